@@ -1,0 +1,1 @@
+"""The user interfaces. Nothing here is public API."""

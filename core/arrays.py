@@ -1,0 +1,30 @@
+"""Small array helpers that several steps need."""
+
+import numpy as np
+
+_MAD_TO_SIGMA = 1.4826
+
+
+def true_runs(flags: np.ndarray) -> np.ndarray:
+    """The (start, stop) of each run of true values, one to a row."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+
+
+def robust_sigma(values: np.ndarray) -> float:
+    """The deviation of zero-mean noise, hardly moved by the events among it. Zero when there are no values."""
+    if values.size == 0:
+        return 0.0
+    thinned = values[:: 1 + 2 * (values.size // 40_000)]
+    return _MAD_TO_SIGMA * float(np.median(np.abs(thinned)))
+
+
+def separated_peaks(values: np.ndarray, floor: float, spacing: int) -> list[int]:
+    """Indices above `floor`, highest first, each more than `spacing` from every higher one."""
+    above = np.flatnonzero(values > floor)
+    taken = np.zeros(len(values), bool)
+    peaks = []
+    for index in above[np.argsort(-values[above], kind="stable")].tolist():
+        if not taken[index]:
+            peaks.append(index)
+            taken[max(0, index - spacing) : index + spacing + 1] = True
+    return peaks

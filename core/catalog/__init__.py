@@ -1,0 +1,1 @@
+"""Events, their solutions and picks, and the file that keeps them."""

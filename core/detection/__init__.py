@@ -1,0 +1,1 @@
+"""Finding events without fitting their waveforms."""

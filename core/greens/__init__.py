@@ -1,0 +1,1 @@
+"""Green's functions: the one forward model."""

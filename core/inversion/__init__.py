@@ -1,0 +1,1 @@
+"""Fitting sources to waveforms."""

@@ -1,0 +1,77 @@
+"""Numbers and times as people write them. Each parser raises ValueError with the cause."""
+
+import math
+import re
+from collections.abc import Iterable
+from datetime import datetime
+
+from focalis.core.times import as_utc
+
+_PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_DATE = re.compile(r"(\d{1,4})[./-](\d{1,2})[./-](\d{1,4})[T_ ]+(\d.*)", re.IGNORECASE)
+_CLOCK = re.compile(r"(\d{1,2})(:\d\d(?::\d\d(?:[.,]\d+)?)?)\s*([AP]M)?\s*(Z|UTC|GMT|[+-][\d:]+)?")
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The mark that a table's numbers show to be decimal, or None if they leave it open."""
+    votes = {".": 0, ",": 0}
+    for cell in cells:
+        marks = re.findall(r"[.,]", cell)
+        if marks and marks.count(marks[-1]) == 1 and not _COULD_BE_THOUSANDS.fullmatch(cell):
+            votes[marks[-1]] += 1
+    return max(votes, key=votes.__getitem__) if any(votes.values()) else None
+
+
+def parse_number(cell: str, mark: str | None) -> float:
+    text = cell.replace("\u2212", "-")
+    if mark is None and "," in text and _COULD_BE_THOUSANDS.fullmatch(text):
+        raise ValueError(f"{cell!r} could be {text.replace(',', '.')} or {text.replace(',', '')}")
+    separator = r"[.'\s]" if mark == "," else r"[,'\s]"
+    if re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}({separator}\d{{3}})+([.,]\d*)?", text):
+        text = re.sub(separator, "", text)
+    text = text.replace(",", ".")
+    if not _PLAIN_NUMBER.fullmatch(text) or not math.isfinite(value := float(text)):
+        raise ValueError(f"{cell!r} is not a number")
+    return value
+
+
+def day_comes_first(cells: Iterable[str]) -> bool | None:
+    """Whether a column's dates put the day before the month, or None if they leave it open."""
+    orders = set()
+    for cell in cells:
+        if (match := _DATE.fullmatch(cell)) and len(match[3]) == 4 and max(map(int, match.group(1, 2))) > 12:
+            orders.add(int(match[1]) > 12)
+    return orders.pop() if len(orders) == 1 else None
+
+
+def parse_time(cell: str, day_first: bool | None = None) -> datetime:
+    """A date with a time of day. With no zone it is UTC."""
+    text = cell
+    if match := _DATE.fullmatch(cell):
+        year, month, day = _date_parts(cell, match[1], match[2], match[3], day_first)
+        text = f"{year}-{month:0>2}-{day:0>2}T{_iso_clock(match[4].upper())}"
+    try:
+        if "T" not in text:
+            raise ValueError
+        return as_utc(datetime.fromisoformat(text))
+    except (ValueError, OverflowError):
+        raise ValueError(f"{cell!r} is not a time such as 2024-05-31T12:00:01.5Z") from None
+
+
+def _date_parts(cell: str, one: str, two: str, three: str, day_first: bool | None) -> tuple[str, str, str]:
+    if len(one) == 4:
+        return one, two, three
+    if len(three) != 4:
+        raise ValueError(f"{cell!r} needs a year of four digits")
+    if day_first is None and int(one) != int(two):
+        raise ValueError(f"in {cell!r} the day and the month could be either way round; write year-month-day")
+    return (three, two, one) if day_first else (three, one, two)
+
+
+def _iso_clock(text: str) -> str:
+    if not (match := _CLOCK.fullmatch(text)):
+        return text
+    hour = int(match[1]) % 12 + 12 * (match[3] == "PM") if match[3] else int(match[1])
+    zone = "" if match[4] in (None, "UTC", "GMT") else match[4]
+    return f"{hour:02}{match[2]}{zone}"

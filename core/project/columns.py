@@ -1,0 +1,72 @@
+"""Recognising a table's columns under their usual names and units."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+FOOT_M = 0.3048
+
+
+def _units(spellings: Mapping[float, str]) -> dict[str, float]:
+    return {word: factor for factor, words in spellings.items() for word in words.split()}
+
+
+LENGTH = _units({1: "m metres meters metre meter", 1000: "km", FOOT_M: "ft feet foot", 1200 / 3937: "usft ftus"})
+SPEED = _units({1: "ms mps msec ms1", 1000: "kms kmps kmsec kms1", FOOT_M: "fts ftps fps ftsec"})
+DENSITY = _units({1: "kgm3", 1000: "gcc gcm3 gc3 gmcc"})
+ANGLE = _units({1: "deg degree degrees dd", 57.29577951308232: "rad"})
+DURATION = _units({1: "s sec", 0.001: "ms"})
+MOMENT = _units({1: "nm", 1e-7: "dyncm dynecm"})
+UTC_ZONE = _units({1: "utc gmt z"})
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column: its own name, the other `names` that it goes by, and the factor of each unit to SI."""
+
+    name: str
+    kind: Literal["text", "number", "time"] = "number"
+    names: str = ""
+    units: Mapping[str, float] = field(default_factory=dict)
+    required: bool = True
+
+    def optional(self) -> "Column":
+        return Column(self.name, self.kind, self.names, self.units, required=False)
+
+
+@dataclass(frozen=True)
+class Heading:
+    """A header cell that was recognised. `factor` is None when its unit is not known."""
+
+    column: Column
+    factor: float | None
+    preference: int
+
+
+def _words(text: str) -> list[str]:
+    return re.findall(r"[^\W_]+", text.casefold().replace("³", "3"))
+
+
+def recognise(cell: str, columns: Sequence[Column]) -> Heading | None:
+    """The column that a header cell names, if any."""
+    words = _words(cell)
+    before_bracket = len(_words(re.split(r"[(\[]", cell)[0]))
+    for split in range(len(words), 0, -1):
+        name, unit = "".join(words[:split]), "".join(words[split:])
+        for column in columns:
+            names = [column.name.replace("_", ""), *column.names.split()]
+            if name not in names:
+                continue
+            factor = column.units.get(unit) if unit else 1.0
+            if factor is not None or (split == before_bracket and column.units):
+                return Heading(column, factor, names.index(name))
+    return None
+
+
+EAST = Column("east_m", names="east easting e x", units=LENGTH)
+NORTH = Column("north_m", names="north northing n y", units=LENGTH)
+DEPTH = Column("depth_m", names="depth tvdss tvd", units=LENGTH)
+ELEVATION = Column("elevation_m", names="elevation elev altitude height", units=LENGTH)
+LATITUDE = Column("latitude", names="lat", units=ANGLE)
+LONGITUDE = Column("longitude", names="lon long lng", units=ANGLE)

@@ -1,0 +1,113 @@
+"""A project: a folder with its settings, its tables and its catalogue."""
+
+import glob
+from collections.abc import Iterable
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from focalis.core.errors import InputError
+from focalis.core.project.settings import Settings, SurveySettings
+from focalis.core.project.settings_file import read_settings
+from focalis.core.project.survey_tables import read_layers, read_receivers, read_shots, read_stages, read_wells
+from focalis.core.survey.geography import Geography
+from focalis.core.survey.grid import Grid
+from focalis.core.survey.survey import Survey
+
+SETTINGS_NAME = "project.toml"
+CATALOG_NAME = "catalog.sqlite"
+
+
+@dataclass(frozen=True)
+class Project:
+    """A project as it was when opened. Make one with `open_project` or `create_project`."""
+
+    folder: Path
+    settings: Settings
+    survey: Survey
+
+    @property
+    def catalog_path(self) -> Path:
+        return self.folder / CATALOG_NAME
+
+
+ProjectLike = Project | str | PathLike[str]
+
+
+def open_project(project: ProjectLike) -> Project:
+    """Read a project's settings and tables, given its folder or its `project.toml`."""
+    if isinstance(project, Project):
+        return project
+    folder = Path(project)
+    if folder.name == SETTINGS_NAME:
+        folder = folder.parent
+    if not (folder / SETTINGS_NAME).is_file():
+        cause = f"there is no {SETTINGS_NAME} here" if folder.is_dir() else "there is no such folder"
+        raise InputError(cause, file=folder, cure="Name a project's folder, or make one with `focalis init`")
+    settings = read_settings(folder / SETTINGS_NAME)
+    return Project(folder, settings, read_survey(folder, settings.survey))
+
+
+def read_survey(folder: Path, tables: SurveySettings) -> Survey:
+    geography = Geography(tables.origin.latitude, tables.origin.longitude) if tables.origin else None
+    receivers, geography = read_receivers(folder / tables.receivers, geography)
+    wells = read_wells(folder / tables.wells) if tables.wells else ()
+    return Survey(
+        receivers,
+        read_layers(folder / tables.velocity),
+        read_shots(folder / tables.shots, geography) if tables.shots else (),
+        wells,
+        read_stages(folder / tables.stages, wells) if tables.stages else (),
+        geography,
+    )
+
+
+def setting_error(project: Project, place: str, cause: str, cure: str) -> InputError:
+    return InputError(cause, file=project.folder / SETTINGS_NAME, place=place, cure=cure)
+
+
+def band_of(project: Project) -> tuple[float, float]:
+    if (band_hz := project.settings.records.band_hz) is None:
+        raise setting_error(project, "[records] band_hz", "no band is set", "Add, say, band_hz = [20, 250]")
+    return band_hz
+
+
+def grid_of(project: Project) -> Grid:
+    if (grid := project.settings.grid) is None:
+        cure = "Add a [grid] with east_m, north_m, depth_m and spacing_m"
+        raise setting_error(project, "[grid]", "no grid is set", cure)
+    low_m, high_m = np.array([grid.north_m, grid.east_m, grid.depth_m], float).T
+    return Grid(low_m.copy(), high_m.copy(), grid.spacing_m)
+
+
+def matching_files(folder: Path, patterns: Iterable[str]) -> list[Path]:
+    """The files that the patterns name, sorted. A folder stands for all that it holds, bar hidden files."""
+    files = set()
+    for pattern in patterns:
+        literal = (folder / pattern).exists()
+        # Unlike Path.glob, this takes absolute patterns.
+        for name in [pattern] if literal else glob.glob(pattern, root_dir=folder, recursive=True):  # noqa: PTH207
+            path = folder / name
+            inside = glob.glob("**", root_dir=path, recursive=True) if path.is_dir() else [""]  # noqa: PTH207
+            files.update(file for entry in inside if (file := path / entry).is_file())
+    return sorted(files)
+
+
+def table_paths(project: Project) -> list[Path]:
+    names = project.settings.survey.model_dump(exclude={"origin"}, exclude_none=True).values()
+    return [project.folder / name for name in names]
+
+
+def record_paths(project: Project) -> list[Path]:
+    own = {project.folder / SETTINGS_NAME, project.catalog_path, *table_paths(project)}
+    return [path for path in matching_files(project.folder, project.settings.records.paths) if path not in own]
+
+
+def refuse_to_replace_input(project: Project, output: Path, *other_inputs: Path) -> None:
+    if not output.exists():
+        return
+    own = [project.folder / SETTINGS_NAME, project.catalog_path, *table_paths(project)]
+    if any(path.exists() and output.samefile(path) for path in (*own, *record_paths(project), *other_inputs)):
+        raise InputError("this is an input, and is never replaced", file=output, cure="Choose another name")

@@ -1,0 +1,124 @@
+"""Every setting of `project.toml`, declared once with its default and its help."""
+
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+from focalis.core.source.pulse import Pulse
+
+FORMAT = 1
+
+Quantity = Literal["displacement", "velocity", "acceleration"]
+Constraint = Literal["full", "deviatoric", "double-couple"]
+
+
+def _ordered(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] > pair[1]:
+        raise ValueError(f"the lower limit must come first: write [{pair[1]:g}, {pair[0]:g}]")
+    return pair
+
+
+def _passband(pair: tuple[float, float]) -> tuple[float, float]:
+    if not 0 < pair[0] < pair[1]:
+        raise ValueError("a band is two rising frequencies above zero, such as [20, 250]")
+    return pair
+
+
+Range = Annotated[tuple[float, float], AfterValidator(_ordered)]
+Band = Annotated[tuple[float, float], AfterValidator(_passband)]
+Patterns = Annotated[tuple[str, ...], BeforeValidator(lambda one: [one] if isinstance(one, str) else one)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Origin(Section):
+    latitude: float = Field(ge=-90, le=90)
+    longitude: float = Field(ge=-180, le=360)
+
+
+class SurveySettings(Section):
+    receivers: str = Field(description="The table of receivers.")
+    velocity: str = Field(description="The table of layers.")
+    shots: str | None = Field(None, description="The table of shots.")
+    channels: str | None = Field(None, description="A channel map, which overrides the records' own names.")
+    wells: str | None = Field(None, description="The table of monitoring and treatment wells.")
+    stages: str | None = Field(None, description="The table of stages.")
+    origin: Origin | None = Field(
+        None,
+        description="`{ latitude, longitude }` of east = north = 0. Geographic receivers without it are "
+        "placed about their own centre.",
+    )
+
+
+class RecordsSettings(Section):
+    paths: Patterns = Field((), description="Waveform files, folders or patterns; `**` matches any depth.")
+    quantity: Quantity = Field("velocity", description="What the samples measure.")
+    gain: float | None = Field(
+        None, gt=0, description="Counts for one SI unit. Without it, Mw is empty and tensors have unit norm."
+    )
+    band_hz: Band | None = Field(None, description="The band that holds the events. `run` needs it.")
+
+
+class GridSettings(Section):
+    east_m: Range = Field(description="The western and eastern limits of the search.")
+    north_m: Range = Field(description="Its southern and northern limits.")
+    depth_m: Range = Field(description="Its top and bottom.")
+    spacing_m: float = Field(gt=0, description="Between the nodes of an exhaustive search.")
+
+
+class GreensSettings(Section):
+    method: Literal["ray", "full-waveform"] | None = Field(
+        None, description="How waves are modelled. If absent, Focalis chooses and says which."
+    )
+    free_surface: bool | None = Field(
+        None,
+        description="Whether the top of the first layer reflects in full waveforms. By default it does when "
+        "a receiver is on the ground.",
+    )
+    q_reference_hz: float | None = Field(
+        None, gt=0, description="Where the layers' speeds hold. By default, the centre of the band."
+    )
+
+
+class SourceSettings(Section):
+    time_function: Pulse | None = Field(
+        None,
+        description='The moment rate: `{ kind = "gaussian", sigma_s }` or `{ kind = "brune", corner_hz, '
+        "falloff = 2 }`. Estimated from the records if absent.",
+    )
+    constraint: Constraint = Field("full", description="Which tensors are allowed.")
+
+
+class SearchSettings(Section):
+    method: Literal["bomp", "stack"] | None = Field(
+        None,
+        description="Fit waveforms, or stack onsets. If absent, `bomp` where the strongest events fit "
+        "coherently and the scan is affordable.",
+    )
+    false_alarms_per_hour: float = Field(0.1, gt=0, le=1000, description="Sets the detection threshold.")
+    exhaustive: bool = Field(False, description="Scan every node of the grid, instead of coarse to fine.")
+    refine: bool = Field(True, description="Move each source off the nodes and between the samples.")
+    max_sources: int = Field(6, ge=1, le=20, description="The most sources fitted together in a window (Ns).")
+    max_misfit: float | None = Field(
+        None, gt=0, le=1, description="Drop a window's sources if they leave more of its energy (αd)."
+    )
+    min_improvement: float | None = Field(
+        None, gt=0, lt=1, description="The share of a window's energy that a further source must explain (β)."
+    )
+
+
+class LimitsSettings(Section):
+    memory_gb: float = Field(4.0, gt=0, description="The most that the tables of one step may take.")
+
+
+class Settings(Section):
+    format: int = Field(description="The version of this file's format.")
+    survey: SurveySettings
+    records: RecordsSettings = RecordsSettings()
+    grid: GridSettings | None = None
+    greens: GreensSettings = GreensSettings()
+    source: SourceSettings = SourceSettings()
+    search: SearchSettings = SearchSettings()
+    limits: LimitsSettings = LimitsSettings()

@@ -1,0 +1,101 @@
+"""Reading and writing `project.toml`."""
+
+import difflib
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, get_args
+
+import tomlkit
+from pydantic import BaseModel, ValidationError
+
+from focalis.core.errors import InputError
+from focalis.core.files import replacing
+from focalis.core.project.settings import FORMAT, Settings
+from focalis.core.project.text import read_text
+
+
+def read_settings(path: Path) -> Settings:
+    try:
+        content = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        cure = 'Mend that line. Text needs quotes, and paths take forward slashes: "data/day1"'
+        raise InputError(f"not valid TOML: {error}", file=path, cure=cure) from None
+    version = content.get("format")
+    if version != FORMAT:
+        newer = isinstance(version, int) and version > FORMAT
+        cause = "the format is not stated" if version is None else f"format {version!r} is not known here"
+        cure = "Upgrade Focalis" if newer else f"Begin the file with: format = {FORMAT}"
+        raise InputError(cause, file=path, place="format", cure=cure)
+    return validate_settings(content, path)
+
+
+def validate_settings(content: Mapping[str, Any], path: Path) -> Settings:
+    try:
+        return Settings.model_validate(content)
+    except ValidationError as error:
+        # A misspelt key also makes the right one missing, and the spelling is the real cause.
+        problem = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
+        raise _explain(problem, path) from None
+
+
+def write_settings(path: Path, settings: Settings) -> None:
+    """Write the settings that were given, leaving defaults out."""
+    document = tomlkit.document()
+    for name, content in settings.model_dump(mode="json", exclude_unset=True, exclude_none=True).items():
+        if isinstance(content, dict):
+            content = {key: _inline(value) for key, value in content.items()}
+        document[name] = content
+    with replacing(path) as scratch:
+        scratch.write_text(tomlkit.dumps(document), encoding="utf-8")
+
+
+def _inline(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    table = tomlkit.inline_table()
+    table.update(value)
+    return table
+
+
+def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _models_in(argument)
+
+
+def _known_keys(model: type[BaseModel], above: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
+    for name, field in model.model_fields.items():
+        yield (*above, name)
+        for inner in _models_in(field.annotation):
+            yield from _known_keys(inner, (*above, name))
+
+
+def _spell(key: tuple[str, ...]) -> str:
+    return f"[{key[0]}] {'.'.join(key[1:])}" if len(key) > 1 else key[0]
+
+
+def _nearest(key: tuple[str, ...]) -> tuple[str, ...]:
+    def likeness(known: tuple[str, ...]) -> float:
+        same_table = known[:-1] == key[:-1]
+        return difflib.SequenceMatcher(None, key[-1].lower(), known[-1]).ratio() + 0.2 * same_table
+
+    return max(_known_keys(Settings), key=likeness)
+
+
+def _explain(problem: Mapping[str, Any], path: Path) -> InputError:
+    names = {key[-1] for key in _known_keys(Settings)}
+    *above, last = problem["loc"]
+    key = tuple(part for part in above if part in names) + ((last,) if isinstance(last, str) else ())
+    kind = problem["type"]
+    if kind == "extra_forbidden":
+        cause, cure = "there is no such setting", f"Did you mean {_spell(_nearest(key))}?"
+    elif kind == "missing" and isinstance(last, str):
+        cause, cure = "this setting is missing", "Add it"
+    elif kind in ("missing", "tuple_type", "too_long"):
+        cause, cure = f"{problem['input']!r} is not a pair", "Write two numbers, such as [10, 200]"
+    else:
+        rule = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+        cause, cure = f"{problem['input']!r} will not do: {rule}", ""
+    return InputError(cause, file=path, place=_spell(key), cure=cure)

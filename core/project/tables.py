@@ -1,0 +1,205 @@
+"""The one reader and the one writer of tables."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from focalis.core.errors import InputError
+from focalis.core.files import replacing
+from focalis.core.project.cells import day_comes_first, decimal_mark, parse_number, parse_time
+from focalis.core.project.columns import Column, Heading, recognise
+from focalis.core.project.text import decode, read_bytes
+from focalis.core.times import format_time
+
+MAX_ROWS = 1_000_000
+
+_LINES_SEARCHED_FOR_HEADER = 100
+_DELIMITERS = ",;\t| "
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_NO_VALUE = {"", "-", "na", "n/a", "#n/a", "null", "none"}
+
+Line = tuple[int, list[str]]
+
+
+@dataclass(frozen=True)
+class Row:
+    """A row's values in SI units, by column name. An empty cell or an absent column gives None."""
+
+    file: Path
+    line: int
+    values: Mapping[str, Any]
+
+    def __getitem__(self, name: str) -> Any:
+        return self.values.get(name)
+
+    def error(self, cause: str, cure: str = "") -> InputError:
+        return InputError(cause, file=self.file, place=f"line {self.line}", cure=cure)
+
+
+def read_table(path: Path, columns: Sequence[Column], *, may_be_empty: bool = False) -> list[Row]:
+    """Read a delimited text file or the first sheet of a workbook. Other columns are ignored."""
+    content = read_bytes(path)
+    if content.startswith(b"PK\x03\x04"):
+        lines, delimiter = _sheet_lines(content, path), None
+    else:
+        text = decode(content, path)
+        delimiter = max(_DELIMITERS, key=lambda one: _find_header(_text_lines(text, one, path), columns)[0])
+        lines = _text_lines(text, delimiter, path)
+    table = list(islice(lines, MAX_ROWS + _LINES_SEARCHED_FOR_HEADER + 1))
+    if not table:
+        raise InputError("the table is empty", file=path, cure=f"Give it the columns {_needed(columns)}")
+    header_at = _find_header(table, columns)[1]
+    header = table[header_at][1]
+    headings = _match_header(table[header_at], columns, path)
+    body = [line for line in table[header_at + 1 :] if not line[1][0].startswith("#") and line[1] != header]
+    if len(body) > MAX_ROWS:
+        raise InputError(f"the table has more than {MAX_ROWS:,} rows", file=path, cure="Split it")
+    if not body and not may_be_empty:
+        raise InputError("the table has a header but no rows", file=path, cure="Add the rows")
+    return _parse_rows(body, headings, len(header), delimiter, path)
+
+
+def write_table(path: Path, names: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
+    """Write UTF-8 CSV. None is an empty cell, and text that a spreadsheet would run is guarded."""
+    with replacing(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(names)
+        writer.writerows([_format_cell(row.get(name)) for name in names] for row in rows)
+
+
+def refuse_repeats(rows: Sequence[Row], *names: str) -> None:
+    first_line: dict[tuple[Any, ...], int] = {}
+    for row in rows:
+        key = tuple(row[name] for name in names)
+        if (line := first_line.setdefault(key, row.line)) != row.line:
+            what = ", ".join(f"{name} {row[name]!r}" for name in names)
+            raise row.error(f"{what} is already on line {line}", "Rename or remove one of them")
+
+
+def _format_cell(value: Any) -> Any:
+    if isinstance(value, datetime):
+        return format_time(value)
+    if isinstance(value, str) and value.lstrip("'").startswith((*_FORMULA_STARTS, "#")):
+        return f"'{value}"
+    return value
+
+
+def _unguard(cell: str) -> str:
+    guarded = cell.startswith("'") and cell.lstrip("'").startswith((*_FORMULA_STARTS, "#"))
+    return cell[1:] if guarded else cell
+
+
+def _text_lines(text: str, delimiter: str, path: Path) -> Iterator[Line]:
+    if delimiter == " ":
+        text = re.sub(r"(?m)^ +| +$|(?<=^#) +", "", text.replace("\t", " "))
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    try:
+        for cells in reader:
+            cells = [cell.strip() for cell in cells]
+            if any(cells):
+                yield reader.line_num, _rejoin(cells) if delimiter == " " else cells
+    except csv.Error as error:
+        raise InputError(str(error), file=path, place=f"line {reader.line_num}", cure="Check its quotes") from None
+
+
+def _rejoin(cells: list[str]) -> list[str]:
+    """Spaces also stand between a name and its unit, and between a date and its time of day."""
+    joined: list[str] = []
+    for cell in cells:
+        if joined and re.match(r"[(\[]|\d\d?:\d\d", cell):
+            joined[-1] += f" {cell}"
+        else:
+            joined.append(cell)
+    return joined
+
+
+def _sheet_lines(content: bytes, path: Path) -> Iterator[Line]:
+    from openpyxl import load_workbook  # slow to import
+
+    try:
+        sheet = load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets[0]
+        for number, values in enumerate(sheet.iter_rows(values_only=True), start=1):
+            cells = ["" if value is None else str(value).strip() for value in values]
+            if any(cells):
+                yield number, cells
+    except Exception as error:  # openpyxl has no error class of its own for a damaged file
+        raise InputError(f"not a readable workbook ({error})", file=path, cure="Save it as CSV") from None
+
+
+def _find_header(lines: Iterable[Line], columns: Sequence[Column]) -> tuple[int, int]:
+    """How many columns the likeliest header names, and its place among the lines."""
+    best = (0, 0)
+    for index, (_, cells) in enumerate(islice(lines, _LINES_SEARCHED_FOR_HEADER)):
+        named = {heading.column.name for cell in cells if (heading := recognise(cell[:80], columns))}
+        if len(named) > best[0]:
+            best = (len(named), index)
+    return best
+
+
+def _needed(columns: Sequence[Column]) -> str:
+    return ", ".join(column.name for column in columns if column.required)
+
+
+def _match_header(header: Line, columns: Sequence[Column], path: Path) -> dict[int, Heading]:
+    line, cells = header
+    where = Row(path, line, {})
+    found = [(index, heading) for index, cell in enumerate(cells) if (heading := recognise(cell, columns))]
+    headings = {}
+    for column in columns:
+        rivals = sorted((h.preference, index, h) for index, h in found if h.column is column)
+        if not rivals:
+            if column.required:
+                raise where.error(f"no column {column.name!r} was found", f"The table needs {_needed(columns)}")
+            continue
+        preference, index, heading = rivals[0]
+        if len(rivals) > 1 and rivals[1][0] == preference:
+            raise where.error(f"{cells[index]!r} and {cells[rivals[1][1]]!r} are one column", "Remove one")
+        if heading.factor is None:
+            raise where.error(f"the unit of {cells[index]!r} is not known", f"Convert it to {column.name}")
+        headings[index] = heading
+    return headings
+
+
+def _parse_rows(
+    body: list[Line], headings: dict[int, Heading], width: int, delimiter: str | None, path: Path
+) -> list[Row]:
+    def cells_of(kind: str) -> Iterator[str]:
+        places = [index for index, heading in headings.items() if heading.column.kind == kind]
+        return (cells[index] for _, cells in body for index in places if index < len(cells))
+
+    mark = decimal_mark(cells_of("number"))
+    day_first = day_comes_first(cells_of("time"))
+    rows = []
+    for line, cells in body:
+        values: dict[str, Any] = {}
+        row = Row(path, line, values)
+        if any(cells[width:]) or (delimiter == " " and len(cells) < width):
+            cure = "Give every column one value, and quote a value that holds the delimiter"
+            raise row.error(f"there are {len(cells)} values under {width} columns", cure)
+        for index, heading in headings.items():
+            cell = cells[index] if index < len(cells) else ""
+            try:
+                values[heading.column.name] = _parse_cell(cell, heading, mark, day_first)
+            except ValueError as error:
+                raise row.error(f"{heading.column.name}: {error}", "Mend that cell") from None
+        rows.append(row)
+    return rows
+
+
+def _parse_cell(cell: str, heading: Heading, mark: str | None, day_first: bool | None) -> Any:
+    column = heading.column
+    if not cell or (column.kind != "text" and cell.casefold() in _NO_VALUE):
+        if column.required:
+            raise ValueError("a value is needed")
+        return None
+    if column.kind == "text":
+        return _unguard(cell)
+    if column.kind == "time":
+        return parse_time(cell, day_first)
+    return parse_number(cell, mark) * (heading.factor or 1.0)

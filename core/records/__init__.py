@@ -1,0 +1,1 @@
+"""Waveform files, read onto one clock."""

@@ -1,0 +1,1 @@
+"""Receivers, wells, layers, the grid and their place on the globe."""

@@ -1,0 +1,86 @@
+"""What stands in the field, and the ground that it stands in.
+
+Arrays of positions and directions are ordered north, east, down, like moment tensors.
+"""
+
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+
+import numpy as np
+
+from focalis.core.survey.geography import Geography
+from focalis.core.survey.layers import Layer
+
+
+@dataclass(frozen=True)
+class Receiver:
+    """A sensor's place. `azimuth_deg` is that of channel 1, and `surface` says that it is on the ground."""
+
+    name: str
+    east_m: float
+    north_m: float
+    depth_m: float
+    well: str | None = None
+    azimuth_deg: float | None = None
+    surface: bool = False
+
+
+@dataclass(frozen=True)
+class Shot:
+    """A source of known position that fired within a second after `time`."""
+
+    name: str
+    time: datetime
+    east_m: float
+    north_m: float
+    depth_m: float
+
+
+@dataclass(frozen=True, eq=False)
+class Well:
+    """A trajectory: measured depths, and a (north, east, depth) row for each."""
+
+    name: str
+    md_m: np.ndarray
+    positions_m: np.ndarray
+
+    def position_at(self, md_m: float) -> np.ndarray:
+        return np.array([np.interp(md_m, self.md_m, axis) for axis in self.positions_m.T])
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A treated interval of a well, and when it was pumped."""
+
+    name: str
+    well: str
+    top_md_m: float
+    bottom_md_m: float
+    start: datetime
+    end: datetime
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The receivers and layers of a project, with its shots, wells and stages if it has any."""
+
+    receivers: tuple[Receiver, ...]
+    layers: tuple[Layer, ...]
+    shots: tuple[Shot, ...] = ()
+    wells: tuple[Well, ...] = ()
+    stages: tuple[Stage, ...] = ()
+    geography: Geography | None = None
+
+    @cached_property
+    def positions_m(self) -> np.ndarray:
+        """The receivers' (north, east, depth), one to a row."""
+        return np.array([(r.north_m, r.east_m, r.depth_m) for r in self.receivers], float)
+
+    def layer_at(self, depth_m: float) -> Layer:
+        return next((layer for layer in reversed(self.layers) if layer.top_m <= depth_m), self.layers[0])
+
+    def shear_time_s(self, position_m: np.ndarray) -> float:
+        """Roughly how long S takes from there to the middle receiver: the survey's scale of time."""
+        distance_m = np.median(np.linalg.norm(self.positions_m - position_m, axis=1))
+        return float(distance_m) / self.layer_at(position_m[2]).vs_m_s

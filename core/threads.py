@@ -1,0 +1,52 @@
+"""Spreading GIL-free kernels over the cores.
+
+Plain threads over `nogil` kernels are safe under every Numba threading layer, which `parallel=True` is not.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from itertools import pairwise
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_THREAD_PREFIX = "focalis-kernel"
+
+
+def thread_count() -> int:
+    """The cores that this process may use, or `FOCALIS_THREADS`."""
+    asked = os.environ.get("FOCALIS_THREADS", "")
+    if asked.isdigit() and int(asked) > 0:
+        return int(asked)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def _pool(threads: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(threads, thread_name_prefix=_THREAD_PREFIX)
+
+
+def _threads_available() -> int:
+    # A task that waited for its own pool could starve it.
+    return 1 if threading.current_thread().name.startswith(_THREAD_PREFIX) else thread_count()
+
+
+def map_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """`work` on every item, with the results in order."""
+    items = list(items)
+    threads = _threads_available()
+    if threads == 1 or len(items) < 2:
+        return [work(item) for item in items]
+    return list(_pool(threads).map(work, items))
+
+
+def map_slices(work: Callable[[slice], Result], count: int, grain: int = 1) -> list[Result]:
+    """`work` on slices that tile `range(count)`, one for each thread, cut at multiples of `grain`."""
+    grains = -(-count // grain)
+    parts = max(1, min(_threads_available(), grains))
+    edges = [min(count, grains * part // parts * grain) for part in range(parts + 1)]
+    return map_threads(work, [slice(start, stop) for start, stop in pairwise(edges)])
