@@ -1,0 +1,88 @@
+"""What the catalogue holds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any, Literal
+
+import numpy as np
+
+from focalis.core.source.tensor import Axis, MomentTensor
+
+AUTOMATIC = "focalis"  # the author of all that the program made by itself
+
+EventType = Literal["event", "shot", "noise"]
+Status = Literal["automatic", "accepted", "rejected"]
+Phase = Literal["P", "S"]
+PHASES: tuple[Phase, Phase] = ("P", "S")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pick:
+    """An arrival at a receiver. `polarity` is +1 for a compressional first motion and −1 for a dilatation."""
+
+    receiver: str
+    phase: Phase
+    time: datetime
+    uncertainty_s: float | None = None
+    polarity: int | None = None
+    author: str = AUTOMATIC
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solution:
+    """One answer for an event. What the data do not determine is None. `docs/catalogue.md` explains each field."""
+
+    origin_time: datetime
+    east_m: float | None = None
+    north_m: float | None = None
+    depth_m: float | None = None
+    sigma_east_m: float | None = None
+    sigma_north_m: float | None = None
+    sigma_depth_m: float | None = None
+    sigma_time_s: float | None = None
+    covariance: tuple[tuple[float, ...], ...] | None = None
+    tensor: MomentTensor | None = None
+    mw: float | None = None
+    method: str = "import"
+    tensor_method: str | None = None
+    snr: float | None = None
+    variance_reduction: float | None = None
+    signal_explained: float | None = None
+    residual_rms_s: float | None = None
+    rank: int | None = None
+    condition: float | None = None
+    unresolved_axis: Axis | None = None
+    remarks: tuple[str, ...] = ()
+    author: str = AUTOMATIC
+    settings: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Event:
+    """An event with its preferred solution, and one pick for each receiver and phase: an analyst's if there is one."""
+
+    name: str
+    solution: Solution
+    picks: tuple[Pick, ...] = ()
+    type: EventType = "event"
+    status: Status = "automatic"
+    status_author: str | None = None
+    comment: str = ""
+    author: str = AUTOMATIC
+
+
+def position_of(solution: Solution) -> np.ndarray:
+    """(north, east, depth), with NaN for what is not known."""
+    return np.array([solution.north_m, solution.east_m, solution.depth_m], float)
+
+
+def location_fields(position_m: np.ndarray, covariance: np.ndarray) -> dict[str, Any]:
+    """A solution's fields for a position and its covariance over (north, east, depth, origin time)."""
+    names = ("north_m", "east_m", "depth_m")
+    sigmas = np.sqrt(np.diag(covariance)).tolist()
+    return {
+        **dict(zip(names, position_m.tolist(), strict=True)),
+        **{f"sigma_{name}": sigma for name, sigma in zip((*names, "time_s"), sigmas, strict=True)},
+        "covariance": tuple(map(tuple, covariance.tolist())),
+    }

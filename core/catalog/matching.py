@@ -1,0 +1,50 @@
+"""Recognising an event that the catalogue already has."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from focalis.core.catalog.event import Solution, position_of
+from focalis.core.survey.survey import Survey
+from focalis.core.times import to_microseconds
+
+_SHARE_OF_TRAVEL_TIME = 0.3
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """Two solutions can be one event within `time_s`, and within the way that P goes in that time."""
+
+    time_s: float
+    speed_m_s: float
+
+
+def tolerance_near(survey: Survey, position_m: np.ndarray) -> Tolerance:
+    return Tolerance(_SHARE_OF_TRAVEL_TIME * survey.shear_time_s(position_m), survey.layer_at(position_m[2]).vp_m_s)
+
+
+def match(new: Sequence[Solution], known: Sequence[Solution], tolerance: Tolerance) -> dict[int, int]:
+    """Indices of `known` by index of `new`: one to one, the closest pairs first."""
+    if not known:
+        return {}
+    times_us = np.array([to_microseconds(solution.origin_time) for solution in known])
+    positions_m = np.array([position_of(solution) for solution in known])
+    order = np.argsort(times_us)
+    reach_us = tolerance.time_s * 1e6
+    pairs = []
+    for index, solution in enumerate(new):
+        time_us = to_microseconds(solution.origin_time)
+        first, last = np.searchsorted(times_us, [time_us - reach_us, time_us + reach_us + 1], sorter=order)
+        near = order[first:last]
+        apart_s = np.linalg.norm(np.nan_to_num(positions_m[near] - position_of(solution)), axis=1) / tolerance.speed_m_s
+        costs_s = apart_s + np.abs(times_us[near] - time_us) / 1e6
+        close = apart_s <= tolerance.time_s
+        pairs += [(cost_s, index, other) for cost_s, other in zip(costs_s[close].tolist(), near[close].tolist(), strict=True)]
+    matches: dict[int, int] = {}
+    taken = set()
+    for _, index, other in sorted(pairs):
+        if index not in matches and other not in taken:
+            matches[index] = other
+            taken.add(other)
+    return matches

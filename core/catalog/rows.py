@@ -1,0 +1,64 @@
+"""Solutions and picks as flat rows."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from focalis.core.catalog.event import AUTOMATIC, Pick, Solution
+from focalis.core.source.tensor import ELEMENTS, Axis, MomentTensor
+from focalis.core.times import from_microseconds, to_microseconds
+
+POSITION_FIELDS = ("east_m", "north_m", "depth_m")
+SIGMA_FIELDS = ("sigma_east_m", "sigma_north_m", "sigma_depth_m", "sigma_time_s")
+FIT_FIELDS = ("snr", "variance_reduction", "signal_explained", "residual_rms_s", "rank", "condition")
+UNRESOLVED_FIELDS = ("unresolved_azimuth_deg", "unresolved_plunge_deg")
+
+_PLAIN_FIELDS = (*POSITION_FIELDS, *SIGMA_FIELDS, "mw", *FIT_FIELDS, "method", "tensor_method", "author")
+
+
+def flat_fields(solution: Solution) -> dict[str, Any]:
+    """The numbers and words of a solution, under the names that the catalogue and its tables share."""
+    return {
+        **{name: getattr(solution, name) for name in _PLAIN_FIELDS},
+        **{name: getattr(solution.tensor, name, None) for name in ELEMENTS},
+        **dict(zip(UNRESOLVED_FIELDS, solution.unresolved_axis or (None, None), strict=True)),
+    }
+
+
+def nested_fields(row: Any) -> dict[str, Any]:
+    """The inverse of `flat_fields`, as arguments for a `Solution`."""
+    axis = [row[name] for name in UNRESOLVED_FIELDS]
+    return {
+        **{name: row[name] for name in _PLAIN_FIELDS if row[name] is not None},
+        "tensor": None if row["mnn"] is None else MomentTensor(*(row[name] for name in ELEMENTS)),
+        "unresolved_axis": None if None in axis else Axis(*axis),
+    }
+
+
+def solution_row(solution: Solution) -> dict[str, Any]:
+    return {
+        **flat_fields(solution),
+        "origin_us": to_microseconds(solution.origin_time),
+        "covariance_json": solution.covariance and json.dumps(solution.covariance),
+        "remarks_json": json.dumps(solution.remarks),
+    }
+
+
+def solution_from(row: Any, settings: Mapping[str, Any]) -> Solution:
+    return Solution(
+        **nested_fields(row),
+        origin_time=from_microseconds(row["origin_us"]),
+        covariance=row["covariance_json"] and tuple(map(tuple, json.loads(row["covariance_json"]))),
+        remarks=tuple(json.loads(row["remarks_json"])),
+        settings=settings,
+    )
+
+
+def pick_row(pick: Pick) -> dict[str, Any]:
+    row = {name: getattr(pick, name) for name in ("receiver", "phase", "uncertainty_s", "polarity", "author")}
+    return {**row, "time_us": to_microseconds(pick.time), "manual": pick.author != AUTOMATIC}
+
+
+def pick_from(row: Any) -> Pick:
+    fields = {name: row[name] for name in ("receiver", "phase", "uncertainty_s", "polarity", "author")}
+    return Pick(**fields, time=from_microseconds(row["time_us"]))

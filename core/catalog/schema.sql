@@ -1,0 +1,67 @@
+-- Format 1 of the catalogue. Times are microseconds since 1970, UTC.
+
+CREATE TABLE events (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    name TEXT NOT NULL UNIQUE,
+    type TEXT NOT NULL CHECK (type IN ('event', 'shot', 'noise')),
+    status TEXT NOT NULL CHECK (status IN ('automatic', 'accepted', 'rejected')),
+    status_author TEXT,
+    comment TEXT NOT NULL,
+    author TEXT NOT NULL,
+    preferred_id INTEGER REFERENCES solutions (id),
+    pinned INTEGER NOT NULL DEFAULT 0,
+    -- Found by an earlier run, not by the latest, and never touched by anyone: hidden, but not lost.
+    withdrawn INTEGER NOT NULL DEFAULT 0
+);
+
+CREATE TABLE settings (
+    id INTEGER PRIMARY KEY,
+    json TEXT NOT NULL UNIQUE
+);
+
+CREATE TABLE solutions (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    event_id INTEGER NOT NULL REFERENCES events (id),
+    created_us INTEGER NOT NULL,
+    author TEXT NOT NULL,
+    method TEXT NOT NULL,
+    tensor_method TEXT,
+    settings_id INTEGER NOT NULL REFERENCES settings (id),
+    origin_us INTEGER NOT NULL,
+    east_m REAL, north_m REAL, depth_m REAL,
+    sigma_east_m REAL, sigma_north_m REAL, sigma_depth_m REAL, sigma_time_s REAL,
+    covariance_json TEXT,
+    mnn REAL, mne REAL, mnd REAL, mee REAL, med REAL, mdd REAL,
+    mw REAL,
+    snr REAL, variance_reduction REAL, signal_explained REAL, residual_rms_s REAL,
+    rank INTEGER, condition REAL, unresolved_azimuth_deg REAL, unresolved_plunge_deg REAL,
+    remarks_json TEXT NOT NULL
+);
+CREATE INDEX solutions_by_event ON solutions (event_id);
+CREATE INDEX solutions_by_time ON solutions (origin_us);
+
+-- The program's pick and an analyst's stand side by side, so that neither overwrites the other.
+CREATE TABLE picks (
+    event_id INTEGER NOT NULL REFERENCES events (id),
+    receiver TEXT NOT NULL,
+    phase TEXT NOT NULL CHECK (phase IN ('P', 'S')),
+    manual INTEGER NOT NULL,
+    time_us INTEGER NOT NULL,
+    uncertainty_s REAL,
+    polarity INTEGER,
+    author TEXT NOT NULL,
+    PRIMARY KEY (event_id, receiver, phase, manual)
+) WITHOUT ROWID;
+
+-- What was estimated once for the whole project.
+CREATE TABLE estimates (
+    name TEXT PRIMARY KEY,
+    json TEXT NOT NULL
+);
+
+-- The stretches that a run has finished, each with a digest of the settings and records that it saw.
+CREATE TABLE chunks (
+    start_us INTEGER PRIMARY KEY,
+    end_us INTEGER NOT NULL,
+    digest TEXT NOT NULL
+);

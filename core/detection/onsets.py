@@ -1,0 +1,72 @@
+"""Onset functions: how sharply the energy rises at each sample."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from focalis.core.records.filters import noise_levels
+from focalis.core.records.window import VERTICAL, Window
+from focalis.core.threads import map_threads
+
+# The range of an onset, as a natural logarithm of a ratio of energies.
+LOWEST, HIGHEST = -1.0, 8.0
+
+_LONG_TO_SHORT = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Onsets:
+    """(receiver, P or S, sample). `values` is zero where `valid` is false, which neither helps nor harms a stack."""
+
+    values: np.ndarray
+    valid: np.ndarray
+
+
+def lead_in_s(short_s: float) -> float:
+    """How much of the records an onset looks back on."""
+    return _LONG_TO_SHORT * short_s
+
+
+def onset_functions(window: Window, steep: np.ndarray, short_s: float) -> Onsets:
+    """The log of the energy just after each sample over that in a longer time before it.
+
+    `window` has passed a causal filter. At `steep` receivers, where rays come up nearly vertically, P is
+    read on the vertical and S on the horizontals; elsewhere both are read on all three.
+    """
+    short = max(2, round(short_s * window.rate_hz))
+    levels = noise_levels(window.samples, window.valid)
+    shape = (len(levels), 2, window.length)
+    onsets = Onsets(np.zeros(shape, np.float32), np.zeros(shape, bool))
+
+    def fill(receiver: int) -> None:
+        live = levels[receiver] > 0
+        if not live.any():
+            return
+        energy = (window.samples[receiver] / np.where(live, levels[receiver], np.inf)[:, None]) ** 2
+        after, before, usable = _means(energy, window.valid[receiver], short)
+        vertical = np.arange(3) == VERTICAL
+        for phase, best in enumerate((vertical, ~vertical)):
+            channels = best & live if steep[receiver] and (best & live).any() else live
+            valid = onsets.valid[receiver, phase] = usable[channels].any(axis=0)
+            ratio = after[channels].sum(axis=0)[valid] / before[channels].sum(axis=0)[valid]
+            onsets.values[receiver, phase, valid] = np.clip(np.log(ratio), LOWEST, HIGHEST)
+
+    map_threads(fill, range(len(levels)))
+    return onsets
+
+
+def _means(energy: np.ndarray, valid: np.ndarray, short: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each channel's mean energy after and before each sample, zero where there is too little to tell."""
+    long, length = _LONG_TO_SHORT * short, energy.shape[-1]
+    total, count = (np.cumsum(np.pad(rows, ((0, 0), (long + 1, short))), axis=-1) for rows in (energy, valid))
+
+    def between(sums: np.ndarray, first: int, last: int) -> np.ndarray:
+        return sums[:, long + last : long + last + length] - sums[:, long + first : long + first + length]
+
+    counted = between(count, -long, 0)
+    usable = (between(count, 0, short) == short) & (counted >= 2 * short)
+    # Two lengths together weigh the first samples most, so that the peak is at the onset.
+    after = (between(total, 0, short) / short + between(total, 0, short // 2) / (short // 2)) / 2
+    before = between(total, -long, 0) / np.maximum(counted, 1)
+    # The floor, a share of the usual noise, keeps a lull from making an onset of what follows it.
+    return (np.maximum(after, 0) + 0.25) * usable, (np.maximum(before, 0) + 0.25) * usable, usable

@@ -1,0 +1,79 @@
+"""Direct P, SV and SH rays through the survey's layers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from focalis.core.greens.wavelet import OVERSAMPLING, Wavelet
+from focalis.core.survey.layers import stiffness_per_density
+from focalis.core.survey.survey import Survey
+from focalis.kernels import rays, tables
+
+
+@dataclass(frozen=True, eq=False)
+class Arrivals:
+    """For each source, receiver and mode (P, SV, SH): displacement = polarisation × (excitation · tensor)."""
+
+    time_s: np.ndarray
+    tstar_s: np.ndarray
+    polarisation: np.ndarray
+    excitation: np.ndarray
+
+    def on_channels(self, axes: np.ndarray) -> np.ndarray:
+        """The polarisation along each receiver's channels, given as (receiver, channel, 3)."""
+        return self.polarisation @ axes.transpose(0, 2, 1)
+
+
+class RayTracer:
+    def __init__(self, survey: Survey) -> None:
+        self.receivers_m = survey.positions_m
+        self.slowest_m_s = min(layer.vs_m_s for layer in survey.layers)
+        self._on_surface = np.array([receiver.surface for receiver in survey.receivers])
+        self._tops_m = np.array([layer.top_m for layer in survey.layers], float)
+        self._media = np.array(
+            [
+                (*stiffness_per_density(layer), layer.density_kg_m3, 1 / (layer.qp or np.inf), 1 / (layer.qs or np.inf))
+                for layer in survey.layers
+            ]
+        )
+
+    def arrivals(self, sources_m: np.ndarray) -> Arrivals:
+        sources_m = np.ascontiguousarray(sources_m, float).reshape(-1, 3)
+        return Arrivals(*rays.trace(self._tops_m, self._media, sources_m, self.receivers_m, self._on_surface))
+
+    def first_arrivals_s(self, depths_m: np.ndarray, receiver: int, offsets_m: np.ndarray) -> np.ndarray:
+        """The earliest P and S, head waves included, as (source depth, offset, phase)."""
+        return rays.first_arrivals(self._tops_m, self._media, depths_m, self.receivers_m[receiver, 2], offsets_m)
+
+
+@dataclass(frozen=True)
+class RayGreens:
+    """Far-field Green's functions: one wavelet for each direct ray."""
+
+    tracer: RayTracer
+    wavelet: Wavelet
+
+    def span_s(self, position_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        time_s = self.tracer.arrivals(position_m).time_s[0]
+        before, after = self.wavelet.support
+        return time_s.min(axis=1) - before / self.wavelet.rate_hz, time_s.max(axis=1) + after / self.wavelet.rate_hz
+
+    def seismograms(
+        self, position_m: np.ndarray, tensors: np.ndarray, starts_s: np.ndarray, length: int, axes: np.ndarray
+    ) -> np.ndarray:
+        arrivals = self.tracer.arrivals(position_m)
+        return self.render(arrivals, arrivals.time_s[0] - starts_s[:, None], tensors, length, axes)
+
+    def render(
+        self, arrivals: Arrivals, times_s: np.ndarray, tensors: np.ndarray, length: int, axes: np.ndarray
+    ) -> np.ndarray:
+        """One source's seismograms, with its arrivals at `times_s` (receiver, mode) after the first sample."""
+        return tables.place_wavelets(
+            self.wavelet.table,
+            OVERSAMPLING,
+            times_s * self.wavelet.rate_hz - self.wavelet.support[0],
+            self.wavelet.rows_of(arrivals.tstar_s[0]),
+            arrivals.on_channels(axes)[0],
+            arrivals.excitation[0] @ tensors.T,
+            length,
+        )

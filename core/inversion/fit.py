@@ -1,0 +1,153 @@
+"""Fitting one or several sources to a segment, off the grid."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from focalis.core.greens.methods import Greens
+from focalis.core.inversion.constraints import pseudo_inverse, solve_tensors, tangent_basis
+from focalis.core.inversion.residual import Segment
+from focalis.core.project.settings import Constraint
+from focalis.core.survey.grid import Grid
+
+_MOST_ITERATIONS = 15
+_DIFFERENCE_STEP = 0.01  # in radians of phase
+_LONGEST_STEP = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """`origin_s` counts from the window's first sample, and `tensor` is six coefficients."""
+
+    position_m: np.ndarray
+    origin_s: float
+    tensor: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Sources with their least-squares tensors. `atoms` is (source, coefficient, sample of the flat segment)."""
+
+    segment: Segment
+    sources: tuple[Source, ...]
+    atoms: np.ndarray
+    gram: np.ndarray
+    explained: float
+
+    @cached_property
+    def synthetics(self) -> np.ndarray:
+        """As (source, receiver, channel, sample)."""
+        flat = [source.tensor @ atoms for source, atoms in zip(self.sources, self.atoms, strict=True)]
+        return np.reshape(flat, (-1, *self.segment.samples.shape))
+
+    @cached_property
+    def misfit(self) -> np.ndarray:
+        return self.segment.samples - self.synthetics.sum(axis=0)
+
+    def energy_of(self, index: int) -> float:
+        """What would be lost without that source, once the others' tensors had made up what they can."""
+        own = np.arange(len(self.gram)) // 6 == index
+        cross = self.gram[own][:, ~own]
+        alone = self.gram[own][:, own] - cross @ pseudo_inverse(self.gram[~own][:, ~own]) @ cross.T
+        return float(self.sources[index].tensor @ alone @ self.sources[index].tensor)
+
+
+@dataclass(frozen=True, eq=False)
+class Fitter:
+    """Gauss-Newton over positions and origin times, with the tensors solved linearly at each step.
+
+    `radian_s` is the time in which the wavelet's phase turns by a radian, and `radian_m` the way that S goes in it.
+    """
+
+    greens: Greens
+    axes: np.ndarray
+    rate_hz: float
+    grid: Grid
+    constraint: Constraint
+    radian_s: float
+    radian_m: float
+
+    @cached_property
+    def _units(self) -> np.ndarray:
+        return np.array([self.radian_m] * 3 + [self.radian_s])
+
+    def _render(self, segment: Segment, source: Source, tensors: np.ndarray) -> np.ndarray:
+        starts_s = segment.starts / self.rate_hz - source.origin_s
+        traces = self.greens.seismograms(source.position_m, tensors, starts_s, segment.length, self.axes)
+        if not segment.valid.all():
+            traces *= segment.valid
+        return traces.reshape(len(tensors), -1)
+
+    def synthetic(self, segment: Segment, source: Source) -> np.ndarray:
+        return self._render(segment, source, source.tensor[None]).reshape(segment.samples.shape)
+
+    def solve(self, segment: Segment, sources: Sequence[Source]) -> Fit:
+        """Fit the tensors alone."""
+        each = [self._render(segment, source, np.eye(6)) for source in sources]
+        atoms = each[0] if len(each) == 1 else np.concatenate(each)
+        gram, projection = atoms @ atoms.T, atoms @ segment.samples.ravel()
+        tensors = solve_tensors(self.constraint, gram, projection)
+        explained = float(tensors.ravel() @ (2 * projection - gram @ tensors.ravel()))
+        solved = tuple(replace(source, tensor=tensor) for source, tensor in zip(sources, tensors, strict=True))
+        return Fit(segment, solved, atoms.reshape(len(sources), 6, -1), gram, explained)
+
+    def _moved(self, source: Source, step: np.ndarray) -> Source:
+        move = step * self._units
+        return Source(source.position_m + move[:3], source.origin_s + float(move[3]), source.tensor)
+
+    def jacobian(self, fit: Fit) -> np.ndarray:
+        """Four rows to a source: the synthetic's change for a radian's move north, east, down and later."""
+        rows = np.empty((len(fit.sources), 4, fit.atoms.shape[-1]))
+        for source, synthetic, into in zip(fit.sources, fit.synthetics, rows, strict=True):
+            for axis, step in enumerate(_DIFFERENCE_STEP * np.eye(4)):
+                into[axis] = self._render(fit.segment, self._moved(source, step), source.tensor[None])[0]
+            into -= synthetic.ravel()
+        return rows.reshape(-1, rows.shape[-1]) / _DIFFERENCE_STEP
+
+    def _curvature(self, fit: Fit, jacobian: np.ndarray) -> np.ndarray:
+        """JJᵀ, less what a change of the tensors can make up for."""
+        basis = np.zeros((6 * len(fit.sources),) * 2)
+        for index, source in enumerate(fit.sources):
+            tangents = tangent_basis(self.constraint, source.tensor)
+            basis[6 * index : 6 * index + len(tangents), 6 * index : 6 * index + 6] = tangents
+        cross = basis @ (fit.atoms.reshape(len(basis), -1) @ jacobian.T)
+        return jacobian @ jacobian.T - cross.T @ pseudo_inverse(basis @ fit.gram @ basis.T) @ cross
+
+    def information(self, fit: Fit) -> np.ndarray:
+        """The inverse covariance, in unit noise, of every source's (north, east, depth, origin time)."""
+        units = np.tile(self._units, len(fit.sources))
+        return self._curvature(fit, self.jacobian(fit)) / np.outer(units, units)
+
+    def refine(self, fit: Fit) -> Fit:
+        """Climb until a step gains nothing that the noise or the misfit would let one see."""
+        damping = 1e-4
+        for _ in range(_MOST_ITERATIONS):
+            jacobian = self.jacobian(fit)
+            slope = jacobian @ fit.misfit.ravel()
+            free = self._free(fit, slope)
+            curvature = self._curvature(fit, jacobian)[free][:, free]
+            enough = max(0.02, 1e-4 * min(fit.explained, float(np.vdot(fit.misfit, fit.misfit)) / 10))
+            stiffness = np.diag(np.repeat((fit.synthetics**2).sum(axis=(1, 2, 3)), 4)[free] + 1e-9)
+            while True:
+                step = np.zeros(len(slope))
+                step[free] = np.linalg.solve(curvature + damping * stiffness, slope[free])
+                if step @ slope < enough:
+                    return fit
+                turned = np.sqrt(step[free] @ curvature @ step[free] / max(fit.explained, 1e-300))
+                step /= max(1.0, turned / _LONGEST_STEP)
+                moved = (self._moved(s, own) for s, own in zip(fit.sources, step.reshape(-1, 4), strict=True))
+                trial = self.solve(fit.segment, [replace(s, position_m=self.grid.clip(s.position_m)) for s in moved])
+                if trial.explained > fit.explained:
+                    break
+                damping = max(10 * damping, 0.01)
+            fit, damping = trial, damping / 10
+        return fit
+
+    def _free(self, fit: Fit, slope: np.ndarray) -> np.ndarray:
+        """The parameters that the grid's walls do not hold."""
+        free = np.ones((len(fit.sources), 4), bool)
+        for source, pull, own in zip(fit.sources, slope.reshape(-1, 4), free, strict=True):
+            own[:3] = np.where(pull[:3] > 0, source.position_m < self.grid.high_m, source.position_m > self.grid.low_m)
+        return free.ravel()

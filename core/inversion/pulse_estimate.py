@@ -1,0 +1,74 @@
+"""The moment-rate pulse, from the shape of the loudest arrivals.
+
+Each arrival is free in time, direction and sign, so neither locations nor orientations are needed. The
+candidates are all positive with unit area, which fixes the pulse's sign and scale, and so the tensor's.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy import fft
+
+from focalis.core.arrays import separated_peaks
+from focalis.core.greens.wavelet import Wavelet
+from focalis.core.records.filters import noise_levels
+from focalis.core.records.window import Window
+from focalis.core.source.pulse import BrunePulse, GaussianPulse, Pulse
+
+_CLEAR_SIGMAS = 6.0
+_MOST_ARRIVALS = 150
+_FEWEST_ARRIVALS = 6
+_OVERSAMPLING = 4
+
+
+def _gaussian(corner_hz: float) -> Pulse:
+    return GaussianPulse(sigma_s=float(f"{1 / (2 * np.pi * corner_hz):.4g}"))
+
+
+def _brune(falloff: float, corner_hz: float) -> Pulse:
+    return BrunePulse(corner_hz=float(f"{corner_hz:.4g}"), falloff=falloff)
+
+
+_FAMILIES: tuple[Callable[[float], Pulse], ...] = (_gaussian, partial(_brune, 2), partial(_brune, 3))
+
+
+def estimate_pulse(window: Window, wavelet: Wavelet, band_hz: tuple[float, float]) -> Pulse | None:
+    """`window` has passed the filter of `wavelet`, whose own pulse is ignored. None if too little is loud."""
+    half = int(1.5 * window.rate_hz / band_hz[0])
+    cuts = _loudest_arrivals(window, half)
+    if len(cuts) < _FEWEST_ARRIVALS:
+        return None
+    size = fft.next_fast_len(2 * half, real=True)
+    frequency_hz = fft.rfftfreq(size, 1 / window.rate_hz)
+    spectra = fft.rfft(cuts, size)
+    nearby = slice(_OVERSAMPLING * half // 2, _OVERSAMPLING * half * 3 // 2)
+
+    def explained(pulse: Pulse) -> float:
+        shape = replace(wavelet, pulse=pulse).spectrum(frequency_hz)
+        shape = (shape.conj() / max(float(np.linalg.norm(shape)), 1e-300)).astype(np.complex64)
+        return float((fft.irfft(spectra * shape, _OVERSAMPLING * size)[..., nearby] ** 2).sum(axis=1).max(axis=1).sum())
+
+    def best_of(family: Callable[[float], Pulse]) -> Pulse:
+        low_hz, high_hz = band_hz[0], 4 * band_hz[1]
+        for _ in range(4):
+            corners_hz = np.geomspace(low_hz, high_hz, 7)
+            best = int(np.argmax([explained(family(corner_hz)) for corner_hz in corners_hz]))
+            low_hz, high_hz = corners_hz[max(best - 1, 0)], corners_hz[min(best + 1, 6)]
+        return family(corners_hz[best])
+
+    return max(map(best_of, _FAMILIES), key=explained)
+
+
+def _loudest_arrivals(window: Window, half: int) -> np.ndarray:
+    """(arrival, channel, sample), each scaled to a like size so that no one event decides."""
+    levels = noise_levels(window.samples, window.valid)
+    peaks = []
+    for receiver, level in enumerate(levels):
+        scaled = window.samples[receiver] / np.where(level > 0, level, np.inf)[:, None]
+        size = np.linalg.norm(scaled, axis=0)
+        for sample in separated_peaks(size[half:-half], _CLEAR_SIGMAS, half // 2)[: _MOST_ARRIVALS // 5]:
+            peaks.append((size[sample + half], scaled[:, sample : sample + 2 * half].copy()))
+    peaks.sort(key=lambda peak: -peak[0])
+    return np.array([cut / np.hypot(size, 3 * _CLEAR_SIGMAS) for size, cut in peaks[:_MOST_ARRIVALS]], "f4")

@@ -1,0 +1,126 @@
+"""Looking for the one source that best explains the residual near a given time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from focalis.core.greens.rays import RayGreens
+from focalis.core.inversion.dictionary import Dictionary, Scanner, build_dictionary
+from focalis.core.inversion.fit import Fit, Fitter, Source
+from focalis.core.inversion.residual import PHASES, Residual
+from focalis.core.progress import Progress
+from focalis.core.project.settings import Constraint
+from focalis.core.survey.grid import Grid
+from focalis.core.survey.lattice import subdivide
+from focalis.kernels.lanes import TILE
+
+_CELLS_LOOKED_INTO = 12
+_MOST_STARTS = 3
+_RIVAL_SHARE = 0.8
+_OPERATIONS_BETWEEN_CHECKS = 2e10
+_GAP_WORTH_A_NEW_GRAM = 0.1  # as a share of the channels
+
+
+@dataclass(frozen=True, eq=False)
+class SearchSpace:
+    """All that a search needs which no window changes. `cells_m` is None when every node of the grid is scanned."""
+
+    greens: RayGreens
+    grid: Grid
+    axes: np.ndarray
+    constraint: Constraint
+    dictionary: Dictionary
+    cells_m: np.ndarray | None
+    refine: bool = True
+
+    @cached_property
+    def delays(self) -> tuple[int, int]:
+        """The least and the greatest travel time, in samples."""
+        return int(self.dictionary.ticks.min()) // PHASES, int(self.dictionary.ticks.max()) // PHASES + 1
+
+
+class Search:
+    def __init__(self, space: SearchSpace, residual: Residual, progress: Progress) -> None:
+        self.space, self.residual, self.progress = space, residual, progress
+        wavelet = space.greens.wavelet
+        radian_s = 1 / wavelet.angular_frequency
+        radian_m = radian_s * space.greens.tracer.slowest_m_s
+        self.fitter = Fitter(space.greens, residual.axes, residual.rate_hz, space.grid, space.constraint, radian_s, radian_m)
+        self.period = max(2, round(wavelet.period_s * residual.rate_hz))
+        self.origin_count = max(0, residual.length - space.delays[1] - 2 * TILE)
+        self._stretches = self._stretches_of_live_channels()
+        self._scanner: tuple[np.ndarray, Scanner] | None = None
+
+    def _stretches_of_live_channels(self) -> list[tuple[int, int, np.ndarray]]:
+        """Ranges of origin samples, each with the channels that mostly have records for it."""
+        earliest, latest = self.space.delays
+        step = max(latest - earliest, 4 * TILE)
+        stretches: list[tuple[int, int, np.ndarray]] = []
+        for first in range(0, self.origin_count, step):
+            last = min(first + step, self.origin_count)
+            valid = self.residual.valid[..., first + earliest : last + latest]
+            counts = np.count_nonzero(valid, axis=-1)
+            live = counts > counts.max() / 2
+            if stretches:
+                before = stretches[-1][2]
+                if not (live & ~before).any() and (before & ~live).sum() <= _GAP_WORTH_A_NEW_GRAM * before.sum():
+                    stretches[-1] = (stretches[-1][0], last, before)
+                    continue
+            stretches.append((first, last, live))
+        return stretches
+
+    def _scanner_for(self, live: np.ndarray) -> Scanner:
+        if self._scanner is None or not np.array_equal(self._scanner[0], live):
+            self._scanner = (live, Scanner(self.space.dictionary, self.residual, self.space.constraint, live))
+        return self._scanner[1]
+
+    def coarse_energy(self, first: int, last: int) -> np.ndarray:
+        """The greatest energy over the dictionary at each origin sample from `first` to `last`."""
+        energy = np.zeros(last - first, np.float32)
+        batch = TILE * max(1, int(_OPERATIONS_BETWEEN_CHECKS / (18 * TILE * self.space.dictionary.ticks.size)))
+        for begin, end, live in self._stretches:
+            for start in range(max(first, begin), min(last, end), batch) if live.any() else ():
+                self.progress.check()
+                count = min(batch, last - start, end - start)
+                energy[start - first : start - first + count] = self._scanner_for(live).best_over_nodes(start, count)
+        return energy
+
+    def best_source(self, sample: int) -> Fit:
+        """Scan round an origin sample, look into the best cells, and climb from each peak that could win."""
+        self.progress.check()
+        sample, reach = min(max(sample, 0), self.origin_count - 1), 3 * self.period
+        first, last = max(0, sample - reach), min(self.origin_count, sample + reach + 1)
+        live = next((live for _, end, live in self._stretches if sample < end), self._stretches[-1][2])
+        scanner = self._scanner_for(live)
+        energies, samples = scanner.best_over_time(first, last - first)
+        if self.space.cells_m is not None:
+            cells = np.argsort(-energies)[:_CELLS_LOOKED_INTO]
+            nodes_m = subdivide(scanner.nodes_m[cells], self.space.cells_m[cells], 2)
+            closer = build_dictionary(self.space.greens, nodes_m, self.space.axes)
+            np.minimum(closer.ticks, PHASES * (self.space.delays[1] + TILE - 1), out=closer.ticks)
+            scanner = Scanner(closer, self.residual, self.space.constraint, live)
+            energies, samples = scanner.best_over_time(first, last - first)
+        fits = [self.fit([start]) for start in self._starts(scanner.nodes_m, energies, samples)]
+        return max(fits, key=lambda fit: fit.explained)
+
+    def _starts(self, nodes_m: np.ndarray, energies: np.ndarray, samples: np.ndarray) -> list[Source]:
+        """The best nodes whose arrivals differ by enough to lie on different peaks."""
+        order = np.argsort(-energies)[:64]
+        order = order[energies[order] >= _RIVAL_SHARE * energies[order[0]]]
+        origins_s = samples[order] / self.residual.rate_hz
+        times_s = self.space.greens.tracer.arrivals(nodes_m[order]).time_s + origins_s[:, None, None]
+        chosen = [0]
+        for index in range(1, len(order) if self.space.refine else 1):
+            apart_s = np.sqrt(((times_s[chosen] - times_s[index]) ** 2).mean(axis=(1, 2))).min()
+            if len(chosen) < _MOST_STARTS and apart_s > self.fitter.radian_s:
+                chosen.append(index)
+        return [Source(nodes_m[order[index]], float(origins_s[index]), np.zeros(6)) for index in chosen]
+
+    def fit(self, sources: Sequence[Source]) -> Fit:
+        """Fit the sources together to the residual, starting from where they are."""
+        spans_s = np.array([np.add(self.space.greens.span_s(s.position_m), s.origin_s) for s in sources])
+        segment = self.residual.cut(spans_s[:, 0].min(axis=0), spans_s[:, 1].max(axis=0))
+        fit = self.fitter.solve(segment, sources)
+        return self.fitter.refine(fit) if self.space.refine and fit.explained > 0 else fit

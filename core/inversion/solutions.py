@@ -1,0 +1,44 @@
+"""From a source of the pursuit to a solution for the catalogue."""
+
+import numpy as np
+
+from focalis.core.catalog.event import Solution, location_fields
+from focalis.core.inversion.pursuit import Found
+from focalis.core.inversion.resolution import resolution_fields, resolution_remarks, tensor_fields
+from focalis.core.inversion.search import SearchSpace
+from focalis.core.records.window import Window
+from focalis.core.survey.uncertainty import EDGE_REMARK, covariance_within
+
+POOR_FIT = 0.7  # of the signal's energy explained
+
+# A wrong model shifts neighbouring arrivals alike, so its errors do not average out over the receivers.
+# They are counted as one independent error for each parameter of the location.
+_INDEPENDENT_MODEL_ERRORS = 4
+
+
+def solution_of(found: Found, space: SearchSpace, window: Window, misfit_ratio: float, calibrated: bool) -> Solution:
+    source, quality = found.source, found.quality
+    # The noise hides a weak event's misfit, but it is no smaller in proportion than a strong one's.
+    ratio = max(quality.excess / quality.energy, misfit_ratio)
+    # Arrivals whose phases scatter with variance v keep exp(−v) of their energy in a coherent fit.
+    widening = 1 + quality.energy * np.log1p(ratio) / _INDEPENDENT_MODEL_ERRORS
+    covariance = covariance_within(space.grid, found.information / widening)
+    resolution = resolution_fields(space.greens.tracer.arrivals(source.position_m), space.axes * found.live[..., None])
+    remarks = resolution_remarks(resolution)
+    if 1 / (1 + ratio) < POOR_FIT:
+        remarks.append("poor fit")
+    if space.grid.on_edge(source.position_m):
+        remarks.append(EDGE_REMARK)
+    tensor = tensor_fields(source.tensor, calibrated) if resolution["rank"] >= 5 else {}
+    return Solution(
+        origin_time=window.time_at(source.origin_s),
+        **location_fields(source.position_m, covariance),
+        **tensor,
+        **resolution,
+        method="bomp",
+        tensor_method="bomp" if tensor else None,
+        snr=float(np.sqrt(quality.energy + quality.excess)),
+        variance_reduction=quality.variance_reduction,
+        signal_explained=quality.signal_explained,
+        remarks=tuple(remarks),
+    )

@@ -1,0 +1,88 @@
+"""Cutting the records into chunks that can be searched without one another."""
+
+from dataclasses import dataclass
+
+from focalis.core.detection.onsets import lead_in_s
+from focalis.core.pipeline.scene import Scene, digest_of
+from focalis.core.records.window import Window
+from focalis.kernels.lanes import TILE
+
+_USUAL_SAMPLES = 60_000
+_WORKING_BYTES = 400e6
+_BYTES_PER_SAMPLE_AND_RECEIVER = 3 * 40  # the records, their correlations, and the transforms in between
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Samples of the project's clock. Events with origins in `own` belong to the chunk.
+
+    Origins in `searched` are solved too, since their arrivals reach into `own`, and all of `read` is loaded.
+    """
+
+    own: range
+    searched: range
+    read: range
+
+    def within_window(self, samples: range) -> range:
+        return range(samples.start - self.read.start, samples.stop - self.read.start)
+
+
+class Chunker:
+    """Chunks are counted from 1970, so that records added later do not move them."""
+
+    def __init__(self, scene: Scene) -> None:
+        self._scene = scene
+        clock, receivers = scene.records.clock, len(scene.survey.receivers)
+        self._travel = int(scene.longest_travel_s * scene.rate_hz) + 1
+        self._settling = int((3 / scene.band_hz[0] + lead_in_s(scene.onset_width_s)) * scene.rate_hz) + 3 * TILE
+        affordable = int(_WORKING_BYTES / (_BYTES_PER_SAMPLE_AND_RECEIVER * receivers))
+        self.length = max(min(_USUAL_SAMPLES, affordable), 4 * self._travel)
+        # Even a chunk with a sliver of its own records sees enough to measure their noise.
+        self._margin = max(3 * self._travel + self._settling, self.length // 20)
+        scene.refuse_beyond_memory(
+            (self.length + 2 * self._margin) * receivers * _BYTES_PER_SAMPLE_AND_RECEIVER,
+            f"a chunk that holds travel times of {scene.longest_travel_s:.3g} s at {scene.rate_hz:g} Hz",
+            "Shrink the grid or narrow the band",
+        )
+        self._spans = [range(clock.sample_at(start), clock.sample_at(end)) for start, end in scene.records.spans]
+
+    def _chunk(self, own: range) -> Chunk:
+        near = [s for s in self._spans if s.stop > own.start - self._margin and s.start < own.stop + self._margin]
+        first, last = near[0].start - self._travel, near[-1].stop
+        return Chunk(
+            own,
+            range(max(own.start - 2 * self._travel, first), min(own.stop + self._travel, last)),
+            range(
+                max(own.start - self._margin, first - self._settling),
+                min(own.stop + self._margin, last + self._travel + self._settling),
+            ),
+        )
+
+    def chunks(self) -> list[Chunk]:
+        """Every chunk in which an origin could have an arrival in the records."""
+        numbers = {
+            number
+            for span in self._spans
+            for number in range((span.start - self._travel) // self.length, (span.stop - 1) // self.length + 1)
+        }
+        return [self._chunk(range(n * self.length, (n + 1) * self.length)) for n in sorted(numbers)]
+
+    def opening_stretches(self, most: int) -> list[Chunk]:
+        """Chunks laid from the start of the records instead, to estimate from."""
+        stretches: list[Chunk] = []
+        for span in self._spans:
+            start = max(span.start, stretches[-1].own.stop) if stretches else span.start
+            while start < span.stop and len(stretches) < most:
+                stretches.append(self._chunk(range(start, start + self.length)))
+                start += self.length
+        return stretches
+
+    def read(self, chunk: Chunk) -> Window:
+        return self._scene.records.read(chunk.read.start, len(chunk.read), despike=True)
+
+    def records_digest(self, chunk: Chunk) -> str:
+        """Changes when a file that the chunk reads is added, removed or rewritten."""
+        records = self._scene.records
+        entries = records.entries_between(*map(records.clock.time_of, (chunk.read.start, chunk.read.stop)))
+        files = sorted((path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in {e.path for e in entries})
+        return digest_of(chunk, files)

@@ -1,0 +1,146 @@
+"""Choosing the method, the pulse and the thresholds from the first records."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from focalis.core.arrays import separated_peaks
+from focalis.core.catalog.store import Store
+from focalis.core.inversion.pulse_estimate import estimate_pulse
+from focalis.core.inversion.quality import Quality, assess
+from focalis.core.inversion.residual import Residual
+from focalis.core.inversion.search import Search
+from focalis.core.inversion.solutions import POOR_FIT
+from focalis.core.inversion.threshold import noise_excess
+from focalis.core.pipeline.chunks import Chunker
+from focalis.core.pipeline.coherent import CoherentPlan, whitened
+from focalis.core.pipeline.estimates import Estimates
+from focalis.core.pipeline.scene import Scene, digest_of
+from focalis.core.pipeline.stacked import fit_near, stack_over, stack_space
+from focalis.core.records.filters import measure_noise_shape
+from focalis.core.records.window import Window
+from focalis.core.source.pulse import pulse_for_band
+
+_MOST_STRETCHES = 6
+_ENOUGH_EVENTS = 3
+_EVENTS_TRIED = 7
+_STRONG = 4.0  # times the threshold
+_COHERENT_GAIN = 1.25  # of the fit, over that with the receivers out of step
+
+
+def project_estimates(scene: Scene, chunker: Chunker, store: Store, redo: bool) -> Estimates:
+    """The stored estimates if the settings are the same, and if they rest on enough events or nothing is new."""
+    stretches = chunker.opening_stretches(_MOST_STRETCHES)
+    settled, provisional = scene.digest, digest_of(scene.digest, *map(chunker.records_digest, stretches))
+    if not redo and store.estimate("run digest") in (f'"{settled}"', f'"{provisional}"'):
+        return Estimates.model_validate_json(store.estimate("run") or "")
+    candidates = []
+    for stretch in stretches:
+        scene.progress.step("Learning the noise and the pulse")
+        window = chunker.read(stretch)
+        candidates.append((estimate_from(scene, window), int(window.valid.sum())))
+        if candidates[-1][0].strong_events >= _ENOUGH_EVENTS:
+            break
+    estimates = max(candidates, key=lambda pair: (pair[0].strong_events, pair[1]))[0]
+    with store.transaction():
+        store.put_estimate("run", estimates.model_dump_json())
+        store.put_estimate("run digest", f'"{settled if estimates.strong_events >= _ENOUGH_EVENTS else provisional}"')
+    return estimates
+
+
+def estimate_from(scene: Scene, window: Window) -> Estimates:
+    estimates = _with_pulse(scene, window)
+    search = scene.settings.search
+    asked = "bomp" if search.exhaustive and not search.method else search.method
+    if asked == "stack":
+        return _for_stack(scene, window, estimates, "as the settings ask", try_coherent=False)
+    if asked is None and _mostly_unoriented(scene):
+        return _for_stack(scene, window, estimates, "most horizontals have no azimuth", try_coherent=False)
+    plan = CoherentPlan(scene, scene.ray_greens(estimates.pulse, estimates.noise_shape), scene.grid)
+    if asked is None and not plan.is_affordable:
+        reason = f"a waveform scan would need {plan.node_count:,} nodes"
+        return _for_stack(scene, window, estimates, reason, try_coherent=True)
+    coherent = _for_bomp(scene, window, estimates, plan)
+    if asked or coherent.coherent:
+        return coherent
+    return _for_stack(scene, window, estimates, "the strongest events do not fit coherently", try_coherent=False)
+
+
+def _with_pulse(scene: Scene, window: Window) -> Estimates:
+    shape = measure_noise_shape(window, scene.band_hz)
+    if given := scene.settings.source.time_function:
+        return Estimates(method="bomp", reason="", pulse=given, pulse_origin="given", noise_shape=shape)
+    greens = scene.ray_greens(pulse_for_band(scene.band_hz), shape)
+    found = estimate_pulse(whitened(scene, window, greens), greens.wavelet, scene.band_hz)
+    pulse = found or greens.wavelet.pulse
+    return Estimates(method="bomp", reason="", pulse=pulse, pulse_origin="estimated" if found else "assumed", noise_shape=shape)
+
+
+def _mostly_unoriented(scene: Scene) -> bool:
+    channels = scene.records.channels.values()
+    return np.mean([not scene.records.axes[channel.receiver, channel.slot].any() for channel in channels]) > 1 / 3
+
+
+def _for_bomp(scene: Scene, window: Window, estimates: Estimates, plan: CoherentPlan) -> Estimates:
+    space, window = plan.space(), whitened(scene, window, plan.greens)
+    search = Search(space, Residual(window, plan.greens.wavelet), scene.progress)
+    energy = search.coarse_energy(0, search.origin_count)
+    peaks = separated_peaks(energy, _STRONG * plan.threshold, 2 * space.delays[1])
+    quiet = np.ones(window.length, bool)
+    for peak in separated_peaks(energy, _STRONG / 2 * plan.threshold, 2 * space.delays[1]):
+        quiet[max(0, peak - search.period) : peak + 3 * space.delays[1]] = False
+    excess = noise_excess(space, window, quiet, scene.progress)
+    qualities = {peak: _quality_at(search, peak) for peak in peaks[:_EVENTS_TRIED]}
+    qualities = {peak: one for peak, one in qualities.items() if one.without_loudest > plan.threshold * excess}
+    if not qualities:
+        update = {"reason": "no strong event has tested the fit", "coherent": True, "noise_excess": excess}
+        return estimates.model_copy(update=update)
+    explained = float(np.median([quality.signal_explained for quality in qualities.values()]))
+    return estimates.model_copy(
+        update={
+            "reason": f"rays explain {explained:.0%} of the strongest events",
+            "coherent": explained > POOR_FIT or _gain_from_timing(search, window, qualities) > _COHERENT_GAIN,
+            "misfit_ratio": round(1 / explained - 1, 4),
+            "noise_excess": round(excess, 3),
+            "strong_events": len(qualities),
+        }
+    )
+
+
+def _quality_at(search: Search, sample: int) -> Quality:
+    fit = search.best_source(sample)
+    (source,) = fit.sources
+    times_s = source.origin_s + search.space.greens.tracer.arrivals(source.position_m).time_s[0]
+    return assess(fit, 0, times_s, search.residual)
+
+
+def _gain_from_timing(search: Search, window: Window, qualities: dict[int, Quality]) -> float:
+    """Six free coefficients fit a part of anything. Only a fit that a period's jitter spoils is coherent."""
+    shifts = np.random.default_rng(0).permutation(np.linspace(-search.period, search.period, len(window.samples)))
+    samples = np.array([np.roll(rows, round(shift), axis=-1) for rows, shift in zip(window.samples, shifts, strict=True)])
+    jittered = Search(search.space, Residual(replace(window, samples=samples), search.residual.wavelet), search.progress)
+    g = float(np.median([one.energy / jittered.best_source(peak).explained for peak, one in qualities.items()]))
+    print("GAIN", g)
+    return g
+
+
+def _for_stack(scene: Scene, window: Window, estimates: Estimates, reason: str, try_coherent: bool) -> Estimates:
+    """The noise's onsets are those left once the events are erased, and finding the events needs the noise."""
+    stack = stack_over(scene, stack_space(scene), window)
+    detections = []
+    for _ in range(3):
+        detections += stack.run(stack.histogram(), scene.settings.search.false_alarms_per_hour)
+    update = {"method": "stack", "reason": reason, "onset_histogram": stack.histogram(), "strong_events": len(detections)}
+    estimates = estimates.model_copy(update=update)
+    if not (try_coherent and detections):
+        return estimates
+    greens = scene.ray_greens(estimates.pulse, estimates.noise_shape)
+    window = whitened(scene, window, greens)
+    residual = Residual(window, greens.wavelet)
+    strongest = sorted(detections, key=lambda detection: -detection.over_threshold)[:_ENOUGH_EVENTS]
+    fitted = [fit_near(scene, estimates, greens, window, residual, detection) for detection in strongest]
+    shares = [solution.signal_explained or 1.0 for solution in fitted if solution]
+    if 2 * len(shares) <= len(strongest):
+        return estimates.model_copy(update={"reason": f"{reason}, and the strongest events do not fit coherently"})
+    update = {"reason": f"{reason}; waveforms are fitted round each detection", "coherent": True}
+    return estimates.model_copy(update=update | {"misfit_ratio": round(1 / float(np.median(shares)) - 1, 4)})

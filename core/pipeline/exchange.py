@@ -1,0 +1,98 @@
+"""The catalogue, to and from scripts and tables."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from focalis.core.catalog import csv_tables
+from focalis.core.catalog.event import Event, Pick, Solution, position_of
+from focalis.core.catalog.matching import match, tolerance_near
+from focalis.core.catalog.store import Store
+from focalis.core.errors import InputError
+from focalis.core.project.project import Project, ProjectLike, open_project, refuse_to_replace_input
+from focalis.core.project.tables import Row
+
+PathName = str | PathLike[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ImportSummary:
+    """`known` counts the events that the catalogue already had."""
+
+    added: int
+    known: int
+    picks: int
+
+
+def read_events(project: ProjectLike, *, rejected: bool = False) -> list[Event]:
+    """The catalogue's events in order of time, with the rejected ones only if asked."""
+    with Store(open_project(project).catalog_path) as store:
+        return [event for event in store.events() if rejected or event.status != "rejected"]
+
+
+def read_solutions(project: ProjectLike, event: str) -> list[Solution]:
+    """Every solution that the named event has had, oldest first."""
+    path = open_project(project).catalog_path
+    with Store(path) as store:
+        if (event_id := store.id_of(event)) is None:
+            raise InputError(f"there is no event {event!r}", file=path)
+        return store.solutions(event_id)
+
+
+def export_catalog(project: ProjectLike, file: PathName, *, picks: PathName | None = None) -> int:
+    """Write the preferred solution of every event that is not rejected, as CSV. Returns their number."""
+    project = open_project(project)
+    outputs = [Path(name) for name in (file, picks) if name is not None]
+    for output in outputs:
+        refuse_to_replace_input(project, output)
+        if output.suffix.lower() != ".csv":
+            raise InputError(f"{output.suffix or 'no extension'} is not a format to export to", file=output, cure="Use .csv")
+    if len({output.resolve() for output in outputs}) < len(outputs):
+        raise InputError("the events and the picks would go to one file", file=file, cure="Give each its own")
+    events = read_events(project)
+    csv_tables.write_events(outputs[0], events, project.survey.geography)
+    if picks is not None:
+        csv_tables.write_picks(outputs[1], events)
+    return len(events)
+
+
+def import_catalog(project: ProjectLike, file: PathName, *, picks: PathName | None = None) -> ImportSummary:
+    """Add a table of events, and of their picks, all or nothing. An event that is already here gains a solution."""
+    project = open_project(project)
+    events = [event for _, event in csv_tables.read_events(Path(file), project.survey.geography)]
+    pick_rows = csv_tables.read_picks(Path(picks)) if picks is not None else []
+    picks_by_event = _group_picks(project, pick_rows, {event.name for event in events})
+    if not events:
+        return ImportSummary(added=0, known=0, picks=0)
+    solutions = [event.solution for event in events]
+    middle_m = np.ma.median(np.ma.masked_invalid([position_of(solution) for solution in solutions]), axis=0)
+    tolerance = tolerance_near(project.survey, np.ma.filled(middle_m, project.survey.positions_m.mean(axis=0)))
+    times, reach = [solution.origin_time for solution in solutions], timedelta(seconds=tolerance.time_s)
+    with Store(project.catalog_path, create=True) as store, store.transaction():
+        known = store.known_between(min(times) - reach, max(times) + reach)
+        matches = match(solutions, [one.solution for one in known], tolerance)
+        for index, event in enumerate(events):
+            if index in matches:
+                event_id = known[matches[index]].event_id
+                if event.solution not in store.solutions(event_id):
+                    store.add_solution(event_id, event.solution)
+                store.adopt_review(event_id, event)
+            else:
+                event_id = store.add_event(event)
+            store.put_picks(event_id, picks_by_event.get(event.name, []))
+    return ImportSummary(added=len(events) - len(matches), known=len(matches), picks=len(pick_rows))
+
+
+def _group_picks(project: Project, rows: list[tuple[Row, Pick]], names: set[str]) -> dict[str, list[Pick]]:
+    receivers = {receiver.name for receiver in project.survey.receivers}
+    groups: dict[str, list[Pick]] = {}
+    for row, pick in rows:
+        if row["event"] not in names:
+            raise row.error(f"event {row['event']!r} is not in the table of events", "Add it, or remove its picks")
+        if pick.receiver not in receivers:
+            raise row.error(f"there is no receiver {pick.receiver!r}", "Add it to the survey, or remove its picks")
+        groups.setdefault(row["event"], []).append(pick)
+    return groups

@@ -1,0 +1,118 @@
+"""Filtering a window that has gaps, and measuring its noise."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import fft
+
+from focalis.core.arrays import robust_sigma, true_runs
+from focalis.core.records.window import Window
+from focalis.core.threads import map_threads, thread_count
+
+_POLES = np.exp(1j * np.pi * (2 * np.arange(4) + 5) / 8)  # of a Butterworth filter of order four
+_SHAPE_POINTS = 12
+_GREATEST_WHITENING = 30.0  # in amplitude
+
+
+def causal_band_pass(band_hz: tuple[float, float], frequency_hz: np.ndarray) -> np.ndarray:
+    """The response of a Butterworth high-pass and low-pass, four poles each."""
+    s = 1j * np.asarray(frequency_hz)[..., None]
+    return np.prod(s / (s - band_hz[0] * _POLES) / (s / band_hz[1] - _POLES), axis=-1)
+
+
+@dataclass(frozen=True)
+class Whitener:
+    """A zero-phase band-pass that also flattens `noise_shape`, amplitudes at even steps of log frequency."""
+
+    band_hz: tuple[float, float]
+    noise_shape: tuple[float, ...] = (1.0, 1.0)
+
+    def __call__(self, frequency_hz: np.ndarray) -> np.ndarray:
+        knots = np.linspace(*np.log(self.band_hz), num=len(self.noise_shape))
+        level = np.interp(np.log(np.maximum(frequency_hz, 1e-30)), knots, np.log(self.noise_shape))
+        return np.abs(causal_band_pass(self.band_hz, frequency_hz)) * np.exp(-level)
+
+
+def measure_noise_shape(window: Window, band_hz: tuple[float, float]) -> tuple[float, ...]:
+    """The colour that the channels' noise has in common. Medians keep events and hum out of it."""
+    length = int(4 * window.rate_hz / band_hz[0])
+    count = min(window.length // length, 200)
+    frequency_hz = fft.rfftfreq(length, 1 / window.rate_hz)
+    knots = np.linspace(*np.log(band_hz), num=_SHAPE_POINTS)
+    shapes = []
+    for samples, valid in zip(*(a.reshape(-1, window.length) for a in (window.samples, window.valid)), strict=True):
+        pieces = samples[: count * length].reshape(count, length)
+        pieces = pieces[valid[: count * length].reshape(count, length).all(axis=1)]
+        if len(pieces) >= 8:
+            tapered = (pieces - pieces.mean(axis=1, keepdims=True)) * np.hanning(length)
+            amplitude = np.median(np.abs(fft.rfft(tapered)), axis=0)[1:]
+            if amplitude.all():
+                shapes.append(np.interp(knots, np.log(frequency_hz[1:]), np.log(amplitude)))
+    if not shapes or is_noise_free(window):
+        return (1.0, 1.0)
+    shape = np.median(np.array(shapes) - np.mean(shapes, axis=1, keepdims=True), axis=0)
+    shape = np.convolve(np.pad(shape, 1, mode="edge"), [0.25, 0.5, 0.25], "valid")
+    shape = np.maximum(shape, shape.max() - np.log(_GREATEST_WHITENING))
+    return tuple(np.exp(shape - shape.mean()).round(3).tolist())
+
+
+def is_noise_free(window: Window) -> bool:
+    """Whether the records are synthetic ones that lie still between events."""
+    moving = np.ptp(window.samples, axis=-1) > 0
+    if not moving.any():
+        return False
+    samples, valid = window.samples[moving][:60], window.valid[moving][:60]
+    steps = np.abs(np.diff(samples))
+    still = (steps <= 1e-6 * steps.max(axis=1, keepdims=True)) & valid[:, 1:]
+    return bool(np.median(still.sum(axis=1) / valid.sum(axis=1)) > 0.3)
+
+
+def filtered(window: Window, response: Callable[[np.ndarray], np.ndarray], lowest_hz: float) -> Window:
+    """The window through a filter. Dead stretches, and the edges of gaps where it rings, become invalid."""
+    guard = int(window.rate_hz / lowest_hz)
+    size = fft.next_fast_len(window.length + 4 * guard, real=True)
+    bridged = np.zeros((*window.samples.shape[:2], size), np.float32)
+    valid = window.valid.copy()
+    longest_flat = window.length if is_noise_free(window) else max(guard, 50)
+
+    def prepare(channel: tuple[int, ...]) -> None:
+        _bridge(window.samples[channel], valid[channel], bridged[channel], longest_flat)
+        for start, stop in true_runs(~np.pad(valid[channel], 1)) - 1:
+            valid[channel][max(0, start - guard // 2) : stop + guard] = False
+
+    map_threads(prepare, np.ndindex(valid.shape[:2]))
+    spectra = fft.rfft(bridged, workers=thread_count())
+    spectra *= response(fft.rfftfreq(size, 1 / window.rate_hz)).astype(np.complex64)
+    samples = fft.irfft(spectra, size, workers=thread_count())[..., : window.length] * valid
+    return replace(window, samples=samples, valid=valid)
+
+
+def _bridge(samples: np.ndarray, valid: np.ndarray, bridged: np.ndarray, longest_flat: int) -> None:
+    """Copy a channel into a longer, periodic row, with straight lines over its gaps and round its ends."""
+    flat = true_runs(np.diff(samples) == 0)
+    for start, stop in flat[np.diff(flat)[:, 0] >= longest_flat]:
+        valid[start : stop + 1] = False
+    runs = true_runs(valid)
+    if not len(runs) or np.ptp(samples[valid]) == 0:
+        valid[:] = False
+        return
+    bridged[: len(samples)] = samples
+    missing = np.flatnonzero(~np.pad(valid, (0, len(bridged) - len(valid))))
+    ends = np.unique(runs - [0, 1])
+    bridged[missing] = np.interp(missing, ends, samples[ends], period=len(bridged))
+
+
+def noise_levels(samples: np.ndarray, valid: np.ndarray) -> np.ndarray:
+    """Each channel's noise deviation, or zero if it has no samples.
+
+    Records with no noise get one level for all, far below their peaks, so that ratios to it stay finite.
+    """
+    levels = np.array([robust_sigma(samples[at][valid[at]]) for at in np.ndindex(valid.shape[:2])])
+    live = valid.any(axis=-1).ravel()
+    if live.any():
+        peak = float(np.median(np.abs(samples).max(axis=-1).ravel()[live]))
+        if np.median(levels[live]) < 1e-5 * peak:
+            levels[live] = 1e-3 * peak
+        levels[live] = np.maximum(levels[live], 1e-9 * peak)
+    return levels.reshape(valid.shape[:2])

@@ -1,0 +1,68 @@
+"""A stretch of records on one clock."""
+
+import math
+from dataclasses import dataclass
+from datetime import datetime
+from fractions import Fraction
+
+import numpy as np
+
+from focalis.core.times import from_microseconds, to_microseconds
+
+VERTICAL = 2
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Samples counted from 1970, so that every reading of a project falls on the same instants."""
+
+    rate_hz: float
+
+    @property
+    def _per_microsecond(self) -> Fraction:
+        return Fraction(self.rate_hz).limit_denominator(1_000_000) / 1_000_000
+
+    def place_of(self, time: datetime) -> Fraction:
+        return to_microseconds(time) * self._per_microsecond
+
+    def sample_at(self, time: datetime) -> int:
+        """The first sample that is not before `time`."""
+        return math.ceil(self.place_of(time))
+
+    def time_of(self, sample: int, later_s: float = 0.0) -> datetime:
+        return from_microseconds(round(sample / self._per_microsecond + Fraction(later_s * 1e6)))
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """Records as (receiver, channel, sample), in the survey's order and with offsets removed.
+
+    A receiver's channels are its two horizontals and its vertical, as recorded. `axes` gives each one's
+    direction as (north, east, down), or zeros where that is not known. `samples` is float32, in SI units where
+    the gain is known, and zero where `valid` is false.
+    """
+
+    samples: np.ndarray
+    valid: np.ndarray
+    axes: np.ndarray
+    clock: Clock
+    first_sample: int
+
+    @property
+    def rate_hz(self) -> float:
+        return self.clock.rate_hz
+
+    @property
+    def length(self) -> int:
+        return self.samples.shape[-1]
+
+    @property
+    def start(self) -> datetime:
+        return self.time_at(0.0)
+
+    def time_at(self, seconds: float) -> datetime:
+        """The time that many seconds after the first sample."""
+        return self.clock.time_of(self.first_sample, seconds)
+
+    def seconds_at(self, time: datetime) -> float:
+        return float(self.clock.place_of(time) - self.first_sample) / self.rate_hz

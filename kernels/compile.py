@@ -1,0 +1,24 @@
+"""The one set of options that kernels are compiled with."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Sums may be regrouped so that they vectorise, but infinities and NaN keep their meaning.
+_FASTMATH = {"reassoc", "contract", "nsz", "arcp"}
+
+
+def kernel(function: Function) -> Function:
+    return cast(Function, numba.njit(function, cache=True, nogil=True, error_model="numpy", fastmath=_FASTMATH))
+
+
+def exact_kernel(function: Function) -> Function:
+    """For arithmetic that is written in a particular order to avoid cancellation."""
+    return cast(Function, numba.njit(function, cache=True, nogil=True, error_model="numpy"))
+
+
+def inlined(function: Function) -> Function:
+    return cast(Function, numba.njit(function, inline="always", error_model="numpy"))

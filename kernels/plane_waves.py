@@ -1,0 +1,105 @@
+"""Plane waves in a VTI solid, and what a flat interface or the free surface does to them.
+
+A medium is a row (c11, c13, c33, c44, c66) / density, density, 1/Qp, 1/Qs. Waves go as
+exp(iω(p x + q z − t)), with x along the ray's azimuth and z in the sense that the ray travels.
+"""
+
+import numpy as np
+
+from focalis.kernels.compile import exact_kernel
+
+A11, A13, A33, A44, A66, DENSITY, LOSS_P, LOSS_S = range(8)
+P, SV, SH = range(3)
+
+Motion = tuple[complex, complex, complex, complex]
+
+
+@exact_kernel
+def horizontal_speed(medium: np.ndarray, mode: int) -> float:
+    return np.sqrt(medium[A11] if mode == P else medium[A44] if mode == SV else medium[A66])
+
+
+@exact_kernel
+def _christoffel(medium: np.ndarray, p: float) -> tuple[float, float, float, float]:
+    """(a, b, c, db/dp²) of a q⁴ + b q² + c = 0."""
+    a11, a13, a33, a44 = medium[A11], medium[A13], medium[A33], medium[A44]
+    slope = a11 * a33 + a44 * a44 - (a13 + a44) ** 2
+    return a33 * a44, slope * p * p - a33 - a44, (a11 * p * p - 1) * (a44 * p * p - 1), slope
+
+
+@exact_kernel
+def vertical_slowness(medium: np.ndarray, mode: int, p: float) -> tuple[float, float, float]:
+    """q and its first two derivatives in p, for a mode that travels."""
+    if mode == SH:
+        square, slope, bend = (1 - medium[A66] * p * p) / medium[A44], -medium[A66] / medium[A44], 0.0
+    else:
+        a, b, c, b_slope = _christoffel(medium, p)
+        root = np.sqrt(max(b * b - 4 * a * c, 0.0))
+        if mode == P:
+            square = 2 * c / (root - b)
+        else:
+            square = (root - b) / (2 * a) if b < 0 else -2 * c / (root + b)
+        product = medium[A11] * medium[A44]
+        steepness = 2 * a * square + b
+        slope = -(b_slope * square + 2 * product * p * p - medium[A11] - medium[A44]) / steepness
+        bend = -2 * (a * slope * slope + b_slope * slope + product) / steepness
+    q = np.sqrt(max(square, 1e-30))
+    return q, p * slope / q, (slope + 2 * p * p * bend) / q - (p * slope) ** 2 / q**3
+
+
+@exact_kernel
+def motion(medium: np.ndarray, mode: int, p: float) -> Motion:
+    """(ux, uz, τxz, τzz) of a P or SV wave of unit displacement, travelling or evanescent."""
+    a, b, c, _ = _christoffel(medium, p)
+    root = np.sqrt(complex(b * b - 4 * a * c))
+    q = np.sqrt((-b - root) / (2 * a) if mode == P else (root - b) / (2 * a))
+    if q.imag < 0:
+        q = -q
+    xx = medium[A11] * p * p + medium[A44] * q * q - 1
+    zz = medium[A44] * p * p + medium[A33] * q * q - 1
+    xz = (medium[A13] + medium[A44]) * p * q
+    ux, uz = (xz, -xx) if abs(xx) > abs(zz) else (-zz, xz)
+    size = np.sqrt(abs(ux) ** 2 + abs(uz) ** 2)
+    ux, uz = ux / size, uz / size
+    shear = medium[DENSITY] * medium[A44] * (q * ux + p * uz)
+    return ux, uz, shear, medium[DENSITY] * (medium[A13] * p * ux + medium[A33] * q * uz)
+
+
+@exact_kernel
+def _resolve(one: Motion, two: Motion, wave: Motion, i: int, j: int) -> tuple[complex, complex]:
+    """The amounts of `one` and `two` that match `wave` in entries i and j."""
+    determinant = one[i] * two[j] - two[i] * one[j]
+    if determinant == 0:
+        return 0j, 0j
+    return (wave[i] * two[j] - two[i] * wave[j]) / determinant, (one[i] * wave[j] - wave[i] * one[j]) / determinant
+
+
+@exact_kernel
+def transmission(before: np.ndarray, after: np.ndarray, mode: int, p: float) -> complex:
+    """The displacement that goes on in the same mode, for a unit wave at a welded interface."""
+    if mode == SH:
+        here = before[DENSITY] * before[A44] * vertical_slowness(before, SH, p)[0]
+        there = after[DENSITY] * after[A44] * vertical_slowness(after, SH, p)[0]
+        return complex(2 * here / (here + there))
+    # Turning a wave back keeps ux and τzz and reverses uz and τxz, which splits the four conditions into
+    # pairs: one gives incident + reflected and the other incident − reflected, so their sum has no reflection.
+    one, two = motion(before, P, p), motion(before, SV, p)
+    same, converted = motion(after, mode, p), motion(after, 1 - mode, p)
+    even, odd = _resolve(one, two, same, 0, 3), _resolve(one, two, same, 1, 2)
+    own, cross = even[mode] + odd[mode], even[1 - mode] + odd[1 - mode]
+    even, odd = _resolve(one, two, converted, 0, 3), _resolve(one, two, converted, 1, 2)
+    converted_own, converted_cross = even[mode] + odd[mode], even[1 - mode] + odd[1 - mode]
+    determinant = own * converted_cross - converted_own * cross
+    return 2 * converted_cross / determinant if determinant != 0 else 0j
+
+
+@exact_kernel
+def surface_motion(medium: np.ndarray, mode: int, p: float) -> tuple[complex, complex]:
+    """(ux, uz) of a free surface that a unit P or SV wave meets, with both reflections."""
+    same, other = motion(medium, mode, p), motion(medium, 1 - mode, p)
+    determinant = same[2] * other[3] - other[2] * same[3]
+    if determinant == 0:
+        return 0j, 0j
+    reflected = (same[2] * other[3] + other[2] * same[3]) / determinant
+    converted = -2 * same[2] * same[3] / determinant
+    return same[0] * (1 + reflected) + other[0] * converted, same[1] * (1 - reflected) - other[1] * converted

@@ -1,0 +1,206 @@
+"""Direct rays and head waves in flat VTI layers.
+
+`tops` holds each layer's top, and `media` a row for each, as in `plane_waves`. Positions and directions
+are (north, east, down).
+"""
+
+import numpy as np
+
+from focalis.kernels.compile import exact_kernel
+from focalis.kernels.plane_waves import (
+    A11,
+    A13,
+    A33,
+    A44,
+    A66,
+    DENSITY,
+    LOSS_P,
+    LOSS_S,
+    SH,
+    SV,
+    P,
+    horizontal_speed,
+    motion,
+    surface_motion,
+    transmission,
+    vertical_slowness,
+)
+
+# A ray that is level to the last digit has no finite angle, so no leg is thinner than this share of the offset.
+_THINNEST = 1e-5
+_SHORTEST_M = 1e-3
+
+
+@exact_kernel
+def _thickness(tops: np.ndarray, layer: int, upper_m: float, lower_m: float) -> float:
+    top_m = tops[layer] if layer > 0 else -np.inf
+    bottom_m = tops[layer + 1] if layer + 1 < len(tops) else np.inf
+    return max(0.0, min(lower_m, bottom_m) - max(upper_m, top_m))
+
+
+@exact_kernel
+def _legs(tops: np.ndarray, from_m: float, to_m: float, offset_m: float, layers: np.ndarray, heights: np.ndarray) -> int:
+    """Fill in the layers crossed, in order, and the height of each leg. Returns their number."""
+    count = 0
+    for step in range(len(tops)):
+        layer = step if to_m >= from_m else len(tops) - 1 - step
+        height_m = _thickness(tops, layer, min(from_m, to_m), max(from_m, to_m))
+        if height_m > 0:
+            layers[count], heights[count] = layer, max(height_m, _THINNEST * offset_m)
+            count += 1
+    if count == 0:
+        layers[0] = max(0, np.searchsorted(tops, from_m, side="right") - 1)
+        heights[0] = max(_THINNEST * offset_m, _SHORTEST_M)
+    return max(count, 1)
+
+
+@exact_kernel
+def _shoot(
+    media: np.ndarray, layers: np.ndarray, heights: np.ndarray, mode: int, offset_m: float
+) -> tuple[float, float, float, float]:
+    """The ray that reaches the offset: (p, d offset / dp, time, t*).
+
+    Newton's method runs on the tangent of the angle in the fastest layer, in which the offset is nearly linear.
+    """
+    fastest = 0.0
+    for layer in layers:
+        fastest = max(fastest, horizontal_speed(media[layer], mode))
+    total_m = heights.sum()
+    tangent, low, high = offset_m / total_m, 0.0, np.inf
+    p = growth = time_s = tstar_s = 0.0
+    for _ in range(60):
+        secant = np.sqrt(1 + tangent * tangent)
+        p = tangent / secant / fastest
+        reach_m = growth = tstar_s = 0.0
+        time_s = p * offset_m
+        for leg in range(len(layers)):
+            medium = media[layers[leg]]
+            q, slope, bend = vertical_slowness(medium, mode, p)
+            reach_m -= heights[leg] * slope
+            growth -= heights[leg] * bend
+            time_s += heights[leg] * q
+            tstar_s += heights[leg] * (q - p * slope) * medium[LOSS_P if mode == P else LOSS_S]
+        if abs(reach_m - offset_m) < 1e-6 * (offset_m + total_m):
+            break
+        if reach_m < offset_m:
+            low = tangent
+        else:
+            high = tangent
+        tangent += (offset_m - reach_m) * fastest * secant**3 / growth
+        if not low < tangent < high:
+            tangent = (low + high) / 2 if high < np.inf else 2 * low + 1
+        tangent = min(tangent, 100 / _THINNEST)
+    return p, growth, time_s, tstar_s
+
+
+@exact_kernel
+def _is_isotropic(media: np.ndarray) -> bool:
+    departure = 0.0
+    for a in media:
+        departure += (abs(a[A11] - a[A33]) + abs(a[A66] - a[A44]) + abs(a[A13] + 2 * a[A44] - a[A33])) / a[A33]
+    return departure < 1e-9
+
+
+@exact_kernel
+def trace(
+    tops: np.ndarray, media: np.ndarray, sources: np.ndarray, receivers: np.ndarray, on_surface: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Time, t*, polarisation (3, complex) and excitation (6) for each source, receiver and mode.
+
+    Displacement is polarisation × (excitation · tensor coefficients) × moment rate. The polarisation
+    multiplies positive frequencies in NumPy's convention, and is complex beyond a critical angle.
+    """
+    shape = (len(sources), len(receivers), 3)
+    times, tstars = np.empty(shape), np.empty(shape)
+    polarisations = np.empty((*shape, 3), np.complex128)
+    excitations = np.empty((*shape, 6))
+    all_layers, all_heights = np.empty(len(tops), np.int64), np.empty(len(tops))
+    one_shear_ray = _is_isotropic(media)
+    p = growth = time_s = tstar_s = 0.0
+    for s in range(len(sources)):
+        for r in range(len(receivers)):
+            north_m, east_m = receivers[r, 0] - sources[s, 0], receivers[r, 1] - sources[s, 1]
+            offset_m = np.sqrt(north_m * north_m + east_m * east_m)
+            cos, sin = (north_m / offset_m, east_m / offset_m) if offset_m > 0 else (1.0, 0.0)
+            down = 1.0 if receivers[r, 2] >= sources[s, 2] else -1.0
+            count = _legs(tops, sources[s, 2], receivers[r, 2], offset_m, all_layers, all_heights)
+            layers, heights = all_layers[:count], all_heights[:count]
+            first, last = media[layers[0]], media[layers[-1]]
+            for mode in range(3):
+                if mode != SH or not one_shear_ray:
+                    p, growth, time_s, tstar_s = _shoot(media, layers, heights, mode, offset_m)
+                times[s, r, mode], tstars[s, r, mode] = time_s, tstar_s
+                carried = 1 + 0j
+                for leg in range(count - 1):
+                    carried *= transmission(media[layers[leg]], media[layers[leg + 1]], mode, p)
+                if mode == SH:
+                    leaving = (-sin, cos, 0.0)
+                    carried *= 2 if on_surface[r] else 1
+                    arriving = (-sin * carried, cos * carried, 0j)
+                else:
+                    ux, uz, _, _ = motion(first, mode, p)
+                    leaving = (cos * ux.real, sin * ux.real, down * uz.real)
+                    if on_surface[r]:
+                        ux, uz = surface_motion(last, mode, p)
+                    elif count > 1:
+                        ux, uz, _, _ = motion(last, mode, p)
+                    arriving = (cos * ux * carried, sin * ux * carried, down * uz * carried)
+                q, slope, _ = vertical_slowness(first, mode, p)
+                # Stationary phase in the Weyl integral. The floor keeps the cusp of a qSV sheet finite.
+                width = offset_m / p if p > 0 else abs(growth)
+                spreading = np.sqrt(width * max(abs(growth), 0.01 * width))
+                size = (q - p * slope) / (4 * np.pi * first[DENSITY] * spreading)
+                slowness = (cos * p, sin * p, down * q)
+                element = 0
+                for i in range(3):
+                    polarisations[s, r, mode, i] = arriving[i].conjugate()
+                    for j in range(i, 3):
+                        both = leaving[i] * slowness[j] + leaving[j] * slowness[i]
+                        excitations[s, r, mode, element] = size * both * (0.5 if i == j else np.sqrt(0.5))
+                        element += 1
+    return times, tstars, polarisations, excitations
+
+
+@exact_kernel
+def _head_wave(
+    tops: np.ndarray, media: np.ndarray, mode: int, guide: int, level_m: float, one_m: float, other_m: float
+) -> tuple[float, float, float]:
+    """(p, intercept time, least offset) of the wave that runs in layer `guide` along `level_m`."""
+    p = 1 / horizontal_speed(media[guide], mode)
+    intercept_s = nearest_m = 0.0
+    for layer in range(len(tops)):
+        height_m = _thickness(tops, layer, min(one_m, level_m), max(one_m, level_m))
+        height_m += _thickness(tops, layer, min(other_m, level_m), max(other_m, level_m))
+        if height_m > 0:
+            if p * horizontal_speed(media[layer], mode) >= 1:
+                return p, np.inf, np.inf
+            q, slope, _ = vertical_slowness(media[layer], mode, p)
+            intercept_s += height_m * q
+            nearest_m -= height_m * slope
+    return p, intercept_s, nearest_m
+
+
+@exact_kernel
+def first_arrivals(
+    tops: np.ndarray, media: np.ndarray, source_depths_m: np.ndarray, receiver_depth_m: float, offsets_m: np.ndarray
+) -> np.ndarray:
+    """The earliest P and S, direct or head wave, as (source depth, offset, phase)."""
+    times = np.full((len(source_depths_m), len(offsets_m), 2), np.inf)
+    layers, heights = np.empty(len(tops), np.int64), np.empty(len(tops))
+    for mode in range(SV + 1 if _is_isotropic(media) else SH + 1):
+        for d, depth_m in enumerate(source_depths_m):
+            earliest = times[d, :, min(mode, 1)]
+            for k, offset_m in enumerate(offsets_m):
+                count = _legs(tops, depth_m, receiver_depth_m, offset_m, layers, heights)
+                earliest[k] = min(earliest[k], _shoot(media, layers[:count], heights[:count], mode, offset_m)[2])
+            for below in range(1, len(tops)):
+                level_m = tops[below]
+                for guide in (below - 1, below):
+                    side = 1 if guide == below else -1
+                    if side * (level_m - depth_m) < 0 or side * (level_m - receiver_depth_m) < 0:
+                        continue
+                    p, intercept_s, nearest_m = _head_wave(tops, media, mode, guide, level_m, depth_m, receiver_depth_m)
+                    for k, offset_m in enumerate(offsets_m):
+                        if offset_m >= nearest_m:
+                            earliest[k] = min(earliest[k], intercept_s + p * offset_m)
+    return times

@@ -1,0 +1,59 @@
+"""Delay-and-sum of onset functions.
+
+onsets  float32 (trace, sample)
+delays  int32 (node, trace): the travel time in samples
+"""
+
+from typing import Any
+
+import numpy as np
+
+from focalis.kernels.compile import inlined, kernel
+from focalis.kernels.lanes import LANES, TILE, add, keep_greater, load, splat, store
+
+
+def best_over_nodes(onsets: np.ndarray, delays: np.ndarray, first: int, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """For `count` origin samples from `first`, the greatest sum and its node."""
+    padded = _check(onsets, delays, first, count)
+    best, nodes = np.full(padded, -np.inf, np.float32), np.zeros(padded, np.int32)
+    _best_over_nodes(onsets, delays, first, best, nodes)
+    return best[:count], nodes[:count]
+
+
+def stack_map(onsets: np.ndarray, delays: np.ndarray, first: int, count: int) -> np.ndarray:
+    """The sum as (node, origin sample)."""
+    sums = np.empty((len(delays), _check(onsets, delays, first, count)), np.float32)
+    _stack_map(onsets, delays, first, sums)
+    return sums[:, :count]
+
+
+def _check(onsets: np.ndarray, delays: np.ndarray, first: int, count: int) -> int:
+    padded = -(-count // TILE) * TILE
+    if onsets.dtype != np.float32 or not onsets.flags.c_contiguous or delays.shape[1] != len(onsets):
+        raise ValueError("the stack takes a contiguous float32 row for each column of delays")
+    if delays.size and (delays.min() + first < 0 or delays.max() + first + padded > onsets.shape[1]):
+        raise ValueError("the delays reach beyond the onsets")
+    return padded
+
+
+@inlined
+def _sum(onsets: np.ndarray, delays: np.ndarray, node: int, origin: int) -> Any:
+    total = splat(0.0)
+    for trace in range(len(onsets)):
+        total = add(total, load(onsets, trace * onsets.shape[1] + delays[node, trace] + origin))
+    return total
+
+
+@kernel
+def _best_over_nodes(onsets: np.ndarray, delays: np.ndarray, first: int, best: np.ndarray, nodes: np.ndarray) -> None:
+    for origin in range(0, len(best), LANES):
+        for node in range(len(delays)):
+            keep_greater(best, nodes, origin, _sum(onsets, delays, node, first + origin), node)
+
+
+@kernel
+def _stack_map(onsets: np.ndarray, delays: np.ndarray, first: int, sums: np.ndarray) -> None:
+    count = sums.shape[1]
+    for node in range(len(delays)):
+        for origin in range(0, count, LANES):
+            store(sums, node * count + origin, _sum(onsets, delays, node, first + origin))
