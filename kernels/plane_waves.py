@@ -75,22 +75,29 @@ def _resolve(one: Motion, two: Motion, wave: Motion, i: int, j: int) -> tuple[co
 
 
 @exact_kernel
-def transmission(before: np.ndarray, after: np.ndarray, mode: int, p: float) -> complex:
-    """The displacement that goes on in the same mode, for a unit wave at a welded interface."""
+def _shear_impedance(medium: np.ndarray, p: float) -> complex:
+    return medium[DENSITY] * np.sqrt(complex(medium[A44] * (1 - medium[A66] * p * p)))
+
+
+@exact_kernel
+def scatter(before: np.ndarray, beyond: np.ndarray, mode: int, p: float) -> tuple[complex, complex]:
+    """The displacements that are transmitted and reflected in the same mode, for a unit wave at a welded interface."""
     if mode == SH:
-        here = before[DENSITY] * before[A44] * vertical_slowness(before, SH, p)[0]
-        there = after[DENSITY] * after[A44] * vertical_slowness(after, SH, p)[0]
-        return complex(2 * here / (here + there))
+        here, there = _shear_impedance(before, p), _shear_impedance(beyond, p)
+        return 2 * here / (here + there), (here - there) / (here + there)
     # Turning a wave back keeps ux and τzz and reverses uz and τxz, which splits the four conditions into
     # pairs: one gives incident + reflected and the other incident − reflected, so their sum has no reflection.
     one, two = motion(before, P, p), motion(before, SV, p)
-    same, converted = motion(after, mode, p), motion(after, 1 - mode, p)
-    even, odd = _resolve(one, two, same, 0, 3), _resolve(one, two, same, 1, 2)
-    own, cross = even[mode] + odd[mode], even[1 - mode] + odd[1 - mode]
-    even, odd = _resolve(one, two, converted, 0, 3), _resolve(one, two, converted, 1, 2)
-    converted_own, converted_cross = even[mode] + odd[mode], even[1 - mode] + odd[1 - mode]
-    determinant = own * converted_cross - converted_own * cross
-    return 2 * converted_cross / determinant if determinant != 0 else 0j
+    same, other = motion(beyond, mode, p), motion(beyond, 1 - mode, p)
+    same_even, same_odd = _resolve(one, two, same, 0, 3), _resolve(one, two, same, 1, 2)
+    other_even, other_odd = _resolve(one, two, other, 0, 3), _resolve(one, two, other, 1, 2)
+    same_cross = same_even[1 - mode] + same_odd[1 - mode]
+    other_cross = other_even[1 - mode] + other_odd[1 - mode]
+    determinant = (same_even[mode] + same_odd[mode]) * other_cross - (other_even[mode] + other_odd[mode]) * same_cross
+    if determinant == 0:
+        return 0j, 0j
+    transmitted, converted = 2 * other_cross / determinant, -2 * same_cross / determinant
+    return transmitted, same_even[mode] * transmitted + other_even[mode] * converted - 1
 
 
 @exact_kernel

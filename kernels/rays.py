@@ -1,4 +1,4 @@
-"""Direct rays and head waves in flat VTI layers.
+"""Rays and head waves in flat VTI layers.
 
 `tops` holds each layer's top, and `media` a row for each, as in `plane_waves`. Positions and directions
 are (north, east, down).
@@ -22,13 +22,18 @@ from focalis.kernels.plane_waves import (
     horizontal_speed,
     motion,
     surface_motion,
-    transmission,
+    scatter,
     vertical_slowness,
 )
 
 # A ray that is level to the last digit has no finite angle, so no leg is thinner than this share of the offset.
 _THINNEST = 1e-5
 _SHORTEST_M = 1e-3
+
+
+@exact_kernel
+def _layer_at(tops: np.ndarray, depth_m: float) -> int:
+    return max(0, int(np.searchsorted(tops, depth_m, side="right")) - 1)
 
 
 @exact_kernel
@@ -49,7 +54,7 @@ def _legs(tops: np.ndarray, from_m: float, to_m: float, offset_m: float, layers:
             layers[count], heights[count] = layer, max(height_m, _THINNEST * offset_m)
             count += 1
     if count == 0:
-        layers[0] = max(0, np.searchsorted(tops, from_m, side="right") - 1)
+        layers[0] = _layer_at(tops, from_m)
         heights[0] = max(_THINNEST * offset_m, _SHORTEST_M)
     return max(count, 1)
 
@@ -102,62 +107,111 @@ def _is_isotropic(media: np.ndarray) -> bool:
 
 
 @exact_kernel
+def _route(
+    tops: np.ndarray,
+    from_m: float,
+    to_m: float,
+    offset_m: float,
+    bounces: np.ndarray,
+    layers: np.ndarray,
+    heights: np.ndarray,
+    beyond: np.ndarray,
+) -> tuple[int, float, float]:
+    """The legs of a ray that turns at the tops of the layers `bounces`, as far as they are above zero.
+
+    `beyond` gets the layer that each leg runs up against. Returns the number of legs, or zero if there is no
+    such ray, and the sense (down is 1) in which the ray leaves and arrives.
+    """
+    count, leaving, sense = 0, 0.0, 0.0
+    for turn in range(len(bounces) + 1):
+        mirror = bounces[turn] if turn < len(bounces) else 0
+        next_m = tops[mirror] if mirror > 0 else to_m
+        # A point on an interface is in the layer below it.
+        heading = 1.0 if next_m > from_m or (next_m == from_m and mirror <= 0) else -1.0
+        if heading == sense or mirror < 0:
+            return 0, 0.0, 0.0
+        added = _legs(tops, from_m, next_m, offset_m, layers[count:], heights[count:])
+        beyond[count : count + added - 1] = layers[count + 1 : count + added]
+        count += added
+        beyond[count - 1] = mirror if heading > 0 else mirror - 1
+        from_m, sense, leaving = next_m, heading, leaving or heading
+        if mirror == 0:
+            break
+    return count, leaving, sense
+
+
+@exact_kernel
 def trace(
-    tops: np.ndarray, media: np.ndarray, sources: np.ndarray, receivers: np.ndarray, on_surface: np.ndarray
+    tops: np.ndarray,
+    media: np.ndarray,
+    sources: np.ndarray,
+    receivers: np.ndarray,
+    on_surface: np.ndarray,
+    paths: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Time, t*, polarisation (3, complex) and excitation (6) for each source, receiver and mode.
+    """Time, t*, polarisation (3, complex) and excitation (6) for each source, receiver and ray.
+
+    `paths` is (source's layer, receiver, path, bounce), and each path gives three rays: P, SV and SH. Bounces
+    of zero make the direct path. A path that does not exist has no amplitude, and the times of the one before.
 
     Displacement is polarisation × (excitation · tensor coefficients) × moment rate. The polarisation
     multiplies positive frequencies in NumPy's convention, and is complex beyond a critical angle.
     """
-    shape = (len(sources), len(receivers), 3)
-    times, tstars = np.empty(shape), np.empty(shape)
-    polarisations = np.empty((*shape, 3), np.complex128)
-    excitations = np.empty((*shape, 6))
-    all_layers, all_heights = np.empty(len(tops), np.int64), np.empty(len(tops))
+    shape = (len(sources), len(receivers), 3 * paths.shape[2])
+    times, tstars = np.zeros(shape), np.zeros(shape)
+    polarisations = np.zeros((*shape, 3), np.complex128)
+    excitations = np.zeros((*shape, 6))
+    most_legs = len(tops) * (paths.shape[3] + 1)
+    all_layers, all_heights, beyond = np.empty(most_legs, np.int64), np.empty(most_legs), np.empty(most_legs, np.int64)
     one_shear_ray = _is_isotropic(media)
     p = growth = time_s = tstar_s = 0.0
-    for s in range(len(sources)):
-        for r in range(len(receivers)):
-            north_m, east_m = receivers[r, 0] - sources[s, 0], receivers[r, 1] - sources[s, 1]
-            offset_m = np.sqrt(north_m * north_m + east_m * east_m)
-            cos, sin = (north_m / offset_m, east_m / offset_m) if offset_m > 0 else (1.0, 0.0)
-            down = 1.0 if receivers[r, 2] >= sources[s, 2] else -1.0
-            count = _legs(tops, sources[s, 2], receivers[r, 2], offset_m, all_layers, all_heights)
-            layers, heights = all_layers[:count], all_heights[:count]
+    for s, r, path in np.ndindex(len(sources), len(receivers), paths.shape[2]):
+        north_m, east_m = receivers[r, 0] - sources[s, 0], receivers[r, 1] - sources[s, 1]
+        offset_m = np.sqrt(north_m * north_m + east_m * east_m)
+        cos, sin = (north_m / offset_m, east_m / offset_m) if offset_m > 0 else (1.0, 0.0)
+        bounces = paths[_layer_at(tops, sources[s, 2]), r, path]
+        count, down, down_at_end = _route(
+            tops, sources[s, 2], receivers[r, 2], offset_m, bounces, all_layers, all_heights, beyond
+        )
+        layers, heights = all_layers[:count], all_heights[:count]
+        for mode in range(3):
+            ray = 3 * path + mode
+            if count == 0:
+                times[s, r, ray] = times[s, r, max(ray - 3, 0)]
+                continue
+            if mode != SH or not one_shear_ray:
+                p, growth, time_s, tstar_s = _shoot(media, layers, heights, mode, offset_m)
+            times[s, r, ray], tstars[s, r, ray] = time_s, tstar_s
             first, last = media[layers[0]], media[layers[-1]]
-            for mode in range(3):
-                if mode != SH or not one_shear_ray:
-                    p, growth, time_s, tstar_s = _shoot(media, layers, heights, mode, offset_m)
-                times[s, r, mode], tstars[s, r, mode] = time_s, tstar_s
-                carried = 1 + 0j
-                for leg in range(count - 1):
-                    carried *= transmission(media[layers[leg]], media[layers[leg + 1]], mode, p)
-                if mode == SH:
-                    leaving = (-sin, cos, 0.0)
-                    carried *= 2 if on_surface[r] else 1
-                    arriving = (-sin * carried, cos * carried, 0j)
-                else:
-                    ux, uz, _, _ = motion(first, mode, p)
-                    leaving = (cos * ux.real, sin * ux.real, down * uz.real)
-                    if on_surface[r]:
-                        ux, uz = surface_motion(last, mode, p)
-                    elif count > 1:
-                        ux, uz, _, _ = motion(last, mode, p)
-                    arriving = (cos * ux * carried, sin * ux * carried, down * uz * carried)
-                q, slope, _ = vertical_slowness(first, mode, p)
-                # Stationary phase in the Weyl integral. The floor keeps the cusp of a qSV sheet finite.
-                width = offset_m / p if p > 0 else abs(growth)
-                spreading = np.sqrt(width * max(abs(growth), 0.01 * width))
-                size = (q - p * slope) / (4 * np.pi * first[DENSITY] * spreading)
-                slowness = (cos * p, sin * p, down * q)
-                element = 0
-                for i in range(3):
-                    polarisations[s, r, mode, i] = arriving[i].conjugate()
-                    for j in range(i, 3):
-                        both = leaving[i] * slowness[j] + leaving[j] * slowness[i]
-                        excitations[s, r, mode, element] = size * both * (0.5 if i == j else np.sqrt(0.5))
-                        element += 1
+            carried = 1 + 0j
+            for leg in range(count - 1):
+                transmitted, reflected = scatter(media[layers[leg]], media[beyond[leg]], mode, p)
+                carried *= transmitted if layers[leg + 1] == beyond[leg] else reflected
+            if mode == SH:
+                leaving = (-sin, cos, 0.0)
+                carried *= 2 if on_surface[r] else 1
+                arriving = (-sin * carried, cos * carried, 0j)
+            else:
+                ux, uz, _, _ = motion(first, mode, p)
+                leaving = (cos * ux.real, sin * ux.real, down * uz.real)
+                if on_surface[r]:
+                    ux, uz = surface_motion(last, mode, p)
+                elif layers[0] != layers[-1]:
+                    ux, uz, _, _ = motion(last, mode, p)
+                arriving = (cos * ux * carried, sin * ux * carried, down_at_end * uz * carried)
+            q, slope, _ = vertical_slowness(first, mode, p)
+            # Stationary phase in the Weyl integral. The floor keeps the cusp of a qSV sheet finite.
+            width = offset_m / p if p > 0 else abs(growth)
+            spreading = np.sqrt(width * max(abs(growth), 0.01 * width))
+            size = (q - p * slope) / (4 * np.pi * first[DENSITY] * spreading)
+            slowness = (cos * p, sin * p, down * q)
+            element = 0
+            for i in range(3):
+                polarisations[s, r, ray, i] = arriving[i].conjugate()
+                for j in range(i, 3):
+                    both = leaving[i] * slowness[j] + leaving[j] * slowness[i]
+                    excitations[s, r, ray, element] = size * both * (0.5 if i == j else np.sqrt(0.5))
+                    element += 1
     return times, tstars, polarisations, excitations
 
 

@@ -1,4 +1,4 @@
-"""Direct P, SV and SH rays through the survey's layers."""
+"""P, SV and SH rays through the survey's layers."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ from focalis.kernels import rays, tables
 
 @dataclass(frozen=True, eq=False)
 class Arrivals:
-    """For each source, receiver and mode (P, SV, SH): displacement = polarisation × (excitation · tensor)."""
+    """For each source, receiver and ray (P, SV and SH of each path): displacement = polarisation × (excitation · tensor)."""
 
     time_s: np.ndarray
     tstar_s: np.ndarray
@@ -29,39 +29,50 @@ class RayTracer:
         self.receivers_m = survey.positions_m
         self.slowest_m_s = min(layer.vs_m_s for layer in survey.layers)
         self._on_surface = np.array([receiver.surface for receiver in survey.receivers])
-        self._tops_m = np.array([layer.top_m for layer in survey.layers], float)
+        self.tops_m = np.array([layer.top_m for layer in survey.layers], float)
         self._media = np.array(
             [
                 (*stiffness_per_density(layer), layer.density_kg_m3, 1 / (layer.qp or np.inf), 1 / (layer.qs or np.inf))
                 for layer in survey.layers
             ]
         )
+        self.direct_paths = np.zeros((len(survey.layers), len(survey.receivers), 1, 1), np.int32)
 
-    def arrivals(self, sources_m: np.ndarray) -> Arrivals:
+    def arrivals(self, sources_m: np.ndarray, paths: np.ndarray | None = None) -> Arrivals:
+        """The direct rays, or those of `paths`: (source's layer, receiver, path, layer at whose top it turns)."""
         sources_m = np.ascontiguousarray(sources_m, float).reshape(-1, 3)
-        return Arrivals(*rays.trace(self._tops_m, self._media, sources_m, self.receivers_m, self._on_surface))
+        paths = self.direct_paths if paths is None else paths
+        return Arrivals(*rays.trace(self.tops_m, self._media, sources_m, self.receivers_m, self._on_surface, paths))
 
     def first_arrivals_s(self, depths_m: np.ndarray, receiver: int, offsets_m: np.ndarray) -> np.ndarray:
         """The earliest P and S, head waves included, as (source depth, offset, phase)."""
-        return rays.first_arrivals(self._tops_m, self._media, depths_m, self.receivers_m[receiver, 2], offsets_m)
+        return rays.first_arrivals(self.tops_m, self._media, depths_m, self.receivers_m[receiver, 2], offsets_m)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class RayGreens:
-    """Far-field Green's functions: one wavelet for each direct ray."""
+    """Far-field Green's functions: one wavelet for each ray of `paths`, of which the first is the direct one."""
 
     tracer: RayTracer
     wavelet: Wavelet
+    paths: np.ndarray | None = None
+
+    @property
+    def ray_count(self) -> int:
+        return 3 if self.paths is None else 3 * self.paths.shape[2]
+
+    def arrivals(self, sources_m: np.ndarray) -> Arrivals:
+        return self.tracer.arrivals(sources_m, self.paths)
 
     def span_s(self, position_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        time_s = self.tracer.arrivals(position_m).time_s[0]
+        time_s = self.arrivals(position_m).time_s[0]
         before, after = self.wavelet.support
         return time_s.min(axis=1) - before / self.wavelet.rate_hz, time_s.max(axis=1) + after / self.wavelet.rate_hz
 
     def seismograms(
         self, position_m: np.ndarray, tensors: np.ndarray, starts_s: np.ndarray, length: int, axes: np.ndarray
     ) -> np.ndarray:
-        arrivals = self.tracer.arrivals(position_m)
+        arrivals = self.arrivals(position_m)
         return self.render(arrivals, arrivals.time_s[0] - starts_s[:, None], tensors, length, axes)
 
     def render(

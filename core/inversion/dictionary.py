@@ -16,13 +16,13 @@ from focalis.kernels import scan
 # How far the arrivals' phases may scatter, in radians, when a source moves by one cell along one axis.
 CELL_RADIANS = 1.1
 
-BYTES_PER_NODE_AND_RECEIVER = 3 * (9 + 1 + 1) * 4
+BYTES_PER_RAY = (9 + 1 + 1) * 4
 _ARRIVALS_TRACED_AT_ONCE = 50_000
 
 
 @dataclass(frozen=True, eq=False)
 class Dictionary:
-    """For each node, receiver and mode: the delay in phases of a sample, and the nine numbers of its ray."""
+    """For each node, receiver and ray: the delay in phases of a sample, and the nine numbers of its ray."""
 
     nodes_m: np.ndarray
     ticks: np.ndarray
@@ -30,19 +30,22 @@ class Dictionary:
 
 
 def build_dictionary(greens: RayGreens, nodes_m: np.ndarray, axes: np.ndarray) -> Dictionary:
-    """The scan keeps only the in-phase part of a polarisation, which is all of it short of a critical angle."""
-    shape = (len(nodes_m), len(axes), 3)
+    """The scan has real polarisations, so the phase that a ray gains past a critical angle becomes a delay."""
+    shape = (len(nodes_m), len(axes), greens.ray_count)
     dictionary = Dictionary(nodes_m, np.empty(shape, np.int32), np.empty((*shape, 9), np.float32))
-    block = max(1, _ARRIVALS_TRACED_AT_ONCE // (3 * len(axes)))
+    block = max(1, _ARRIVALS_TRACED_AT_ONCE // (shape[1] * shape[2]))
     wavelet = greens.wavelet
 
     def fill(part: slice) -> None:
         for first in range(part.start, part.stop, block):
             rows = slice(first, min(first + block, part.stop))
-            arrivals = greens.tracer.arrivals(nodes_m[rows])
+            arrivals = greens.arrivals(nodes_m[rows])
             loss = np.exp(-wavelet.angular_frequency / 2 * (arrivals.tstar_s - wavelet.typical_tstar_s))
-            dictionary.ticks[rows] = np.rint(arrivals.time_s * wavelet.rate_hz * PHASES)
-            dictionary.rays[rows, ..., :3] = arrivals.on_channels(axes).real
+            polarisation = arrivals.on_channels(axes)
+            advance = np.angle((polarisation**2).sum(axis=-1)) / 2
+            time_s = np.maximum(arrivals.time_s - advance / wavelet.angular_frequency, 0)
+            dictionary.ticks[rows] = np.rint(time_s * wavelet.rate_hz * PHASES)
+            dictionary.rays[rows, ..., :3] = (polarisation * np.exp(-1j * advance)[..., None]).real
             dictionary.rays[rows, ..., 3:] = arrivals.excitation * loss[..., None]
 
     map_slices(fill, len(nodes_m), grain=16)
@@ -81,11 +84,11 @@ class Scanner:
     ) -> None:
         self.nodes_m = dictionary.nodes_m
         self._correlations = residual.correlations.reshape(-1, *residual.correlations.shape[2:])
-        count, receivers, _ = dictionary.ticks.shape
+        count, receivers, rays = dictionary.ticks.shape
         receiver_stride, phase_stride = (stride // 4 for stride in residual.correlations.strides[:2])
         receiver_starts = (np.arange(receivers) * receiver_stride).astype(np.int32)[:, None]
         self._rays = dictionary.rays.reshape(count, -1, 9)
-        self._starts = np.empty((count, 3 * receivers), np.int32)
+        self._starts = np.empty((count, receivers * rays), np.int32)
         self._factors = np.empty((count, 6, 6), np.float32)
         weights = residual.weights**2 * (True if live is None else live)
         autocorrelation = residual.wavelet.autocorrelation(PHASES)

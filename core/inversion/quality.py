@@ -48,7 +48,7 @@ def assess(fit: Fit, index: int, times_s: np.ndarray, residual: Residual) -> Qua
     since = samples_after_arrivals(segment, times_s, residual.rate_hz)
     arriving = at_arrivals(since, wavelet)
     before, after = wavelet.core
-    passing = ((since[:, 0] >= -before) & (since.min(axis=1) <= 3 * after))[:, None]
+    passing = ((since[:, 0] >= -before) & (since[:, :3].min(axis=1) <= 3 * after))[:, None]
     left, own = fit.misfit**2, (fit.misfit + fit.synthetics[index]) ** 2
     noise = segment.valid * residual.variances[..., None]
     expected = float((noise * passing).sum())

@@ -9,7 +9,7 @@ import numpy as np
 from focalis.core.greens.rays import RayGreens
 from focalis.core.inversion.dictionary import Dictionary, Scanner, build_dictionary
 from focalis.core.inversion.fit import Fit, Fitter, Source
-from focalis.core.inversion.residual import PHASES, Residual
+from focalis.core.inversion.residual import PHASES, Residual, Segment
 from focalis.core.progress import Progress
 from focalis.core.project.settings import Constraint
 from focalis.core.survey.grid import Grid
@@ -118,9 +118,11 @@ class Search:
                 chosen.append(index)
         return [Source(nodes_m[order[index]], float(origins_s[index]), np.zeros(6)) for index in chosen]
 
+    def segment_for(self, sources: Sequence[Source]) -> Segment:
+        spans_s = np.array([np.add(self.space.greens.span_s(s.position_m), s.origin_s) for s in sources])
+        return self.residual.cut(spans_s[:, 0].min(axis=0), spans_s[:, 1].max(axis=0))
+
     def fit(self, sources: Sequence[Source]) -> Fit:
         """Fit the sources together to the residual, starting from where they are."""
-        spans_s = np.array([np.add(self.space.greens.span_s(s.position_m), s.origin_s) for s in sources])
-        segment = self.residual.cut(spans_s[:, 0].min(axis=0), spans_s[:, 1].max(axis=0))
-        fit = self.fitter.solve(segment, sources)
+        fit = self.fitter.solve(self.segment_for(sources), sources)
         return self.fitter.refine(fit) if self.space.refine and fit.explained > 0 else fit

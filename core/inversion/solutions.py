@@ -3,13 +3,15 @@
 import numpy as np
 
 from focalis.core.catalog.event import Solution, location_fields
-from focalis.core.inversion.pursuit import Found
+from focalis.core.inversion.found import Found
 from focalis.core.inversion.resolution import resolution_fields, resolution_remarks, tensor_fields
 from focalis.core.inversion.search import SearchSpace
 from focalis.core.records.window import Window
 from focalis.core.survey.uncertainty import EDGE_REMARK, covariance_within
 
-POOR_FIT = 0.7  # of the signal's energy explained
+# Shares of the signal's energy that a fit explains.
+GOOD_FIT = 0.85
+COHERENT_FIT = 0.7
 
 # A wrong model shifts neighbouring arrivals alike, so its errors do not average out over the receivers.
 # They are counted as one independent error for each parameter of the location.
@@ -25,7 +27,7 @@ def solution_of(found: Found, space: SearchSpace, window: Window, misfit_ratio: 
     covariance = covariance_within(space.grid, found.information / widening)
     resolution = resolution_fields(space.greens.tracer.arrivals(source.position_m), space.axes * found.live[..., None])
     remarks = resolution_remarks(resolution)
-    if 1 / (1 + ratio) < POOR_FIT:
+    if 1 / (1 + ratio) < GOOD_FIT:
         remarks.append("poor fit")
     if space.grid.on_edge(source.position_m):
         remarks.append(EDGE_REMARK)

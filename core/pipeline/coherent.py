@@ -19,7 +19,7 @@ from focalis.core.survey.grid import Grid
 
 # For a second of records. A laptop does this in a fraction of a second, and a fixed figure gives every
 # machine the same catalogue.
-_AFFORDABLE_OPERATIONS = 5e10
+_AFFORDABLE_OPERATIONS = 2e10
 
 
 def whitened(scene: Scene, window: Window, greens: RayGreens) -> Window:
@@ -34,12 +34,12 @@ class CoherentPlan:
         self._lattice = dictionary.coherent_lattice(greens, grid, scene.records.axes)
         self._exhaustive = scene.settings.search.exhaustive and grid is scene.grid
         self.node_count = int(np.prod(grid.shape, dtype=float)) if self._exhaustive else self._lattice.node_count
-        self._pairs = self.node_count * len(scene.survey.receivers)
+        self._rays = self.node_count * len(scene.survey.receivers) * greens.ray_count
 
     @property
     def is_affordable(self) -> bool:
-        fits = self._pairs * dictionary.BYTES_PER_NODE_AND_RECEIVER < 0.5e9 * self._scene.settings.limits.memory_gb
-        return fits and 54 * self._pairs * self._scene.rate_hz < _AFFORDABLE_OPERATIONS
+        fits = self._rays * dictionary.BYTES_PER_RAY < 0.5e9 * self._scene.settings.limits.memory_gb
+        return fits and 18 * self._rays * self._scene.rate_hz < _AFFORDABLE_OPERATIONS
 
     @property
     def threshold(self) -> float:
@@ -55,7 +55,7 @@ class CoherentPlan:
     def space(self) -> SearchSpace:
         scene, axes = self._scene, self._scene.records.axes
         scene.refuse_beyond_memory(
-            self._pairs * dictionary.BYTES_PER_NODE_AND_RECEIVER,
+            self._rays * dictionary.BYTES_PER_RAY,
             f"a dictionary of {self.node_count:,} nodes",
             'Shrink the grid, lower the band, set [search] method = "stack"',
         )

@@ -7,10 +7,11 @@ import numpy as np
 from focalis.core.arrays import separated_peaks
 from focalis.core.catalog.store import Store
 from focalis.core.inversion.pulse_estimate import estimate_pulse
-from focalis.core.inversion.quality import Quality, assess
+from focalis.core.inversion.quality import Quality
+from focalis.core.inversion.found import describe
 from focalis.core.inversion.residual import Residual
 from focalis.core.inversion.search import Search
-from focalis.core.inversion.solutions import POOR_FIT
+from focalis.core.inversion.solutions import COHERENT_FIT
 from focalis.core.inversion.threshold import noise_excess
 from focalis.core.pipeline.chunks import Chunker
 from focalis.core.pipeline.coherent import CoherentPlan, whitened
@@ -99,7 +100,7 @@ def _for_bomp(scene: Scene, window: Window, estimates: Estimates, plan: Coherent
     return estimates.model_copy(
         update={
             "reason": f"rays explain {explained:.0%} of the strongest events",
-            "coherent": explained > POOR_FIT or _gain_from_timing(search, window, qualities) > _COHERENT_GAIN,
+            "coherent": explained > COHERENT_FIT or _gain_from_timing(search, window, qualities) > _COHERENT_GAIN,
             "misfit_ratio": round(1 / explained - 1, 4),
             "noise_excess": round(excess, 3),
             "strong_events": len(qualities),
@@ -108,10 +109,7 @@ def _for_bomp(scene: Scene, window: Window, estimates: Estimates, plan: Coherent
 
 
 def _quality_at(search: Search, sample: int) -> Quality:
-    fit = search.best_source(sample)
-    (source,) = fit.sources
-    times_s = source.origin_s + search.space.greens.tracer.arrivals(source.position_m).time_s[0]
-    return assess(fit, 0, times_s, search.residual)
+    return describe(search.best_source(sample), search)[0].quality
 
 
 def _gain_from_timing(search: Search, window: Window, qualities: dict[int, Quality]) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 from focalis.core.detection import stack
 from focalis.core.greens.methods import greens_method, wavelet_for
 from focalis.core.greens.rays import RayGreens, RayTracer
+from focalis.core.greens.reflections import choose_paths
 from focalis.core.greens.travel_times import TravelTimes
 from focalis.core.progress import Progress
 from focalis.core.project.project import Project, band_of, grid_of, setting_error
@@ -28,10 +29,11 @@ class Scene:
         self.rate_hz = self.records.clock.rate_hz
         self.tracer = RayTracer(project.survey)
         self._refuse_grid_out_of_reach()
-        probes = self.tracer.arrivals(self.grid.sample(5))
-        self._tstars_s = probes.tstar_s
+        self._paths = choose_paths(self.tracer, self.survey, self.grid)
+        probes = self.tracer.arrivals(self.grid.sample(5), self._paths)
+        self._tstars_s = probes.tstar_s[..., :3]
         self.longest_travel_s = 1.05 * float(probes.time_s.max())
-        self.onset_width_s = stack.onset_width_s(self.band_hz, float(np.median(probes.time_s)))
+        self.onset_width_s = stack.onset_width_s(self.band_hz, float(np.median(probes.time_s[..., :3])))
 
     def _refuse_grid_out_of_reach(self) -> None:
         receivers_m = self.survey.positions_m
@@ -54,7 +56,7 @@ class Scene:
         if not np.abs(wavelet.spectrum(np.array([self.band_hz[0]]))) > 1e-6 * np.abs(whitener(np.array(self.band_hz[0]))):
             cause = f"with this pulse ({pulse}) and Q, nothing is left in the band"
             raise setting_error(self.project, "[source] time_function", cause, "Check the units, or lower the band")
-        return RayGreens(self.tracer, wavelet)
+        return RayGreens(self.tracer, wavelet, self._paths)
 
     @cached_property
     def travel_times(self) -> TravelTimes:

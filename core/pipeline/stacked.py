@@ -15,7 +15,7 @@ from focalis.core.inversion.aligned import aligned_tensor
 from focalis.core.inversion.pursuit import Pursuit
 from focalis.core.inversion.residual import Residual
 from focalis.core.inversion.search import Search
-from focalis.core.inversion.solutions import POOR_FIT, solution_of
+from focalis.core.inversion.solutions import COHERENT_FIT, solution_of
 from focalis.core.pipeline.coherent import CoherentPlan, whitened
 from focalis.core.pipeline.estimates import Estimates
 from focalis.core.pipeline.scene import Scene
@@ -60,7 +60,7 @@ def fit_near(
     rules = replace(plan.rules(estimates), max_sources=1)
     founds = Pursuit(Search(space, residual, scene.progress), rules).run(range(origin - reach, origin + reach))
     best = max(founds, key=lambda found: found.quality.energy, default=None)
-    if best is None or best.quality.signal_explained < POOR_FIT:
+    if best is None or best.quality.signal_explained < COHERENT_FIT:
         return None
     return solution_of(best, space, window, estimates.misfit_ratio, scene.records.calibrated)
 

@@ -1,0 +1,60 @@
+"""A fitted source, with what is needed to judge it, to subtract it and to report it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from focalis.core.inversion.fit import Fit, Source
+from focalis.core.inversion.quality import Quality, assess
+from focalis.core.inversion.search import Search
+
+_LIVE_SHARE = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """
+    times_s        (receiver, ray) in the window
+    information    the inverse covariance of (north, east, depth, origin time), in unit noise
+    live           (receiver, channel): whether it had records
+    window_misfit  the thesis's normalised misfit of the whole segment
+    synthetic      (receiver, channel, sample) from each receiver's sample in `starts`
+    """
+
+    source: Source
+    times_s: np.ndarray
+    quality: Quality
+    information: np.ndarray
+    live: np.ndarray
+    window_misfit: float
+    starts: np.ndarray
+    synthetic: np.ndarray
+
+    @cached_property
+    def span_s(self) -> tuple[float, float]:
+        return float(self.times_s.min()), float(self.times_s.max())
+
+
+def describe(fit: Fit, search: Search) -> list[Found]:
+    information = search.fitter.information(fit)
+    window_misfit = 1 - fit.explained / max(float((fit.segment.samples**2).sum()), 1e-300)
+    live = fit.segment.valid.mean(axis=-1) > _LIVE_SHARE
+    group = []
+    for index, source in enumerate(fit.sources):
+        times_s = source.origin_s + search.space.greens.arrivals(source.position_m).time_s[0]
+        quality = assess(fit, index, times_s, search.residual)
+        own, synthetic = _marginal(information, index), fit.synthetics[index].astype(np.float32)
+        group.append(Found(source, times_s, quality, own, live, window_misfit, fit.segment.starts, synthetic))
+    return group
+
+
+def _marginal(information: np.ndarray, index: int) -> np.ndarray:
+    """The information on one source's four parameters, with the others' unknown."""
+    own = np.arange(len(information)) // 4 == index
+    if own.all():
+        return information
+    scale = 1 / np.sqrt(np.maximum(np.diag(information)[~own], 1e-100))
+    cross = information[own][:, ~own] * scale
+    others = information[~own][:, ~own] * np.outer(scale, scale)
+    return information[own][:, own] - cross @ np.linalg.pinv(others, rcond=1e-9, hermitian=True) @ cross.T
