@@ -7,6 +7,8 @@ from pathlib import Path
 
 from focalis.core.errors import InputError
 
+PathName = str | os.PathLike[str]
+
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:

@@ -21,8 +21,8 @@ from focalis.kernels.plane_waves import (
     P,
     horizontal_speed,
     motion,
-    surface_motion,
     scatter,
+    surface_motion,
     vertical_slowness,
 )
 
@@ -44,7 +44,9 @@ def _thickness(tops: np.ndarray, layer: int, upper_m: float, lower_m: float) -> 
 
 
 @exact_kernel
-def _legs(tops: np.ndarray, from_m: float, to_m: float, offset_m: float, layers: np.ndarray, heights: np.ndarray) -> int:
+def _legs(
+    tops: np.ndarray, from_m: float, to_m: float, offset_m: float, layers: np.ndarray, heights: np.ndarray
+) -> int:
     """Fill in the layers crossed, in order, and the height of each leg. Returns their number."""
     count = 0
     for step in range(len(tops)):
@@ -162,7 +164,11 @@ def trace(
     polarisations = np.zeros((*shape, 3), np.complex128)
     excitations = np.zeros((*shape, 6))
     most_legs = len(tops) * (paths.shape[3] + 1)
-    all_layers, all_heights, beyond = np.empty(most_legs, np.int64), np.empty(most_legs), np.empty(most_legs, np.int64)
+    all_layers, all_heights, beyond = (
+        np.empty(most_legs, np.int64),
+        np.empty(most_legs),
+        np.empty(most_legs, np.int64),
+    )
     one_shear_ray = _is_isotropic(media)
     p = growth = time_s = tstar_s = 0.0
     for s, r, path in np.ndindex(len(sources), len(receivers), paths.shape[2]):
@@ -236,7 +242,11 @@ def _head_wave(
 
 @exact_kernel
 def first_arrivals(
-    tops: np.ndarray, media: np.ndarray, source_depths_m: np.ndarray, receiver_depth_m: float, offsets_m: np.ndarray
+    tops: np.ndarray,
+    media: np.ndarray,
+    source_depths_m: np.ndarray,
+    receiver_depth_m: float,
+    offsets_m: np.ndarray,
 ) -> np.ndarray:
     """The earliest P and S, direct or head wave, as (source depth, offset, phase)."""
     times = np.full((len(source_depths_m), len(offsets_m), 2), np.inf)

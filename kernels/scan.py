@@ -15,7 +15,12 @@ from focalis.kernels.lanes import LANES, TILE, load, maximum, multiply, multiply
 
 
 def best_over_nodes(
-    correlations: np.ndarray, starts: np.ndarray, rays: np.ndarray, factors: np.ndarray, first: int, count: int
+    correlations: np.ndarray,
+    starts: np.ndarray,
+    rays: np.ndarray,
+    factors: np.ndarray,
+    first: int,
+    count: int,
 ) -> np.ndarray:
     """The greatest energy at each of `count` delays from `first`."""
     best = np.zeros(_check(correlations, starts, rays, factors, first, count), np.float32)
@@ -24,7 +29,12 @@ def best_over_nodes(
 
 
 def energy_map(
-    correlations: np.ndarray, starts: np.ndarray, rays: np.ndarray, factors: np.ndarray, first: int, count: int
+    correlations: np.ndarray,
+    starts: np.ndarray,
+    rays: np.ndarray,
+    factors: np.ndarray,
+    first: int,
+    count: int,
 ) -> np.ndarray:
     """The energy as (node, delay)."""
     energy = np.empty((len(starts), _check(correlations, starts, rays, factors, first, count)), np.float32)
@@ -33,7 +43,12 @@ def energy_map(
 
 
 def _check(
-    correlations: np.ndarray, starts: np.ndarray, rays: np.ndarray, factors: np.ndarray, first: int, count: int
+    correlations: np.ndarray,
+    starts: np.ndarray,
+    rays: np.ndarray,
+    factors: np.ndarray,
+    first: int,
+    count: int,
 ) -> int:
     padded = -(-count // TILE) * TILE
     if any(a.dtype != np.float32 or not a.flags.c_contiguous for a in (correlations, rays, factors)):
@@ -103,13 +118,15 @@ def _energy_map(
     count = energy.shape[1]
     for node in range(len(starts)):
         for delay in range(0, count, LANES):
-            store(energy, node * count + delay, _energy(correlations, starts, rays, factors, node, first + delay))
+            store(
+                energy,
+                node * count + delay,
+                _energy(correlations, starts, rays, factors, node, first + delay),
+            )
 
 
 @kernel
-def gram_matrices(
-    ticks: np.ndarray, rays: np.ndarray, weights: np.ndarray, autocorrelation: np.ndarray
-) -> np.ndarray:
+def gram_matrices(ticks: np.ndarray, rays: np.ndarray, weights: np.ndarray, autocorrelation: np.ndarray) -> np.ndarray:
     """Each node's 6 × 6 Gram matrix, with the cross terms of a receiver's overlapping modes.
 
     `ticks` (node, receiver, mode) are arrival times in steps of `autocorrelation`, `rays` is

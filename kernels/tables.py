@@ -15,7 +15,11 @@ def _between(place: float, count: int) -> tuple[int, float]:
 
 @kernel
 def travel_times(
-    slowness: np.ndarray, depths_m: np.ndarray, offsets_m: np.ndarray, sources: np.ndarray, receivers: np.ndarray
+    slowness: np.ndarray,
+    depths_m: np.ndarray,
+    offsets_m: np.ndarray,
+    sources: np.ndarray,
+    receivers: np.ndarray,
 ) -> np.ndarray:
     """Times (source, receiver, phase) from a table (receiver, depth, offset, phase) of time over distance.
 
@@ -24,7 +28,9 @@ def travel_times(
     times = np.empty((len(sources), len(receivers), 2), np.float32)
     _, depth_count, offset_count, _ = slowness.shape
     for s in range(len(sources)):
-        d, lower = _between((sources[s, 2] - depths_m[0]) / (depths_m[1] - depths_m[0]) * (depth_count - 1), depth_count)
+        d, lower = _between(
+            (sources[s, 2] - depths_m[0]) / (depths_m[1] - depths_m[0]) * (depth_count - 1), depth_count
+        )
         for r in range(len(receivers)):
             level = (sources[s, 0] - receivers[r, 0]) ** 2 + (sources[s, 1] - receivers[r, 1]) ** 2
             distance_m = np.sqrt(level + (sources[s, 2] - receivers[r, 2]) ** 2)

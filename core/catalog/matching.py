@@ -40,7 +40,9 @@ def match(new: Sequence[Solution], known: Sequence[Solution], tolerance: Toleran
         apart_s = np.linalg.norm(np.nan_to_num(positions_m[near] - position_of(solution)), axis=1) / tolerance.speed_m_s
         costs_s = apart_s + np.abs(times_us[near] - time_us) / 1e6
         close = apart_s <= tolerance.time_s
-        pairs += [(cost_s, index, other) for cost_s, other in zip(costs_s[close].tolist(), near[close].tolist(), strict=True)]
+        pairs += [
+            (cost_s, index, other) for cost_s, other in zip(costs_s[close].tolist(), near[close].tolist(), strict=True)
+        ]
     matches: dict[int, int] = {}
     taken = set()
     for _, index, other in sorted(pairs):

@@ -87,7 +87,10 @@ class Store:
 
     def solutions(self, event_id: int) -> list[Solution]:
         """Oldest first."""
-        return [self._solution_from(row) for row in self._select("SELECT * FROM solutions WHERE event_id = ? ORDER BY id", event_id)]
+        return [
+            self._solution_from(row)
+            for row in self._select("SELECT * FROM solutions WHERE event_id = ? ORDER BY id", event_id)
+        ]
 
     def known_between(self, start: datetime, end: datetime) -> list[Known]:
         """Rejected and withdrawn events count, so that they are not added anew."""

@@ -2,10 +2,14 @@
 
 import numpy as np
 
-from focalis.core.detection.onsets import HIGHEST, LOWEST
-
-_EDGES = np.linspace(LOWEST, HIGHEST, 91)
+_EDGES = np.linspace(-0.5, 3.0, 91)
 _CENTRES = (_EDGES[1:] + _EDGES[:-1]) / 2
+
+
+def compressed(onsets: np.ndarray) -> np.ndarray:
+    """Flattened above the noise, so that a sum counts receivers more than loudness and no transient reaches it."""
+    above_noise = np.maximum(onsets - 1, 0)
+    return np.minimum(onsets - above_noise + 0.6 * np.log1p(above_noise / 0.6), np.float32(_EDGES[-1]))
 
 
 def onset_histogram(values: np.ndarray) -> tuple[int, ...]:

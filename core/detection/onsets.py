@@ -8,10 +8,8 @@ from focalis.core.records.filters import noise_levels
 from focalis.core.records.window import VERTICAL, Window
 from focalis.core.threads import map_threads
 
-# The range of an onset, as a natural logarithm of a ratio of energies.
-LOWEST, HIGHEST = -1.0, 8.0
-
 _LONG_TO_SHORT = 8
+_LOWEST = -0.5  # so that one event's coda is no veto on the next
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +47,7 @@ def onset_functions(window: Window, steep: np.ndarray, short_s: float) -> Onsets
             channels = best & live if steep[receiver] and (best & live).any() else live
             valid = onsets.valid[receiver, phase] = usable[channels].any(axis=0)
             ratio = after[channels].sum(axis=0)[valid] / before[channels].sum(axis=0)[valid]
-            onsets.values[receiver, phase, valid] = np.clip(np.log(ratio), LOWEST, HIGHEST)
+            onsets.values[receiver, phase, valid] = np.maximum(np.log(ratio), _LOWEST)
 
     map_threads(fill, range(len(levels)))
     return onsets

@@ -30,7 +30,12 @@ def location_of(detection: Detection, space: StackSpace, survey: Survey, window:
     if np.ptp(plan_m, axis=0).max() < _SAME_LINE * distance_m:
         fields |= dict.fromkeys(("east_m", "north_m", "sigma_east_m", "sigma_north_m", "covariance"))
         remarks = [f"{distance_m:.0f} m from the well; times alone give no azimuth"]
-    return {**fields, "origin_time": window.time_at(detection.origin_s), "residual_rms_s": rms_s, "remarks": remarks}
+    return {
+        **fields,
+        "origin_time": window.time_at(detection.origin_s),
+        "residual_rms_s": rms_s,
+        "remarks": remarks,
+    }
 
 
 def picks_of(detection: Detection, space: StackSpace, survey: Survey, window: Window) -> tuple[Pick, ...]:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from focalis.core.detection.null import onset_histogram, sum_thresholds
+from focalis.core.detection.null import compressed, onset_histogram, sum_thresholds
 from focalis.core.detection.onsets import Onsets
 from focalis.core.greens.travel_times import TravelTimes
 from focalis.core.progress import Progress
@@ -88,16 +88,17 @@ class Stack:
         self._space, self._progress = space, progress
         self._length = onsets.values.shape[-1]
         step = space.decimation
-        padded = step * (-(-(self._length + space.longest) // step) + 4 * TILE)
+        padded = step * (-(-(self._length + space.longest + 8 * space.width) // step) + 4 * TILE)
         padding = ((0, 0), (0, padded - self._length))
         self._values = np.pad(onsets.values.reshape(-1, self._length), padding)
         self._valid = np.pad(onsets.valid.reshape(-1, self._length), padding)
         self._quiet = self._valid.copy()
-        self._coarse = np.ascontiguousarray(self._values[:, ::step])
+        self._coarse = compressed(self._values[:, ::step].copy())
+        self._before_erasing = compressed(self._values)
 
     def histogram(self) -> tuple[int, ...]:
         """Of the onsets that no event found so far accounts for."""
-        return onset_histogram(self._values[self._quiet])
+        return onset_histogram(self._before_erasing[self._quiet])
 
     def run(self, histogram: tuple[int, ...], false_alarms_per_hour: float) -> list[Detection]:
         space, step = self._space, self._space.decimation
@@ -108,7 +109,9 @@ class Stack:
         excess, nodes = self._scan(0, count, thresholds)
         tried = np.zeros(count, bool)
         detections = []
-        while count and excess[column := int(np.where(tried, -1, excess).argmax())] > _COARSE_SHARE and not tried[column]:
+        while (
+            count and excess[column := int(np.where(tried, -1, excess).argmax())] > _COARSE_SHARE and not tried[column]
+        ):
             self._progress.check()
             tried[max(0, column - _STEPS_TO_A_WIDTH) : column + _STEPS_TO_A_WIDTH + 1] = True
             detection = self._judge(*self._climb(nodes[column], column * step), thresholds, clear)
@@ -151,25 +154,42 @@ class Stack:
         traces = np.arange(len(self._values))
         samples = origin + np.minimum(space.delays_at(position_m[None], space.rate_hz)[0], space.longest)
         valid = self._valid[traces, samples]
-        over_threshold = float(self._values[traces, samples].sum() / thresholds[valid.sum()])
+        # While a loud event passes, every onset is raised, and some node lines enough of them up.
+        aside = np.maximum(samples[:, None] + np.outer([-1, 1], np.arange(2 * space.width, 6 * space.width)).ravel(), 0)
+        swell = max(0.0, float(self._before_erasing[traces[:, None], aside].mean(axis=1).sum()))
+        over_threshold = float((compressed(self._values[traces, samples]).sum() - swell) / thresholds[valid.sum()])
         near = np.maximum(samples[:, None] + np.arange(-space.width, space.width + 1), 0)
         heights = self._values[traces[:, None], near]
         peaks = heights.argmax(axis=1)
-        is_clear = (heights.max(axis=1) > clear) & (peaks > 0) & (peaks < 2 * space.width)
+        is_clear = (compressed(heights.max(axis=1)) > clear) & (peaks > 0) & (peaks < 2 * space.width)
         heard, listening = (flags.reshape(-1, 2).any(axis=1).sum() for flags in (is_clear, valid))
         if over_threshold < 1 or heard < max(2, min(_FEWEST_RECEIVERS, listening - 1)):
             return None
         origin_s = origin / space.rate_hz
         onsets_s = np.where(is_clear, near[traces, peaks] / space.rate_hz, np.nan).reshape(-1, 2)
-        return Detection(position_m, origin_s, origin_s + space.times.at(position_m)[0].astype(float), onsets_s, over_threshold)
+        return Detection(
+            position_m,
+            origin_s,
+            origin_s + space.times.at(position_m)[0].astype(float),
+            onsets_s,
+            over_threshold,
+        )
 
     def _erase(self, detection: Detection) -> None:
-        """Each arrival shows in both of a receiver's onsets."""
-        space = self._space
+        """Each arrival shows in both of a receiver's onsets, for as long as its energy goes on rising."""
+        space, width, step = self._space, self._space.width, self._space.decimation
         times_s = np.where(np.isnan(detection.onsets_s), detection.expected_s, detection.onsets_s)
         for (receiver, _), time_s in np.ndenumerate(times_s):
             sample = round(time_s * space.rate_hz)
-            where = np.s_[2 * receiver : 2 * receiver + 2, max(0, sample - 2 * space.width) : sample + 2 * space.width]
-            np.minimum(self._values[where], 0, out=self._values[where])
-            self._quiet[where] = False
-        self._coarse[:] = self._values[:, :: space.decimation]
+            for trace in (2 * receiver, 2 * receiver + 1):
+                rising = self._values[trace, sample + 2 * width : sample + 6 * width] > 0
+                where = np.s_[
+                    trace, max(0, sample - 2 * width) : sample + 2 * width + np.append(rising, False).argmin()
+                ]
+                np.minimum(self._values[where], 0, out=self._values[where])
+                self._quiet[where] = False
+        first, last = (
+            max(0, int(times_s.min() * space.rate_hz) - 2 * width) // step,
+            int(times_s.max() * space.rate_hz + 7 * width) // step,
+        )
+        self._coarse[:, first:last] = compressed(self._values[:, first * step : last * step : step])

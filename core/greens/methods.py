@@ -6,9 +6,11 @@ from typing import Protocol
 import numpy as np
 
 from focalis.core.greens.rays import RayGreens, RayTracer
+from focalis.core.greens.reflections import choose_paths
 from focalis.core.greens.wavelet import Response, Wavelet
 from focalis.core.project.project import Project, band_of, setting_error
 from focalis.core.source.pulse import Pulse
+from focalis.core.survey.grid import Grid
 
 
 class Greens(Protocol):
@@ -25,7 +27,11 @@ class Greens(Protocol):
         """
 
 
-METHODS: dict[str, Callable[[RayTracer, Wavelet], Greens]] = {"ray": RayGreens}
+def _rays(tracer: RayTracer, wavelet: Wavelet, grid: Grid) -> Greens:
+    return RayGreens(tracer, wavelet, choose_paths(tracer, grid))
+
+
+METHODS: dict[str, Callable[[RayTracer, Wavelet, Grid], Greens]] = {"ray": _rays}
 
 
 def greens_method(project: Project) -> str:
@@ -36,9 +42,7 @@ def greens_method(project: Project) -> str:
     return method
 
 
-def wavelet_for(
-    project: Project, pulse: Pulse, response: Response, rate_hz: float, tstars_s: np.ndarray
-) -> Wavelet:
+def wavelet_for(project: Project, pulse: Pulse, response: Response, rate_hz: float, tstars_s: np.ndarray) -> Wavelet:
     """The project's wavelet, for rays whose attenuation is sampled by `tstars_s`."""
     typical_s, greatest_s = float(np.median(tstars_s)), 1.2 * float(tstars_s.max())
     reference_hz = project.settings.greens.q_reference_hz or (np.mean(band_of(project)) if greatest_s else 1.0)

@@ -26,13 +26,18 @@ class Arrivals:
 
 class RayTracer:
     def __init__(self, survey: Survey) -> None:
-        self.receivers_m = survey.positions_m
+        self.survey, self.receivers_m = survey, survey.positions_m
         self.slowest_m_s = min(layer.vs_m_s for layer in survey.layers)
         self._on_surface = np.array([receiver.surface for receiver in survey.receivers])
         self.tops_m = np.array([layer.top_m for layer in survey.layers], float)
         self._media = np.array(
             [
-                (*stiffness_per_density(layer), layer.density_kg_m3, 1 / (layer.qp or np.inf), 1 / (layer.qs or np.inf))
+                (
+                    *stiffness_per_density(layer),
+                    layer.density_kg_m3,
+                    1 / (layer.qp or np.inf),
+                    1 / (layer.qs or np.inf),
+                )
                 for layer in survey.layers
             ]
         )

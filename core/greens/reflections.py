@@ -21,8 +21,9 @@ _LEAST_SHARE = 0.1  # of the energy of the direct ray to an average receiver
 _LATEST = 1.3  # times the direct ray's travel time
 
 
-def choose_paths(tracer: RayTracer, survey: Survey, grid: Grid) -> np.ndarray:
+def choose_paths(tracer: RayTracer, grid: Grid) -> np.ndarray:
     """For `RayTracer.arrivals`: the direct path, then the strongest reflections from within the grid."""
+    survey = tracer.survey
     candidates = _bounce_orders(_reflectors(survey, grid))
     every_path = np.tile(candidates, (len(survey.layers), len(survey.receivers), 1, 1))
     paths = np.full((*every_path.shape[:2], 1 + MOST_REFLECTIONS, MOST_BOUNCES), -1, np.int32)

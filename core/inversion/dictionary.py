@@ -80,7 +80,11 @@ class Scanner:
     """A dictionary laid against one residual. `live` (receiver, channel) leaves channels out of the fit."""
 
     def __init__(
-        self, dictionary: Dictionary, residual: Residual, constraint: Constraint, live: np.ndarray | None = None
+        self,
+        dictionary: Dictionary,
+        residual: Residual,
+        constraint: Constraint,
+        live: np.ndarray | None = None,
     ) -> None:
         self.nodes_m = dictionary.nodes_m
         self._correlations = residual.correlations.reshape(-1, *residual.correlations.shape[2:])

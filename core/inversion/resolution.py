@@ -6,7 +6,13 @@ import numpy as np
 
 from focalis.core.greens.rays import Arrivals
 from focalis.core.inversion.constraints import RANK_TOLERANCE
-from focalis.core.source.tensor import COEFFICIENT_SCALE, MomentTensor, axis_along, to_coefficients, to_matrices
+from focalis.core.source.tensor import (
+    COEFFICIENT_SCALE,
+    MomentTensor,
+    axis_along,
+    to_coefficients,
+    to_matrices,
+)
 
 
 def resolution_fields(arrivals: Arrivals, axes: np.ndarray) -> dict[str, Any]:

@@ -47,7 +47,9 @@ class Search:
         wavelet = space.greens.wavelet
         radian_s = 1 / wavelet.angular_frequency
         radian_m = radian_s * space.greens.tracer.slowest_m_s
-        self.fitter = Fitter(space.greens, residual.axes, residual.rate_hz, space.grid, space.constraint, radian_s, radian_m)
+        self.fitter = Fitter(
+            space.greens, residual.axes, residual.rate_hz, space.grid, space.constraint, radian_s, radian_m
+        )
         self.period = max(2, round(wavelet.period_s * residual.rate_hz))
         self.origin_count = max(0, residual.length - space.delays[1] - 2 * TILE)
         self._stretches = self._stretches_of_live_channels()

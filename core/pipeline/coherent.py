@@ -19,7 +19,7 @@ from focalis.core.survey.grid import Grid
 
 # For a second of records. A laptop does this in a fraction of a second, and a fixed figure gives every
 # machine the same catalogue.
-_AFFORDABLE_OPERATIONS = 2e10
+_AFFORDABLE_OPERATIONS = 5e10
 
 
 def whitened(scene: Scene, window: Window, greens: RayGreens) -> Window:
@@ -35,11 +35,12 @@ class CoherentPlan:
         self._exhaustive = scene.settings.search.exhaustive and grid is scene.grid
         self.node_count = int(np.prod(grid.shape, dtype=float)) if self._exhaustive else self._lattice.node_count
         self._rays = self.node_count * len(scene.survey.receivers) * greens.ray_count
+        self.operations_per_sample = 18 * self._rays
 
     @property
     def is_affordable(self) -> bool:
         fits = self._rays * dictionary.BYTES_PER_RAY < 0.5e9 * self._scene.settings.limits.memory_gb
-        return fits and 18 * self._rays * self._scene.rate_hz < _AFFORDABLE_OPERATIONS
+        return fits and self.operations_per_sample * self._scene.rate_hz < _AFFORDABLE_OPERATIONS
 
     @property
     def threshold(self) -> float:
@@ -67,7 +68,7 @@ class CoherentPlan:
 
 class CoherentSearch:
     def __init__(self, scene: Scene, estimates: Estimates) -> None:
-        plan = CoherentPlan(scene, scene.ray_greens(estimates.pulse, estimates.noise_shape), scene.grid)
+        plan = CoherentPlan(scene, scene.ray_greens(estimates), scene.grid)
         self._scene, self._space, self._rules = scene, plan.space(), plan.rules(estimates)
         self.settings = {"threshold": round(self._rules.threshold, 2), "nodes": plan.node_count}
         self.time_resolution_s = plan.greens.wavelet.period_s
@@ -77,6 +78,9 @@ class CoherentSearch:
         window = whitened(scene, window, space.greens)
         search = Search(space, Residual(window, space.greens.wavelet), scene.progress)
         return [
-            Event(name="", solution=solution_of(found, space, window, self._rules.misfit_ratio, scene.records.calibrated))
+            Event(
+                name="",
+                solution=solution_of(found, space, window, self._rules.misfit_ratio, scene.records.calibrated),
+            )
             for found in Pursuit(search, self._rules).run(origins)
         ]

@@ -6,27 +6,29 @@ import numpy as np
 
 from focalis.core.arrays import separated_peaks
 from focalis.core.catalog.store import Store
+from focalis.core.inversion.found import describe
 from focalis.core.inversion.pulse_estimate import estimate_pulse
 from focalis.core.inversion.quality import Quality
-from focalis.core.inversion.found import describe
 from focalis.core.inversion.residual import Residual
 from focalis.core.inversion.search import Search
 from focalis.core.inversion.solutions import COHERENT_FIT
 from focalis.core.inversion.threshold import noise_excess
 from focalis.core.pipeline.chunks import Chunker
 from focalis.core.pipeline.coherent import CoherentPlan, whitened
-from focalis.core.pipeline.estimates import Estimates
+from focalis.core.pipeline.estimates import Estimates, first_guess
 from focalis.core.pipeline.scene import Scene, digest_of
 from focalis.core.pipeline.stacked import fit_near, stack_over, stack_space
 from focalis.core.records.filters import measure_noise_shape
 from focalis.core.records.window import Window
-from focalis.core.source.pulse import pulse_for_band
 
 _MOST_STRETCHES = 6
 _ENOUGH_EVENTS = 3
 _EVENTS_TRIED = 7
 _STRONG = 4.0  # times the threshold
+_QUICK_TRIAL = 1e12  # operations; beyond this the stack, which is cheap, tests the fit first
+_WORTH_REFLECTIONS = 0.02  # of misfit
 _COHERENT_GAIN = 1.25  # of the fit, over that with the receivers out of step
+_INCOHERENT = "the strongest events do not fit coherently"
 
 
 def project_estimates(scene: Scene, chunker: Chunker, store: Store, redo: bool) -> Estimates:
@@ -57,24 +59,37 @@ def estimate_from(scene: Scene, window: Window) -> Estimates:
         return _for_stack(scene, window, estimates, "as the settings ask", try_coherent=False)
     if asked is None and _mostly_unoriented(scene):
         return _for_stack(scene, window, estimates, "most horizontals have no azimuth", try_coherent=False)
-    plan = CoherentPlan(scene, scene.ray_greens(estimates.pulse, estimates.noise_shape), scene.grid)
-    if asked is None and not plan.is_affordable:
-        reason = f"a waveform scan would need {plan.node_count:,} nodes"
-        return _for_stack(scene, window, estimates, reason, try_coherent=True)
-    coherent = _for_bomp(scene, window, estimates, plan)
-    if asked or coherent.coherent:
-        return coherent
-    return _for_stack(scene, window, estimates, "the strongest events do not fit coherently", try_coherent=False)
+    plan = CoherentPlan(scene, scene.ray_greens(estimates), scene.grid)
+    if asked is None and (not plan.is_affordable or plan.operations_per_sample * window.length > _QUICK_TRIAL):
+        stacked = _for_stack(
+            scene,
+            window,
+            estimates,
+            f"a waveform scan would need {plan.node_count:,} nodes",
+            try_coherent=True,
+        )
+        if not plan.is_affordable or (stacked.strong_events and not stacked.coherent):
+            return stacked
+    best = _for_bomp(scene, window, estimates, plan)
+    if scene.has_reflections and best.coherent and best.misfit_ratio > _WORTH_REFLECTIONS:
+        # Ray theory overstates grazing reflections in layers that are thin for the wavelength: let the records judge.
+        richer = estimates.model_copy(update={"reflections": True})
+        if (plan := CoherentPlan(scene, scene.ray_greens(richer), scene.grid)).is_affordable:
+            best = min(best, _for_bomp(scene, window, richer, plan), key=lambda one: one.misfit_ratio)
+    if asked or best.coherent:
+        return best
+    return _for_stack(scene, window, estimates, _INCOHERENT, try_coherent=False)
 
 
 def _with_pulse(scene: Scene, window: Window) -> Estimates:
     shape = measure_noise_shape(window, scene.band_hz)
-    if given := scene.settings.source.time_function:
-        return Estimates(method="bomp", reason="", pulse=given, pulse_origin="given", noise_shape=shape)
-    greens = scene.ray_greens(pulse_for_band(scene.band_hz), shape)
-    found = estimate_pulse(whitened(scene, window, greens), greens.wavelet, scene.band_hz)
-    pulse = found or greens.wavelet.pulse
-    return Estimates(method="bomp", reason="", pulse=pulse, pulse_origin="estimated" if found else "assumed", noise_shape=shape)
+    estimates = first_guess(scene.settings, scene.band_hz).model_copy(update={"noise_shape": shape})
+    if estimates.pulse_origin == "given":
+        return estimates
+    greens = scene.ray_greens(estimates)
+    if found := estimate_pulse(whitened(scene, window, greens), greens.wavelet, scene.band_hz):
+        return estimates.model_copy(update={"pulse": found, "pulse_origin": "estimated"})
+    return estimates
 
 
 def _mostly_unoriented(scene: Scene) -> bool:
@@ -96,10 +111,11 @@ def _for_bomp(scene: Scene, window: Window, estimates: Estimates, plan: Coherent
     if not qualities:
         update = {"reason": "no strong event has tested the fit", "coherent": True, "noise_excess": excess}
         return estimates.model_copy(update=update)
+    rays = "direct and reflected rays" if estimates.reflections else "direct rays"
     explained = float(np.median([quality.signal_explained for quality in qualities.values()]))
     return estimates.model_copy(
         update={
-            "reason": f"rays explain {explained:.0%} of the strongest events",
+            "reason": f"{rays} explain {explained:.0%} of the strongest events",
             "coherent": explained > COHERENT_FIT or _gain_from_timing(search, window, qualities) > _COHERENT_GAIN,
             "misfit_ratio": round(1 / explained - 1, 4),
             "noise_excess": round(excess, 3),
@@ -115,11 +131,13 @@ def _quality_at(search: Search, sample: int) -> Quality:
 def _gain_from_timing(search: Search, window: Window, qualities: dict[int, Quality]) -> float:
     """Six free coefficients fit a part of anything. Only a fit that a period's jitter spoils is coherent."""
     shifts = np.random.default_rng(0).permutation(np.linspace(-search.period, search.period, len(window.samples)))
-    samples = np.array([np.roll(rows, round(shift), axis=-1) for rows, shift in zip(window.samples, shifts, strict=True)])
-    jittered = Search(search.space, Residual(replace(window, samples=samples), search.residual.wavelet), search.progress)
-    g = float(np.median([one.energy / jittered.best_source(peak).explained for peak, one in qualities.items()]))
-    print("GAIN", g)
-    return g
+    samples = np.array(
+        [np.roll(rows, round(shift), axis=-1) for rows, shift in zip(window.samples, shifts, strict=True)]
+    )
+    jittered = Search(
+        search.space, Residual(replace(window, samples=samples), search.residual.wavelet), search.progress
+    )
+    return float(np.median([one.energy / jittered.best_source(peak).explained for peak, one in qualities.items()]))
 
 
 def _for_stack(scene: Scene, window: Window, estimates: Estimates, reason: str, try_coherent: bool) -> Estimates:
@@ -128,17 +146,22 @@ def _for_stack(scene: Scene, window: Window, estimates: Estimates, reason: str, 
     detections = []
     for _ in range(3):
         detections += stack.run(stack.histogram(), scene.settings.search.false_alarms_per_hour)
-    update = {"method": "stack", "reason": reason, "onset_histogram": stack.histogram(), "strong_events": len(detections)}
+    update = {
+        "method": "stack",
+        "reason": reason,
+        "onset_histogram": stack.histogram(),
+        "strong_events": len(detections),
+    }
     estimates = estimates.model_copy(update=update)
     if not (try_coherent and detections):
         return estimates
-    greens = scene.ray_greens(estimates.pulse, estimates.noise_shape)
+    greens = scene.ray_greens(estimates)
     window = whitened(scene, window, greens)
     residual = Residual(window, greens.wavelet)
     strongest = sorted(detections, key=lambda detection: -detection.over_threshold)[:_ENOUGH_EVENTS]
     fitted = [fit_near(scene, estimates, greens, window, residual, detection) for detection in strongest]
     shares = [solution.signal_explained or 1.0 for solution in fitted if solution]
     if 2 * len(shares) <= len(strongest):
-        return estimates.model_copy(update={"reason": f"{reason}, and the strongest events do not fit coherently"})
+        return estimates.model_copy(update={"reason": _INCOHERENT})
     update = {"reason": f"{reason}; waveforms are fitted round each detection", "coherent": True}
     return estimates.model_copy(update=update | {"misfit_ratio": round(1 / float(np.median(shares)) - 1, 4)})

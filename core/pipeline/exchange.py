@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from datetime import timedelta
-from os import PathLike
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +11,9 @@ from focalis.core.catalog.event import Event, Pick, Solution, position_of
 from focalis.core.catalog.matching import match, tolerance_near
 from focalis.core.catalog.store import Store
 from focalis.core.errors import InputError
+from focalis.core.files import PathName
 from focalis.core.project.project import Project, ProjectLike, open_project, refuse_to_replace_input
 from focalis.core.project.tables import Row
-
-PathName = str | PathLike[str]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,7 +47,11 @@ def export_catalog(project: ProjectLike, file: PathName, *, picks: PathName | No
     for output in outputs:
         refuse_to_replace_input(project, output)
         if output.suffix.lower() != ".csv":
-            raise InputError(f"{output.suffix or 'no extension'} is not a format to export to", file=output, cure="Use .csv")
+            raise InputError(
+                f"{output.suffix or 'no extension'} is not a format to export to",
+                file=output,
+                cure="Use .csv",
+            )
     if len({output.resolve() for output in outputs}) < len(outputs):
         raise InputError("the events and the picks would go to one file", file=file, cure="Give each its own")
     events = read_events(project)

@@ -34,7 +34,10 @@ class EventSearch(Protocol):
         """The events with origins at about those samples of the window."""
 
 
-SEARCHES: dict[str, Callable[[Scene, Estimates], EventSearch]] = {"bomp": CoherentSearch, "stack": StackedSearch}
+SEARCHES: dict[str, Callable[[Scene, Estimates], EventSearch]] = {
+    "bomp": CoherentSearch,
+    "stack": StackedSearch,
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,7 +64,10 @@ def run(project: ProjectLike, *, redo: bool = False, progress: Progress | None =
     with threadpool_limits(1, user_api="blas"):
         scene = Scene(open_project(project), progress)
         chunker = Chunker(scene)
-        for message in (*(f"Left out: {error}" for error in scene.records.unreadable), *scene.records.warnings):
+        for message in (
+            *(f"Left out: {error}" for error in scene.records.unreadable),
+            *scene.records.warnings,
+        ):
             progress.on_note(message)
         with Store(scene.project.catalog_path, create=True) as store:
             return _run(scene, chunker, store, redo)
@@ -70,7 +76,9 @@ def run(project: ProjectLike, *, redo: bool = False, progress: Progress | None =
 def _run(scene: Scene, chunker: Chunker, store: Store, redo: bool) -> RunSummary:
     estimates = project_estimates(scene, chunker, store, redo)
     finished = set() if redo else store.finished_chunks()
-    digests = {c: digest_of(scene.digest, estimates.model_dump_json(), chunker.records_digest(c)) for c in chunker.chunks()}
+    digests = {
+        c: digest_of(scene.digest, estimates.model_dump_json(), chunker.records_digest(c)) for c in chunker.chunks()
+    }
     waiting = [chunk for chunk, digest in digests.items() if digest not in finished]
     seconds = [_recorded_s(scene, chunk) for chunk in waiting]
     added = solved_again = 0
@@ -95,7 +103,9 @@ def _recorded_s(scene: Scene, chunk: Chunk) -> float:
 def _settings_of(scene: Scene, estimates: Estimates, search: EventSearch) -> dict[str, Any]:
     return {
         "focalis": version("focalis"),
-        "project": scene.settings.model_dump(mode="json", exclude={"survey": True, "limits": True, "records": {"paths"}}),
+        "project": scene.settings.model_dump(
+            mode="json", exclude={"survey": True, "limits": True, "records": {"paths"}}
+        ),
         "greens": scene.greens_method,
         "rate_hz": scene.rate_hz,
         **estimates.model_dump(mode="json", exclude={"onset_histogram", "strong_events"}),

@@ -10,11 +10,11 @@ from focalis.core.greens.methods import greens_method, wavelet_for
 from focalis.core.greens.rays import RayGreens, RayTracer
 from focalis.core.greens.reflections import choose_paths
 from focalis.core.greens.travel_times import TravelTimes
+from focalis.core.pipeline.estimates import Estimates
 from focalis.core.progress import Progress
 from focalis.core.project.project import Project, band_of, grid_of, setting_error
 from focalis.core.records.filters import Whitener
 from focalis.core.records.reader import Records
-from focalis.core.source.pulse import Pulse
 
 _FARTHEST_M = 3e6  # flat layers mean nothing beyond this
 
@@ -28,35 +28,24 @@ class Scene:
         self.records = Records(project, progress)
         self.rate_hz = self.records.clock.rate_hz
         self.tracer = RayTracer(project.survey)
-        self._refuse_grid_out_of_reach()
-        self._paths = choose_paths(self.tracer, self.survey, self.grid)
+        refuse_grid_out_of_reach(project, self.records)
+        self._paths = choose_paths(self.tracer, self.grid)
+        self.has_reflections = self._paths.shape[2] > 1
         probes = self.tracer.arrivals(self.grid.sample(5), self._paths)
         self._tstars_s = probes.tstar_s[..., :3]
         self.longest_travel_s = 1.05 * float(probes.time_s.max())
         self.onset_width_s = stack.onset_width_s(self.band_hz, float(np.median(probes.time_s[..., :3])))
 
-    def _refuse_grid_out_of_reach(self) -> None:
-        receivers_m = self.survey.positions_m
-        nearest_m = np.linalg.norm(self.grid.clip(receivers_m) - receivers_m, axis=1).min()
-        farthest_m = np.linalg.norm(self.grid.sample(2)[:, None] - receivers_m, axis=2).max()
-        recorded_s = max((end - start).total_seconds() for start, end in self.records.spans)
-        if farthest_m > _FARTHEST_M or nearest_m > recorded_s * max(layer.vp_m_s for layer in self.survey.layers):
-            (south, west, top), (north, east, bottom) = receivers_m.min(axis=0), receivers_m.max(axis=0)
-            cause = f"the grid is {nearest_m / 1e3:,.0f} to {farthest_m / 1e3:,.0f} km from the receivers, out of their reach"
-            cure = (
-                f"Use the receivers' coordinates: they span east {west:.0f} to {east:.0f}, "
-                f"north {south:.0f} to {north:.0f} and depth {top:.0f} to {bottom:.0f} m"
-            )
-            raise setting_error(self.project, "[grid]", cause, cure)
-
-    def ray_greens(self, pulse: Pulse, noise_shape: tuple[float, ...]) -> RayGreens:
+    def ray_greens(self, estimates: Estimates) -> RayGreens:
         """Green's functions as they appear in whitened records."""
-        whitener = Whitener(self.band_hz, noise_shape)
+        pulse, whitener = estimates.pulse, Whitener(self.band_hz, estimates.noise_shape)
         wavelet = wavelet_for(self.project, pulse, whitener, self.rate_hz, self._tstars_s)
-        if not np.abs(wavelet.spectrum(np.array([self.band_hz[0]]))) > 1e-6 * np.abs(whitener(np.array(self.band_hz[0]))):
+        if not np.abs(wavelet.spectrum(np.array([self.band_hz[0]]))) > 1e-6 * np.abs(
+            whitener(np.array(self.band_hz[0]))
+        ):
             cause = f"with this pulse ({pulse}) and Q, nothing is left in the band"
             raise setting_error(self.project, "[source] time_function", cause, "Check the units, or lower the band")
-        return RayGreens(self.tracer, wavelet, self._paths)
+        return RayGreens(self.tracer, wavelet, self._paths if estimates.reflections else None)
 
     @cached_property
     def travel_times(self) -> TravelTimes:
@@ -73,6 +62,24 @@ class Scene:
         settings = self.settings.model_dump_json(exclude={"survey": True, "limits": True, "records": {"paths"}})
         channels = sorted(map(repr, self.records.channels.values()))
         return digest_of(settings, self.survey.receivers, self.survey.layers, channels, self.rate_hz)
+
+
+def refuse_grid_out_of_reach(project: Project, records: Records) -> None:
+    survey, grid = project.survey, grid_of(project)
+    receivers_m = survey.positions_m
+    nearest_m = np.linalg.norm(grid.clip(receivers_m) - receivers_m, axis=1).min()
+    farthest_m = np.linalg.norm(grid.sample(2)[:, None] - receivers_m, axis=2).max()
+    recorded_s = max((end - start).total_seconds() for start, end in records.spans)
+    if farthest_m > _FARTHEST_M or nearest_m > recorded_s * max(layer.vp_m_s for layer in survey.layers):
+        (south, west, top), (north, east, bottom) = receivers_m.min(axis=0), receivers_m.max(axis=0)
+        cause = (
+            f"the grid is {nearest_m / 1e3:,.0f} to {farthest_m / 1e3:,.0f} km from the receivers, out of their reach"
+        )
+        cure = (
+            f"Use the receivers' coordinates: they span east {west:.0f} to {east:.0f}, "
+            f"north {south:.0f} to {north:.0f} and depth {top:.0f} to {bottom:.0f} m"
+        )
+        raise setting_error(project, "[grid]", cause, cure)
 
 
 def digest_of(*parts: object) -> str:

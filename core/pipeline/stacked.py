@@ -45,7 +45,12 @@ def stack_over(scene: Scene, space: StackSpace, window: Window) -> Stack:
 
 
 def fit_near(
-    scene: Scene, estimates: Estimates, greens: RayGreens, window: Window, residual: Residual, detection: Detection
+    scene: Scene,
+    estimates: Estimates,
+    greens: RayGreens,
+    window: Window,
+    residual: Residual,
+    detection: Detection,
 ) -> Solution | None:
     """A coherent solution in the small volume that the stack leaves open, if one fits well."""
     width_m = scene.onset_width_s * scene.survey.layer_at(detection.position_m[2]).vs_m_s
@@ -68,8 +73,11 @@ def fit_near(
 class StackedSearch:
     def __init__(self, scene: Scene, estimates: Estimates) -> None:
         self._scene, self._estimates, self._space = scene, estimates, stack_space(scene)
-        self._greens = scene.ray_greens(estimates.pulse, estimates.noise_shape)
-        self.settings = {"onset_width_s": float(f"{scene.onset_width_s:.4g}"), "nodes": len(self._space.nodes_m)}
+        self._greens = scene.ray_greens(estimates)
+        self.settings = {
+            "onset_width_s": float(f"{scene.onset_width_s:.4g}"),
+            "nodes": len(self._space.nodes_m),
+        }
         self.time_resolution_s = 2 * scene.onset_width_s
 
     def events_in(self, window: Window, origins: range) -> list[Event]:
@@ -99,7 +107,13 @@ class StackedSearch:
             times_s = np.where(np.isnan(detection.onsets_s), detection.expected_s, detection.onsets_s)
             constraint, calibrated = scene.settings.source.constraint, scene.records.calibrated
             fields |= aligned_tensor(
-                self._greens, residual, detection.position_m, times_s, scene.onset_width_s, constraint, calibrated
+                self._greens,
+                residual,
+                detection.position_m,
+                times_s,
+                scene.onset_width_s,
+                constraint,
+                calibrated,
             )
             remarks += fields.pop("remarks")
         return Solution(**fields, method="stack", remarks=tuple(remarks))

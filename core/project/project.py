@@ -3,15 +3,21 @@
 import glob
 from collections.abc import Iterable
 from dataclasses import dataclass
-from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
 from focalis.core.errors import InputError
+from focalis.core.files import PathName
 from focalis.core.project.settings import Settings, SurveySettings
 from focalis.core.project.settings_file import read_settings
-from focalis.core.project.survey_tables import read_layers, read_receivers, read_shots, read_stages, read_wells
+from focalis.core.project.survey_tables import (
+    read_layers,
+    read_receivers,
+    read_shots,
+    read_stages,
+    read_wells,
+)
 from focalis.core.survey.geography import Geography
 from focalis.core.survey.grid import Grid
 from focalis.core.survey.survey import Survey
@@ -33,7 +39,7 @@ class Project:
         return self.folder / CATALOG_NAME
 
 
-ProjectLike = Project | str | PathLike[str]
+ProjectLike = Project | PathName
 
 
 def open_project(project: ProjectLike) -> Project:

@@ -111,9 +111,17 @@ def plan_channels(names: Iterable[str], receivers: Sequence[Receiver], mapped: S
         if not direction_of(c.component, receivers[c.receiver]).any()
     )
     _warn(plan, "Stations with no position are left out", unplaced)
-    _warn(plan, "Receivers with no records are left out", (r.name for n, r in enumerate(receivers) if n not in with_records))
+    _warn(
+        plan,
+        "Receivers with no records are left out",
+        (r.name for n, r in enumerate(receivers) if n not in with_records),
+    )
     _warn(plan, "Channels beyond a receiver's three are left out", unused)
-    _warn(plan, "Of channels 1, 2 and 3 the third was taken as vertical; a channel map overrides that", guessed_vertical)
+    _warn(
+        plan,
+        "Of channels 1, 2 and 3 the third was taken as vertical; a channel map overrides that",
+        guessed_vertical,
+    )
     _warn(plan, "Horizontals of unknown azimuth serve for arrival times only", unoriented)
     return plan
 

@@ -1,0 +1,17 @@
+"""Write the preferred solution of every event that is not rejected."""
+
+from argparse import ArgumentParser, Namespace
+
+from focalis import core
+from focalis.app.cli.terminal import add_project, count, say
+
+
+def declare(parser: ArgumentParser) -> None:
+    add_project(parser)
+    parser.add_argument("file", metavar="FILE", help="the table of events (.csv)")
+    parser.add_argument("--picks", metavar="PICKS.csv", help="also write their picks")
+
+
+def execute(arguments: Namespace) -> None:
+    written = core.export_catalog(arguments.project, arguments.file, picks=arguments.picks)
+    say(f"Wrote {count(written, 'event')} to {arguments.file}.")

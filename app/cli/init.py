@@ -1,0 +1,43 @@
+"""Write a project for your files, with a proposed band and grid."""
+
+from argparse import ArgumentParser, Namespace
+
+from focalis import core
+from focalis.app.cli.terminal import TerminalProgress, say
+
+
+def declare(parser: ArgumentParser) -> None:
+    parser.add_argument("folder", metavar="FOLDER", help="where the project goes")
+    parser.add_argument(
+        "--records",
+        metavar="PATH",
+        nargs="+",
+        action="extend",
+        required=True,
+        help="waveform files, folders or patterns",
+    )
+    parser.add_argument("--receivers", metavar="FILE", required=True, help="the table of receivers")
+    parser.add_argument("--velocity", metavar="FILE", required=True, help="the table of layers")
+    for table in ("shots", "channels", "wells", "stages"):
+        parser.add_argument(f"--{table}", metavar="FILE", help=f"a table of {table}")
+    parser.add_argument("--origin", metavar=("LAT", "LON"), nargs=2, type=float, help="where east = north = 0")
+    parser.add_argument(
+        "--quantity",
+        choices=("displacement", "velocity", "acceleration"),
+        default="velocity",
+        help="default: %(default)s",
+    )
+    parser.add_argument("--gain", type=float, help="counts for one SI unit; without it there is no Mw")
+    parser.add_argument("--band", dest="band_hz", metavar=("LOW", "HIGH"), nargs=2, type=float, help="in Hz")
+
+
+def execute(arguments: Namespace) -> None:
+    options = {name: value for name, value in vars(arguments).items() if name not in ("command", "version")}
+    with TerminalProgress() as progress:
+        project = core.create_project(**options, progress=progress)
+    path = project.folder / "project.toml"
+    say(f"Wrote {path}:\n\n{path.read_text('utf-8')}")
+    say(
+        "The grid is a guess from the geometry. Narrow it to where you expect events: the search is then faster and sees more."
+    )
+    say(f"Next: focalis check {project.folder}, then focalis run {project.folder}")

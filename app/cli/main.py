@@ -1,0 +1,57 @@
+"""The `focalis` command."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+
+from focalis.app.cli import check, demo, export, import_, init, model, run
+from focalis.core import Cancelled, InputError
+
+COMMANDS = {
+    "demo": demo,
+    "init": init,
+    "check": check,
+    "run": run,
+    "model": model,
+    "export": export,
+    "import": import_,
+}
+
+BAD_INPUT = 2
+INTERRUPTED = 130
+
+
+def build_parser() -> argparse.ArgumentParser:
+    description = "Microseismic monitoring: from continuous records to located events with moment tensors."
+    parser = argparse.ArgumentParser(prog="focalis", description=description, allow_abbrev=False)
+    parser.add_argument("--version", action="store_true", help="show the version and exit")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", dest="command")
+    for name, module in COMMANDS.items():
+        module.declare(commands.add_parser(name, help=module.__doc__, description=module.__doc__, allow_abbrev=False))
+    return parser
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    parser = build_parser()
+    arguments = parser.parse_args(words)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # a legacy console has no ° or ν
+    try:
+        if arguments.version:
+            from importlib.metadata import version
+
+            sys.stdout.write(f"focalis {version('focalis')}\n")
+        elif arguments.command:
+            COMMANDS[arguments.command].execute(arguments)
+        else:
+            parser.print_help()
+    except InputError as error:
+        sys.stderr.write(f"focalis: {error}\n")
+        return BAD_INPUT
+    except (Cancelled, KeyboardInterrupt):
+        sys.stderr.write("focalis: stopped. What was finished is kept, and the same command goes on from there.\n")
+        return INTERRUPTED
+    except BrokenPipeError:
+        return 0
+    return 0

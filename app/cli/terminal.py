@@ -1,0 +1,68 @@
+"""What commands share in talking to a terminal."""
+
+import argparse
+import sys
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from typing import Self
+
+from focalis import core
+
+
+def say(text: str = "") -> None:
+    sys.stdout.write(f"{text}\n")
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def say_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    cells = [list(header), *([_cell(value) for value in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for line in cells:
+        say("  " + "  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip())
+
+
+def _cell(value: object) -> str:
+    return "" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def add_project(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("project", metavar="PROJECT", help="the project's folder")
+
+
+def time(text: str) -> datetime:
+    """An ISO 8601 time on the command line. With no zone it is UTC."""
+    return datetime.fromisoformat(text)
+
+
+class TerminalProgress(core.Progress):
+    """Notes go to standard error, with a bar under them if that is a terminal."""
+
+    def __init__(self) -> None:
+        from rich.console import Console
+        from rich.progress import Progress as Bars
+
+        super().__init__()
+        self._console = Console(stderr=True)
+        self._bars = Bars(console=self._console, transient=True, disable=not self._console.is_terminal)
+        self._task = self._bars.add_task("Starting", total=None)
+        self._label = ""
+
+    def __enter__(self) -> Self:
+        self._bars.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if not self._bars.disable:
+            self._bars.stop()
+
+    def on_step(self, label: str, done: float, total: float) -> None:
+        if label != self._label:
+            self._bars.remove_task(self._task)
+            self._label, self._task = label, self._bars.add_task(label, total=total or None)
+        self._bars.update(self._task, completed=done)
+
+    def on_note(self, message: str) -> None:
+        self._console.print(message, markup=False, highlight=False, emoji=False, soft_wrap=True)

@@ -1,0 +1,120 @@
+"""What was read from a project's files, and what looks wrong."""
+
+from collections import defaultdict
+from dataclasses import asdict
+from datetime import datetime
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from focalis.core.pipeline.scene import refuse_grid_out_of_reach
+from focalis.core.progress import Progress
+from focalis.core.project.project import Project, ProjectLike, grid_of, open_project
+from focalis.core.records.index import Entry, covered_spans
+from focalis.core.records.reader import Records
+from focalis.core.times import format_time
+
+_SAMPLES_INSPECTED = 5_000_000
+
+
+def check_project(project: ProjectLike, *, progress: Progress | None = None) -> dict[str, Any]:
+    """The project's content as plain data that JSON can hold, the same however its files are named or spelled.
+
+    Files that could not be read are counted here, and named through `progress`.
+    """
+    project, progress = open_project(project), progress or Progress()
+    survey, settings = project.survey, project.settings
+    report: dict[str, Any] = {
+        "origin": survey.geography and asdict(survey.geography),
+        **{
+            name: [asdict(one) for one in getattr(survey, name)]
+            for name in ("receivers", "layers", "shots", "wells", "stages")
+        },
+        "settings": settings.model_dump(exclude={"survey": True, "records": {"paths"}}),
+        "channels": [],
+        "spans": [],
+        "unreadable_files": 0,
+        "warnings": _survey_warnings(project),
+    }
+    if settings.records.paths:
+        records = Records(project, progress)
+        if settings.grid:
+            refuse_grid_out_of_reach(project, records)
+        for error in records.unreadable:
+            progress.on_note(f"Left out: {error}")
+        report |= {
+            "channels": _channels(project, records),
+            "spans": records.spans,
+            "unreadable_files": len(records.unreadable),
+        }
+        report["warnings"] += records.warnings + _record_warnings(project, records)
+    return _plain(report)
+
+
+def _channels(project: Project, records: Records) -> list[dict[str, Any]]:
+    entries: dict[str, list[Entry]] = defaultdict(list)
+    for entry in records.entries:
+        entries[entry.channel].append(entry)
+    rows = []
+    for channel in sorted(records.channels.values(), key=lambda one: (one.receiver, one.slot)):
+        spans = covered_spans(entries[channel.name])
+        north, east, down = records.axes[channel.receiver, channel.slot]
+        rows.append(
+            {
+                "channel": channel.name,
+                "receiver": project.survey.receivers[channel.receiver].name,
+                "component": channel.component,
+                "azimuth_deg": np.degrees(np.arctan2(east, north)) % 360 if north or east else None,
+                "dip_deg": np.degrees(np.arcsin(down)),
+                "polarity": channel.polarity,
+                "gain": channel.gain or project.settings.records.gain,
+                "rates_hz": sorted({entry.rate_hz for entry in entries[channel.name]}),
+                "start": spans[0][0],
+                "end": spans[-1][1],
+                "gaps": [(before[1], after[0]) for before, after in pairwise(spans)],
+            }
+        )
+    return rows
+
+
+def _survey_warnings(project: Project) -> list[str]:
+    warnings = []
+    at_place = defaultdict(list)
+    for receiver in project.survey.receivers:
+        at_place[receiver.east_m, receiver.north_m, receiver.depth_m].append(receiver.name)
+    warnings += [f"Receivers {', '.join(names)} are at one place." for names in at_place.values() if len(names) > 1]
+    if any(not 1.35 < layer.vp_m_s / layer.vs_m_s < 6 for layer in project.survey.layers):
+        warnings.append("A layer's vp/vs is outside 1.35 to 6, which is unusual for rock.")
+    if project.settings.grid and all(receiver.surface for receiver in project.survey.receivers):
+        height_m = project.survey.positions_m[:, 2].min() - grid_of(project).high_m[2]
+        if height_m > 0:
+            warnings.append("The whole grid is above the ground. Depth is positive down, from sea level.")
+    return warnings
+
+
+def _record_warnings(project: Project, records: Records) -> list[str]:
+    warnings = [] if records.calibrated else ["There is no gain, so Mw will be empty and tensors will have unit norm."]
+    first, last = map(records.clock.sample_at, records.spans[0])
+    window = records.read(first, max(1, min(last - first, _SAMPLES_INSPECTED // (3 * len(records.axes)))))
+    flat = window.valid.any(axis=-1) & (np.ptp(window.samples, axis=-1) == 0)
+    if dead := sorted(name for name, one in records.channels.items() if flat[one.receiver, one.slot]):
+        warnings.append(f"Channels that are flat at the start of the records: {', '.join(dead)}.")
+    unheard = [s.name for s in project.survey.shots if not any(a <= s.time <= b for a, b in records.spans)]
+    if unheard:
+        warnings.append(f"Shots outside the records: {', '.join(unheard)}.")
+    return warnings
+
+
+def _plain(value: Any) -> Any:
+    """Rounded, so that a table in feet gives what the same table in metres does."""
+    if isinstance(value, dict):
+        return {
+            key: round(one, 3) + 0.0 if key.endswith("_m") and isinstance(one, float) else _plain(one)
+            for key, one in value.items()
+        }
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_plain(one) for one in value]
+    if isinstance(value, datetime):
+        return format_time(value)
+    return float(f"{value:.10g}") + 0.0 if isinstance(value, float) else value

@@ -1,0 +1,115 @@
+"""A synthetic fracturing job, processed and set beside what was planted."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+
+from focalis.core.catalog import csv_tables
+from focalis.core.catalog.event import Event, Solution, position_of
+from focalis.core.catalog.matching import match, tolerance_near
+from focalis.core.errors import InputError
+from focalis.core.files import PathName, replacing
+from focalis.core.pipeline.exchange import read_events
+from focalis.core.pipeline.model import model_records
+from focalis.core.pipeline.run import RunSummary, run
+from focalis.core.progress import Progress
+from focalis.core.project.project import SETTINGS_NAME, Project, grid_of, open_project
+from focalis.core.source.pulse import BrunePulse
+from focalis.core.synthetic.fracturing import fracturing_events
+
+PLANTED_NAME = "planted_events.csv"
+
+_RATE_HZ = 1000.0
+_NOISE_COUNTS = 150.0
+_PULSE = BrunePulse(corner_hz=130.0)  # not written into the project, so the run has to find it
+_QUIET = timedelta(seconds=5)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DemoResult:
+    """The errors are medians over the planted events that were found, and `false` counts the other detections."""
+
+    project: Project
+    run: RunSummary
+    planted: int
+    found: int
+    false: int
+    location_error_m: float
+    origin_error_s: float
+    tensor_error_deg: float
+    mw_error: float
+
+
+def run_demo(folder: PathName = "focalis-demo", *, seed: int = 1, progress: Progress | None = None) -> DemoResult:
+    """Make the demo in a new or empty folder, or take up the one that is there, and process it."""
+    project = _lay_out(Path(folder))
+    planted = fracturing_events(project.survey, abs(seed))
+    _plant(project, planted, abs(seed), progress or Progress())
+    summary = run(project, progress=progress)
+    found = [event.solution for event in read_events(project)]
+    matches = match(found, planted, tolerance_near(project.survey, grid_of(project).centre_m))
+    errors = np.array([_errors(found[one], planted[other]) for one, other in matches.items()] or [[np.nan] * 4])
+    medians = np.ma.median(np.ma.masked_invalid(errors), axis=0).filled(np.nan).tolist()
+    return DemoResult(
+        project=project,
+        run=summary,
+        planted=len(planted),
+        found=len(matches),
+        false=len(found) - len(matches),
+        **dict(zip(("location_error_m", "origin_error_s", "tensor_error_deg", "mw_error"), medians, strict=True)),
+    )
+
+
+def _lay_out(folder: Path) -> Project:
+    sources = sorted(files("focalis.resources").joinpath("demo").iterdir(), key=lambda one: one.name != SETTINGS_NAME)
+    if folder.exists() and not (folder / PLANTED_NAME).exists():
+        shipped = {source.name: source.read_bytes() for source in sources}
+        if folder.is_file() or any(p.is_dir() or shipped.get(p.name) != p.read_bytes() for p in folder.iterdir()):
+            raise InputError("this is neither empty nor a demo", file=folder, cure="Name a new folder")
+    for source in sources:
+        if not (folder / source.name).exists():
+            with replacing(folder / source.name) as scratch:
+                scratch.write_bytes(source.read_bytes())
+    return open_project(folder)
+
+
+def _plant(project: Project, planted: list[Solution], seed: int, progress: Progress) -> None:
+    table, records = project.folder / PLANTED_NAME, project.folder / "waveforms" / "job.mseed"
+    if not table.exists():
+        events = [Event(name=str(number), solution=solution) for number, solution in enumerate(planted, start=1)]
+        csv_tables.write_events(table, events, project.survey.geography)
+    elif [event.solution.origin_time for _, event in csv_tables.read_events(table, None)] != [
+        s.origin_time for s in planted
+    ]:
+        raise InputError("this demo was made from another seed", file=project.folder, cure="Name a new folder")
+    if not records.exists():
+        start, end = project.survey.stages[0].start - _QUIET, project.survey.stages[-1].end + _QUIET
+        model_records(
+            project,
+            planted,
+            records,
+            rate_hz=_RATE_HZ,
+            noise_counts=_NOISE_COUNTS,
+            seed=seed,
+            start=start,
+            end=end,
+            pulse=_PULSE,
+            progress=progress,
+        )
+
+
+def _errors(found: Solution, planted: Solution) -> tuple[float, float, float, float]:
+    angle_deg = mw = np.nan
+    if found.tensor and planted.tensor:
+        cosine = (found.tensor.matrix * planted.tensor.matrix).sum() / (
+            2 * found.tensor.moment_nm * planted.tensor.moment_nm
+        )
+        angle_deg, mw = (
+            np.degrees(np.arccos(np.clip(cosine, -1, 1))),
+            abs(found.tensor.mw - planted.tensor.mw),
+        )
+    distance_m = float(np.linalg.norm(position_of(found) - position_of(planted)))
+    return distance_m, abs((found.origin_time - planted.origin_time).total_seconds()), angle_deg, mw

@@ -1,0 +1,62 @@
+"""Continuous records of given sources, from the same Green's functions that are fitted."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from focalis.core.catalog.event import Solution, position_of
+from focalis.core.greens.methods import Greens
+from focalis.core.progress import Progress
+from focalis.core.records.channels import direction_of
+from focalis.core.records.formats import Trace
+from focalis.core.records.window import Clock
+from focalis.core.source.tensor import to_coefficients
+from focalis.core.survey.survey import Receiver
+
+_SAMPLES_AT_ONCE = 5_000_000
+
+
+def anti_alias(rate_hz: float, frequency_hz: np.ndarray) -> np.ndarray:
+    """A recorder's filter: flat to 80% of the Nyquist frequency, and zero there."""
+    return np.sin(np.pi / 2 * np.clip((1 - 2 * frequency_hz / rate_hz) / 0.2, 0, 1)) ** 2
+
+
+@dataclass(frozen=True)
+class Recorder:
+    """Three channels at each receiver: 1, 2 and Z where it has an azimuth, and otherwise N, E and Z."""
+
+    receivers: Sequence[Receiver]
+    clock: Clock
+    gain: float
+    noise_counts: float
+    seed: int
+
+    def pieces(
+        self, greens: Greens, sources: Sequence[Solution], samples: range, progress: Progress
+    ) -> Iterator[list[Trace]]:
+        """The clock's `samples`, a bounded piece at a time."""
+        channels = [(r, "NEZ" if r.azimuth_deg is None else "12Z") for r in self.receivers]
+        axes = self.gain * np.array([[direction_of(letter, r) for letter in letters] for r, letters in channels])
+        names = [f"XX.{r.name}..GP{letter}" for r, letters in channels for letter in letters]
+        rate_hz, random = self.clock.rate_hz, np.random.default_rng(self.seed)
+        spans = []
+        for source in sources:
+            origin = float(self.clock.place_of(source.origin_time) - samples.start)
+            first_s, last_s = greens.span_s(position_of(source))
+            spans.append((origin, int(origin + first_s.min() * rate_hz), int(origin + last_s.max() * rate_hz) + 1))
+        step = max(1000, _SAMPLES_AT_ONCE // len(names))
+        for begin in range(0, len(samples), step):
+            progress.step("Modelling the records", begin, len(samples))
+            end = min(begin + step, len(samples))
+            counts = self.noise_counts * random.standard_normal((len(axes), 3, end - begin), np.float32)
+            for source, (origin, first, last) in zip(sources, spans, strict=True):
+                first, last = max(first, begin), min(last, end)
+                if first < last and source.tensor:
+                    tensor = to_coefficients(source.tensor.matrix)[None]
+                    starts_s = np.full(len(axes), (first - origin) / rate_hz)
+                    traces = greens.seismograms(position_of(source), tensor, starts_s, last - first, axes)
+                    counts[..., first - begin : last - begin] += traces[0]
+            start = self.clock.time_of(samples.start + begin)
+            rows = counts.reshape(len(names), -1)
+            yield [Trace(name, 0, start, rate_hz, end - begin, row) for name, row in zip(names, rows, strict=True)]
