@@ -35,10 +35,8 @@ def vertical_slowness(medium: np.ndarray, mode: int, p: float) -> tuple[float, f
     else:
         a, b, c, b_slope = _christoffel(medium, p)
         root = np.sqrt(max(b * b - 4 * a * c, 0.0))
-        if mode == P:
-            square = 2 * c / (root - b)
-        else:
-            square = (root - b) / (2 * a) if b < 0 else -2 * c / (root + b)
+        larger = (root - b) / (2 * a) if b < 0 else -2 * c / (root + b)
+        square = c / (a * larger) if mode == P else larger
         product = medium[A11] * medium[A44]
         steepness = 2 * a * square + b
         slope = -(b_slope * square + 2 * product * p * p - medium[A11] - medium[A44]) / steepness

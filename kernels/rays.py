@@ -87,7 +87,7 @@ def _shoot(
             growth -= heights[leg] * bend
             time_s += heights[leg] * q
             tstar_s += heights[leg] * (q - p * slope) * medium[LOSS_P if mode == P else LOSS_S]
-        if abs(reach_m - offset_m) < 1e-6 * (offset_m + total_m):
+        if abs(reach_m - offset_m) < (1e-10 + 1e-15 * secant**2) * (offset_m + total_m):
             break
         if reach_m < offset_m:
             low = tangent

@@ -46,42 +46,42 @@ def travel_times(
 @kernel
 def place_wavelets(
     table: np.ndarray,
-    oversampling: int,
     onsets: np.ndarray,
     rows: np.ndarray,
     polarisations: np.ndarray,
     amplitudes: np.ndarray,
     length: int,
 ) -> np.ndarray:
-    """Seismograms (source, receiver, component, sample): a wavelet for each of a receiver's modes.
+    """Seismograms (source, receiver, component, sample): a wavelet for each of a receiver's rays.
 
-    table          complex (row, tick): analytic wavelets, `oversampling` ticks to a sample
-    onsets         (receiver, mode): the fractional sample at which tick 0 falls
-    rows           (receiver, mode): the fractional row of the table
-    polarisations  complex (receiver, mode, component)
-    amplitudes     (receiver, mode, source)
+    table          (row, phase, real or imaginary, sample): analytic wavelets, advanced by 0 to 1 sample in phases
+    onsets         (receiver, ray): the fractional sample at which the table starts
+    rows           (receiver, ray): the fractional row of the table
+    polarisations  complex (receiver, ray, component)
+    amplitudes     (receiver, ray, source)
     """
-    receiver_count, mode_count, source_count = amplitudes.shape
+    receiver_count, ray_count, source_count = amplitudes.shape
+    row_count, phase_count, _, support = table.shape
     traces = np.zeros((source_count, receiver_count, 3, length))
-    real, imaginary = np.empty(length), np.empty(length)
-    for r in range(receiver_count):
-        for mode in range(mode_count):
-            first = max(0, int(np.ceil(onsets[r, mode])))
-            count = min(length, int(onsets[r, mode] + (table.shape[1] - 2) / oversampling)) - first
-            if count <= 0:
-                continue
-            row, duller = _between(rows[r, mode], len(table))
-            tick, later = _between((first - onsets[r, mode]) * oversampling, table.shape[1])
-            for i in range(count):
-                at = tick + i * oversampling
-                one = (1 - later) * table[row, at] + later * table[row, at + 1]
-                other = (1 - later) * table[row + 1, at] + later * table[row + 1, at + 1]
-                value = (1 - duller) * one + duller * other
-                real[i], imaginary[i] = value.real, value.imag
-            for source in range(source_count):
-                for c in range(3):
-                    size = amplitudes[r, mode, source] * polarisations[r, mode, c]
-                    trace = traces[source, r, c, first : first + count]
-                    for i in range(count):
-                        trace[i] += size.real * real[i] - size.imag * imaginary[i]
+    parts = np.zeros((2, support))
+    for r, ray in np.ndindex(receiver_count, ray_count):
+        first = int(np.ceil(onsets[r, ray]))
+        begin, end = max(0, -first), min(support, length - first)
+        if end <= begin or not amplitudes[r, ray].any():
+            continue
+        row, duller = _between(rows[r, ray], row_count)
+        phase, later = _between((first - onsets[r, ray]) * (phase_count - 1), phase_count)
+        turned = polarisations[r, ray].imag.any()
+        for part in range(2 if turned else 1):
+            a, b = table[row, phase, part], table[row, phase + 1, part]
+            c, d = table[row + 1, phase, part], table[row + 1, phase + 1, part]
+            for i in range(support):
+                sharp, dull = a[i] + later * (b[i] - a[i]), c[i] + later * (d[i] - c[i])
+                parts[part, i] = sharp + duller * (dull - sharp)
+        real, imaginary = parts[0, begin:end], parts[1, begin:end]
+        for source, component in np.ndindex(source_count, 3):
+            size = amplitudes[r, ray, source] * polarisations[r, ray, component]
+            trace = traces[source, r, component, first + begin : first + end]
+            for i in range(len(trace)):
+                trace[i] += size.real * real[i] - size.imag * imaginary[i]
     return traces

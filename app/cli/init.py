@@ -37,7 +37,5 @@ def execute(arguments: Namespace) -> None:
         project = core.create_project(**options, progress=progress)
     path = project.folder / "project.toml"
     say(f"Wrote {path}:\n\n{path.read_text('utf-8')}")
-    say(
-        "The grid is a guess from the geometry. Narrow it to where you expect events: the search is then faster and sees more."
-    )
+    say("The grid is a guess from the geometry. Narrow it to where you expect events, for a faster, deeper search.")
     say(f"Next: focalis check {project.folder}, then focalis run {project.folder}")

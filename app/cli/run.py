@@ -27,7 +27,6 @@ def say_summary(summary: "core.RunSummary", took_s: float) -> None:
     if not summary.searched_s:
         say("The records were all searched already, with these settings.")
         return
+    new = count(summary.added, "new event")
     again = f", and {summary.solved_again:,} solved again" if summary.solved_again else ""
-    say(
-        f"Searched {summary.searched_s:,.0f} s of records in {took_s:,.1f} s: {count(summary.added, 'new event')}{again}."
-    )
+    say(f"Searched {summary.searched_s:,.0f} s of records in {took_s:,.1f} s: {new}{again}.")

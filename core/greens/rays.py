@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from focalis.core.greens.wavelet import OVERSAMPLING, Wavelet
+from focalis.core.greens.wavelet import Wavelet
 from focalis.core.survey.layers import stiffness_per_density
 from focalis.core.survey.survey import Survey
 from focalis.kernels import rays, tables
@@ -12,7 +12,10 @@ from focalis.kernels import rays, tables
 
 @dataclass(frozen=True, eq=False)
 class Arrivals:
-    """For each source, receiver and ray (P, SV and SH of each path): displacement = polarisation × (excitation · tensor)."""
+    """Arrays over source, receiver and ray, which is P, SV and SH for each path.
+
+    Displacement = polarisation × (excitation · tensor) × moment rate.
+    """
 
     time_s: np.ndarray
     tstar_s: np.ndarray
@@ -86,7 +89,6 @@ class RayGreens:
         """One source's seismograms, with its arrivals at `times_s` (receiver, mode) after the first sample."""
         return tables.place_wavelets(
             self.wavelet.table,
-            OVERSAMPLING,
             times_s * self.wavelet.rate_hz - self.wavelet.support[0],
             self.wavelet.rows_of(arrivals.tstar_s[0]),
             arrivals.on_channels(axes)[0],

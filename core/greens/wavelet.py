@@ -10,8 +10,7 @@ from scipy import fft
 from focalis.core.project.settings import Quantity
 from focalis.core.source.pulse import Pulse
 
-OVERSAMPLING = 32
-
+_PHASES = 32
 _DERIVATIVES = {"displacement": 0, "velocity": 1, "acceleration": 2}
 _ENERGY_CUT_OFF = 1e-6
 _LONGEST_SAMPLES = 4096
@@ -75,7 +74,7 @@ class Wavelet:
 
     @cached_property
     def table(self) -> np.ndarray:
-        """The analytic wavelet over its support, as (t* from 0 to the greatest, tick)."""
+        """The analytic wavelet over its support, as (t* from 0 to the greatest, phase, real or imaginary, sample)."""
         before, after = self.support
         rows = int(np.clip(np.ceil(self.angular_frequency * self.greatest_tstar_s / 0.05), 1, 63)) + 1
         size = fft.next_fast_len(2 * (before + after))
@@ -83,8 +82,9 @@ class Wavelet:
         spectra = self.spectrum(frequency_hz, np.linspace(0, self.greatest_tstar_s, rows)[:, None])
         spectra *= np.exp(-2j * np.pi * frequency_hz * before / self.rate_hz)
         spectra[:, 1:] *= 2
-        ticks = OVERSAMPLING * fft.ifft(spectra, size * OVERSAMPLING)
-        return np.ascontiguousarray(ticks[:, : (before + after) * OVERSAMPLING])
+        advances = np.exp(2j * np.pi * np.outer(np.linspace(0, 1, _PHASES + 1), frequency_hz / self.rate_hz))
+        analytic = fft.ifft(spectra[:, None] * advances, size)[..., : before + after]
+        return np.stack([analytic.real, analytic.imag], axis=2)
 
     def rows_of(self, tstar_s: np.ndarray) -> np.ndarray:
         return tstar_s * ((len(self.table) - 1) / max(self.greatest_tstar_s, 1e-30))

@@ -57,7 +57,7 @@ def aligned_tensor(
 def _align(
     arrivals: Arrivals, residual: Residual, expected_s: np.ndarray, tolerance_s: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The times (receiver, mode) at which P and S match the wavelet best, and whether each (receiver, phase) is clear."""
+    """When P and S match the wavelet best, as (receiver, mode), and whether each (receiver, phase) is clear."""
     reach = int(tolerance_s * residual.rate_hz * PHASES) + 1
     ticks = np.rint(expected_s * residual.rate_hz * PHASES).astype(int)[..., None] + np.arange(-reach, reach + 1)
     ticks = np.clip(ticks, 0, PHASES * residual.length - 1)

@@ -13,7 +13,9 @@ from focalis.core.project.settings import Constraint
 from focalis.core.survey.grid import Grid
 
 _MOST_ITERATIONS = 15
-_DIFFERENCE_STEP = 0.01  # in radians of phase
+# In radians of phase. Far under the wavelet table's step, so that its error is the same along every axis and
+# cancels in the directions that the data hardly resolve.
+_DIFFERENCE_STEP = 2e-4
 _LONGEST_STEP = 1.5
 
 
@@ -122,7 +124,7 @@ class Fitter:
 
     def refine(self, fit: Fit) -> Fit:
         """Climb until a step gains nothing that the noise or the misfit would let one see."""
-        damping = 1e-4
+        damping = 1e-6
         for _ in range(_MOST_ITERATIONS):
             jacobian = self.jacobian(fit)
             slope = jacobian @ fit.misfit.ravel()
@@ -141,7 +143,7 @@ class Fitter:
                 trial = self.solve(fit.segment, [replace(s, position_m=self.grid.clip(s.position_m)) for s in moved])
                 if trial.explained > fit.explained:
                     break
-                damping = max(10 * damping, 0.01)
+                damping = max(30 * damping, 1e-4)
             fit, damping = trial, damping / 10
         return fit
 

@@ -13,7 +13,7 @@ from focalis.core.inversion.search import Search
 COARSE_SHARE = 0.55
 
 _SUPPORT_BEYOND_LOUDEST = 0.4  # of the threshold
-_LEAST_MISFIT_RATIO = 0.01  # the near field alone leaves about this
+_UNREMARKABLE_MISFIT = 0.01  # the near field alone can leave this share
 _MISFIT_SPREAD = 8.0  # how much worse than the project's typical event one event may fit
 
 
@@ -37,7 +37,6 @@ class Pursuit:
     def __init__(self, search: Search, rules: Rules) -> None:
         self._search, self._rules, self._residual = search, rules, search.residual
         self._core_s = sum(search.residual.wavelet.core) / search.residual.rate_hz
-        self._misfit_ratio = max(rules.misfit_ratio, _LEAST_MISFIT_RATIO)
         self._found: list[Found] = []
 
     def run(self, origins: range) -> list[Found]:
@@ -53,7 +52,7 @@ class Pursuit:
             alone = search.best_source(begin + sample)
             if self._add(alone):
                 energy[first:last] = search.coarse_energy(begin + first, begin + last)
-                lowest = COARSE_SHARE * (rules.threshold + rules.misfit_ratio * alone.explained)
+                lowest = COARSE_SHARE * (rules.threshold + self._remains_of(self._found[-1]))
             else:
                 floor[max(0, sample - 2 * search.period) : sample + 2 * search.period] = np.inf
                 # The same arrivals, fitted worse, make the lesser peaks round a refused one.
@@ -121,13 +120,18 @@ class Pursuit:
         return threshold + max(remains, misfit, burst)
 
     def _remains_near(self, found: Found, lifted: Sequence[Found]) -> float:
-        """The energy that other sources typically leave there: among their arrivals, and in a coda as long as S took."""
+        """What other sources leave there: among their arrivals, and in a coda that lasts as long as S took."""
         remains = 0.0
         for other in (*self._found, *lifted):
             first_s, last_s = other.span_s
             if found.span_s[1] > first_s - self._core_s and found.span_s[0] < 2 * last_s - other.source.origin_s:
-                remains += self._misfit_ratio * other.quality.energy
+                remains += self._remains_of(other)
         return remains
+
+    def _remains_of(self, found: Found) -> float:
+        quality = found.quality
+        own = min(quality.excess + quality.excess_margin, _UNREMARKABLE_MISFIT * quality.energy)
+        return max(own, self._rules.misfit_ratio * quality.energy)
 
     def _overlap(self, one: Found, other: Found) -> bool:
         if one.span_s[0] > other.span_s[1] + self._core_s or other.span_s[0] > one.span_s[1] + self._core_s:

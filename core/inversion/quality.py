@@ -16,6 +16,7 @@ class Quality:
     energy              what the source explains
     without_loudest     the same, less the receiver that gives most
     excess              the misfit from P to S that noise cannot account for
+    excess_margin       how much more could hide in the noise
     noise_ratio         the misfit at the arrivals, over what the noise alone would leave
     variance_reduction  at the arrivals, noise included
     """
@@ -23,6 +24,7 @@ class Quality:
     energy: float
     without_loudest: float
     excess: float
+    excess_margin: float
     noise_ratio: float
     variance_reduction: float
 
@@ -52,12 +54,14 @@ def assess(fit: Fit, index: int, times_s: np.ndarray, residual: Residual) -> Qua
     left, own = fit.misfit**2, (fit.misfit + fit.synthetics[index]) ** 2
     noise = segment.valid * residual.variances[..., None]
     expected = float((noise * passing).sum())
+    margin = 2 * float(np.sqrt(2 * expected))
     gains = (own - left).sum(axis=(1, 2))
     energy = fit.explained if len(fit.sources) == 1 else fit.energy_of(index)
     return Quality(
         energy=energy,
         without_loudest=float(gains.sum() - gains.max()) if segment.valid.any(axis=(1, 2)).sum() > 2 else energy,
-        excess=max(0.0, float((left * passing).sum()) - expected - 2 * np.sqrt(2 * expected)),
+        excess=max(0.0, float((left * passing).sum()) - expected - margin),
+        excess_margin=margin,
         noise_ratio=float((left * arriving).sum() / max((noise * arriving).sum(), 1e-300)),
         variance_reduction=float(1 - (left * arriving).sum() / max((own * arriving).sum(), 1e-300)),
     )

@@ -52,8 +52,8 @@ class Scene:
         return TravelTimes(self.tracer, self.grid)
 
     def refuse_beyond_memory(self, needed_bytes: float, what: str, cure: str) -> None:
-        if needed_bytes > 1e9 * self.settings.limits.memory_gb:
-            cause = f"{what} would take {needed_bytes / 1e9:,.1f} GB, over the limit of {self.settings.limits.memory_gb:g} GB"
+        if needed_bytes > 1e9 * (limit_gb := self.settings.limits.memory_gb):
+            cause = f"{what} would take {needed_bytes / 1e9:,.1f} GB, over the limit of {limit_gb:g} GB"
             raise setting_error(self.project, "[limits] memory_gb", cause, f"{cure}, or raise the limit")
 
     @cached_property

@@ -13,7 +13,7 @@ _OVERLAPS_TO_A_STAGE = 3
 _STRIKE_DEG = 15.0  # the greatest horizontal stress
 _HALF_LENGTH_M, _HALF_HEIGHT_M, _HALF_WIDTH_M = 110.0, 35.0, 4.0
 _TENSILE_SHARE = 0.3
-_LEAST_MW, _GREATEST_MW, _B_VALUE = -2.7, -1.4, 1.4
+_LEAST_MW, _GREATEST_MW, _B_VALUE = -2.6, -1.6, 1.4
 
 
 def fracturing_events(survey: Survey, seed: int) -> list[Solution]:

@@ -1,0 +1,18 @@
+import numpy as np
+import pytest
+
+from focalis.core.detection.null import onset_histogram, sum_thresholds
+
+
+@pytest.mark.parametrize("count", [6, 24])
+def test_the_saddle_point_tail_matches_drawing_sums(count):
+    random = np.random.default_rng(0)
+    onsets = np.clip(random.exponential(0.4, 200_000) - 0.45, -0.5, 3)
+    threshold = sum_thresholds(onset_histogram(onsets), 24, 1e-3)[count]
+    assert (random.choice(onsets, (300_000, count)).sum(axis=1) > threshold).mean() == pytest.approx(1e-3, rel=0.4)
+
+
+def test_too_few_traces_can_never_be_rare_enough():
+    thresholds = sum_thresholds(onset_histogram(np.random.default_rng(0).normal(0, 0.2, 10_000)), 12, 1e-12)
+    assert np.isinf(thresholds[:3]).all()
+    assert np.isfinite(thresholds[12])

@@ -1,0 +1,149 @@
+"""The scan, the fit and the resolution, each against a slower or a published answer."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.linalg import hadamard
+
+from focalis import core
+from focalis.core.arrays import separated_peaks
+from focalis.core.greens.rays import RayTracer
+from focalis.core.inversion.coherence import coherence_of_atoms
+from focalis.core.inversion.constraints import solve_tensors
+from focalis.core.inversion.dictionary import Scanner, build_dictionary
+from focalis.core.inversion.fit import Source
+from focalis.core.inversion.pursuit import COARSE_SHARE
+from focalis.core.inversion.residual import Residual
+from focalis.core.inversion.resolution import resolution_fields
+from focalis.core.inversion.search import Search
+from focalis.core.inversion.threshold import noise_excess
+from focalis.core.pipeline.chunks import Chunker
+from focalis.core.pipeline.coherent import CoherentPlan, whitened
+from focalis.core.pipeline.estimates import first_guess
+from focalis.core.pipeline.scene import Scene
+from focalis.core.source.tensor import to_coefficients, to_matrices
+from focalis.core.survey.layers import Layer
+from focalis.core.survey.survey import Receiver, Survey
+from support.surveys import Job, configure, scatter
+
+
+def opened(folder):
+    scene = Scene(core.open_project(folder), core.Progress())
+    chunker = Chunker(scene)
+    plan = CoherentPlan(scene, scene.ray_greens(first_guess(scene.settings, scene.band_hz)), scene.grid)
+    window = whitened(scene, chunker.read(chunker.opening_stretches(1)[0]), plan.greens)
+    return Search(plan.space(), Residual(window, plan.greens.wavelet), scene.progress), window, plan
+
+
+@pytest.mark.parametrize("constraint", ["full", "deviatoric"])
+def test_the_scan_gives_the_energy_of_explicit_least_squares(project, planted, constraint):
+    search, window, _ = opened(configure(project, source={"constraint": constraint}))
+    # The last node is so near a receiver that its P and S overlap.
+    nodes_m = np.array([planted[0].position_m, planted[0].position_m + 4, [135, 320, 1960]])
+    scanner = Scanner(build_dictionary(search.space.greens, nodes_m, window.axes), search.residual, constraint)
+    energies, samples = scanner.best_over_time(round(window.seconds_at(planted[0].time) * 1000) - 20, 200)
+    for node_m, energy, sample in zip(nodes_m, energies, samples, strict=True):
+        source = Source(node_m, sample / 1000, np.zeros(6))
+        assert energy == pytest.approx(search.fitter.solve(search.segment_for([source]), [source]).explained, rel=0.05)
+
+
+def test_correlating_is_the_adjoint_of_placing_a_wavelet(project):
+    search, _, _ = opened(project)
+    residual, greens = search.residual, search.space.greens
+    arrivals = greens.arrivals([0, 0, 2000])
+    ticks = np.random.default_rng(0).integers(4 * 500, 4 * 900, (12, 3))
+    tensor = np.arange(1.0, 7.0)
+    forward = greens.render(arrivals, ticks / 4000, tensor[None], residual.length, residual.axes)[0]
+    seen = residual.correlations[np.arange(12)[:, None], ticks % 4, :, ticks // 4]
+    adjoint = np.einsum("rkc,rkc,rki->i", seen, arrivals.on_channels(search.space.axes)[0].real, arrivals.excitation[0])
+    assert (forward * residual.samples).sum() / (tensor @ adjoint) == pytest.approx(1, rel=0.01)
+
+
+def test_the_jacobian_passes_a_taylor_test(project, planted):
+    search, window, _ = opened(project)
+    source = Source(planted[0].position_m, window.seconds_at(planted[0].time), np.zeros(6))
+    fitter = search.fitter
+    fit = fitter.solve(search.segment_for([source]), [source])
+    direction = np.array([0.6, -0.4, 0.5, 0.3])
+
+    def remainder(size):
+        step = size * direction
+        moved = Source(
+            source.position_m + step[:3] * fitter.radian_m,
+            source.origin_s + step[3] * fitter.radian_s,
+            fit.sources[0].tensor,
+        )
+        change = (fitter.synthetic(fit.segment, moved) - fit.synthetics[0]).ravel()
+        return np.linalg.norm(change - step @ fitter.jacobian(fit))
+
+    assert remainder(0.4) / remainder(0.2) == pytest.approx(4, rel=0.1)
+
+
+def test_the_coarse_pass_keeps_what_the_exhaustive_one_finds(tmp_path):
+    planted = scatter(np.arange(0.5, 19.5, 0.5), -2.5, low_m=(-60, -60, 1960), high_m=(60, 60, 2040))
+    folder = Job(duration_s=20).write(tmp_path, planted)
+    coarse, window, _ = opened(folder)
+    exhaustive, _, _ = opened(configure(folder, search={"exhaustive": True}))
+    assert len(coarse.space.dictionary.nodes_m) < len(exhaustive.space.dictionary.nodes_m) / 10
+    for event in planted:
+        sample = round(window.seconds_at(event.time) * 1000)
+        kept, whole = (one.coarse_energy(sample - 30, sample + 30).max() for one in (coarse, exhaustive))
+        assert kept > COARSE_SHARE * whole
+
+
+def test_the_threshold_gives_about_the_rate_asked_for(tmp_path):
+    search, _, plan = opened(Job(duration_s=60, settings={"search": {"false_alarms_per_hour": 1000}}).write(tmp_path))
+    energy = search.coarse_energy(0, search.origin_count)
+    peaks = separated_peaks(energy, 0.8 * plan.threshold, 50)
+    alarms = sum(search.best_source(peak).explained > plan.threshold for peak in peaks)
+    assert 1000 / 60 / 5 < alarms < 1000 / 60 * 2
+
+
+def test_noise_in_bursts_raises_the_threshold_and_gaussian_noise_does_not(tmp_path):
+    search, window, _ = opened(Job(duration_s=20).write(tmp_path))
+    quiet = np.ones(window.length, bool)
+    bursts = np.repeat(
+        np.random.default_rng(0).choice([1, 4], (12, 1, window.length // 40 + 1), p=[0.95, 0.05]), 40, axis=-1
+    )
+    uneven = replace(window, samples=(window.samples * bursts[..., : window.length]).astype("f4"))
+    assert noise_excess(search.space, window, quiet, core.Progress()) == 1
+    assert noise_excess(search.space, uneven, quiet, core.Progress()) > 1.3
+
+
+def test_constrained_tensors_are_the_best_of_their_kind():
+    random = np.random.default_rng(0)
+    atoms, observed = random.standard_normal((30, 6)) * [1, 3, 0.5, 2, 1, 0.3], random.standard_normal(30)
+    (deviatoric,), (couple,) = (
+        solve_tensors(kind, atoms.T @ atoms, atoms.T @ observed) for kind in ("deviatoric", "double-couple")
+    )
+    assert np.trace(to_matrices(deviatoric)) == pytest.approx(0, abs=1e-12)
+    assert np.linalg.eigvalsh(to_matrices(couple)) @ [1, 0, 1] == pytest.approx(0, abs=1e-12)
+    assert np.linalg.det(to_matrices(couple)) == pytest.approx(0, abs=1e-12)
+    faults = random.uniform([0, 0, -180], [360, 90, 180], (5000, 3))
+    shapes = np.array([atoms @ to_coefficients(core.MomentTensor.from_fault(*fault, 0).matrix) for fault in faults])
+    least = observed @ observed - ((shapes @ observed) ** 2 / (shapes**2).sum(axis=1)).max()
+    assert ((observed - atoms @ deviatoric) ** 2).sum() < ((observed - atoms @ couple) ** 2).sum() <= least
+
+
+@pytest.mark.parametrize(("aperture_deg", "condition"), [(5, 557), (10, 168), (15, 102), (20, 81), (30, 67)])
+def test_condition_numbers_are_the_thesiss(aperture_deg, condition):
+    north_m, east_m = 400 * np.cos(0.6), 400 * np.sin(0.6)
+    receivers = tuple(
+        Receiver("R", east_m, north_m, depth_m) for depth_m in (0, 400 * np.tan(np.radians(aperture_deg)))
+    )
+    arrivals = RayTracer(Survey(receivers, (Layer(0, 2500, 1400, 2500),))).arrivals(np.zeros(3))
+    fields = resolution_fields(arrivals, np.tile(np.eye(3), (2, 1, 1)))
+    assert (fields["rank"], fields["condition"]) == (5, pytest.approx(condition, rel=0.01))
+    assert fields["unresolved_axis"] == pytest.approx((np.degrees(0.6) + 90, 0), abs=1e-4)
+
+
+def test_coherence_of_known_dictionaries(project):
+    # Spikes against a Hadamard basis: every pair of atoms has a product of ±1/√n.
+    spread = hadamard(1024)[:6].astype(float)
+    coherence = coherence_of_atoms(np.array([np.eye(1024)[:6], spread]))
+    assert coherence.sub == pytest.approx(0, abs=1e-12)
+    assert coherence.block == pytest.approx(np.linalg.norm(spread[:, :6], 2) / 32 / 6)
+    assert coherence.guaranteed_sources == 6
+    fine = core.dictionary_coherence(configure(project, grid={"spacing_m": 1}))
+    assert fine.block > 2 * core.dictionary_coherence(configure(project, grid={"spacing_m": 80})).block

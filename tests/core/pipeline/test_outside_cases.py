@@ -1,0 +1,50 @@
+"""The accuracy that the docs report, on cases made by other programs and on field records."""
+
+import numpy as np
+import pytest
+
+from focalis import core
+from support.shared import copy_of, needs_shared, score
+
+pytestmark = needs_shared
+
+
+def run(case, folder, **options):
+    core.run(copy_of(case, folder))
+    return score(case, folder, **options)
+
+
+def test_two_wells(tmp_path):
+    result, weak = run("cases/two-wells", tmp_path), score("cases/two-wells", tmp_path, min_snr=12)
+    assert result["found"] >= 0.97 * result["true"] and weak["found"] >= 0.9 * weak["true"]
+    assert result["unmatched"] <= 2 and result["location_m"]["p90"] <= 5
+    for name, limit in {"location_m": 2, "origin_ms": 0.6, "tensor_deg": 6, "mw": 0.03}.items():
+        assert result[name]["median"] <= limit
+    assert 0.55 <= result["within_one_sigma"] <= 0.8
+
+
+def test_layered(tmp_path):
+    result = run("cases/layered", tmp_path)
+    assert result["found"] >= 0.8 * result["true"] and result["unmatched"] <= 3
+    assert result["location_m"]["median"] <= 25 and result["within_one_sigma"] >= 0.4
+    assert np.mean(["poor fit" in event.solution.remarks for event in core.read_events(tmp_path)]) > 0.9
+
+
+def test_vti(tmp_path):
+    result = run("cases/vti", tmp_path)
+    assert (result["found"], result["unmatched"]) == (3, 0)
+    assert result["location_m"]["median"] < 15 and result["tensor_deg"]["median"] < 8
+
+
+def test_multiplets_with_an_unknown_pulse(tmp_path):
+    result = run("cases/multiplets", tmp_path)
+    assert result["found"] == result["true"] and result["unmatched"] <= 1
+    assert result["range_depth_m"]["median"] < 2 and result["mw"]["median"] < 0.05
+
+
+@pytest.mark.parametrize(
+    ("case", "tolerance_s", "least", "limit_m"), [("icequakes", 0.3, 3, 200), ("dike", 1, 24, 1500)]
+)
+def test_field_records(tmp_path, case, tolerance_s, least, limit_m):
+    result = run(f"field/{case}", tmp_path, tolerance_s=tolerance_s)
+    assert result["found"] >= least and result["location_m"]["median"] <= limit_m

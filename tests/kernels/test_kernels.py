@@ -1,0 +1,110 @@
+"""Each kernel against a plain NumPy twin."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from focalis.kernels import samples, scan, stack, tables
+
+RANDOM = np.random.default_rng(0)
+
+
+def scan_arrays():
+    correlations = RANDOM.standard_normal((5, 3, 400)).astype("f4")
+    rows, delays = RANDOM.integers(5, size=(7, 9)), RANDOM.integers(100, size=(7, 9))
+    rays, factors = RANDOM.standard_normal((7, 9, 9)).astype("f4"), RANDOM.standard_normal((7, 6, 6)).astype("f4")
+    return (correlations, (rows * 1200 + delays).astype("i4"), rays, factors), rows, delays
+
+
+def test_scan_matches_numpy():
+    arrays, rows, delays = scan_arrays()
+    correlations, _, rays, factors = arrays
+    seen = correlations[rows[..., None], :, delays[..., None] + np.arange(11, 11 + 150)]
+    projections = np.einsum("nkc,nktc,nki->nit", rays[..., :3], seen, rays[..., 3:])
+    expected = ((factors @ projections) ** 2).sum(axis=1)
+    np.testing.assert_allclose(scan.energy_map(*arrays, 11, 150), expected, rtol=1e-4)
+    np.testing.assert_allclose(scan.best_over_nodes(*arrays, 11, 150), expected.max(axis=0), rtol=1e-4)
+
+
+def test_stack_matches_numpy():
+    onsets, delays = RANDOM.standard_normal((8, 400)).astype("f4"), RANDOM.integers(100, size=(30, 8), dtype="i4")
+    expected = onsets[np.arange(8)[:, None], delays[..., None] + np.arange(5, 5 + 130)].sum(axis=1)
+    best, nodes = stack.best_over_nodes(onsets, delays, 5, 130)
+    np.testing.assert_allclose(stack.stack_map(onsets, delays, 5, 130), expected, atol=1e-5)
+    np.testing.assert_allclose(best, expected.max(axis=0), atol=1e-5)
+    np.testing.assert_array_equal(nodes, expected.argmax(axis=0))
+
+
+def test_the_narrow_lanes_of_other_processors_give_the_same(tmp_path):
+    narrow = (
+        "import llvmlite.binding as b, pytest, sys; b.get_host_cpu_features = dict; import focalis.kernels.lanes as l"
+    )
+    script = f"{narrow}; assert l.LANES == 16; sys.exit(pytest.main(['-q', {__file__!r}, '-k', '(scan or stack) and numpy']))"
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_CPU_NAME": "generic"}
+    done = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True)
+    assert "2 passed" in done.stdout, done.stdout + done.stderr
+
+
+@pytest.mark.parametrize(("first", "count"), [(-200, 10), (0, 2000)])
+def test_delays_beyond_the_arrays_are_refused(first, count):
+    with pytest.raises(ValueError, match="beyond"):
+        scan.best_over_nodes(*scan_arrays()[0], first, count)
+    with pytest.raises(ValueError, match="beyond"):
+        stack.best_over_nodes(np.zeros((2, 400), "f4"), np.zeros((3, 2), "i4"), first, count)
+
+
+def test_gram_matrices_match_numpy():
+    ticks, rays = RANDOM.integers(12, size=(4, 5, 3), dtype="i4"), RANDOM.standard_normal((4, 5, 3, 9)).astype("f4")
+    weights, autocorrelation = RANDOM.random((5, 3)), RANDOM.standard_normal(8)
+    overlap = np.pad(autocorrelation, (0, 8))[np.abs(ticks[..., None] - ticks[:, :, None])]
+    e, s = rays[..., :3], rays[..., 3:]
+    expected = np.einsum("nrkl,rc,nrkc,nrlc,nrki,nrlj->nij", overlap, weights, e, e, s, s)
+    np.testing.assert_allclose(scan.gram_matrices(ticks, rays, weights, autocorrelation), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("rank", [6, 5, 2])
+def test_whitening_factors_give_the_least_squares_energy(rank):
+    atoms = RANDOM.standard_normal((40, rank)) @ RANDOM.standard_normal((rank, 6))
+    observed = RANDOM.standard_normal(40)
+    (factor,) = scan.whitening_factors((atoms.T @ atoms)[None], np.eye(6), 1e-9)
+    fitted = atoms @ np.linalg.lstsq(atoms, observed, rcond=1e-9)[0]
+    assert ((factor @ atoms.T @ observed) ** 2).sum() == pytest.approx(fitted @ fitted, rel=1e-4)
+
+
+def test_placed_wavelets_match_numpy():
+    def analytic(sample, row):
+        return (1 + row) * np.exp(-(((sample - 20) / 4) ** 2) + 0.5j * sample)
+
+    ticks = analytic(np.arange(40) + np.linspace(0, 1, 65)[:, None], np.arange(3)[:, None, None])
+    onsets, rows = RANDOM.uniform(-15, 40, (2, 3)), RANDOM.uniform(0, 2, (2, 3))
+    polarisations = RANDOM.standard_normal((2, 3, 3)) + 1j * RANDOM.standard_normal((2, 3, 3)) * [[1], [0], [1]]
+    amplitudes = RANDOM.standard_normal((2, 3, 4))
+    shapes = analytic(np.arange(60) - onsets[..., None], rows[..., None])
+    expected = np.einsum("rks,rkc,rkt->srct", amplitudes, polarisations, shapes).real
+    table = np.stack([ticks.real, ticks.imag], axis=2)
+    np.testing.assert_allclose(
+        tables.place_wavelets(table, onsets, rows, polarisations, amplitudes, 60), expected, atol=2e-3
+    )
+
+
+def test_resampling_matches_numpy():
+    values, taper = RANDOM.standard_normal(100), np.append(np.hanning(201)[100:], 0)
+    centres = 3.3 + 1.7 * np.arange(50)
+    weights = np.interp(np.abs(np.arange(100) - centres[:, None]), np.linspace(0, 5, 101), taper[:-1], right=0)
+    np.testing.assert_allclose(
+        samples.resample(values, 3.3, 1.7, 50, taper, 5.0), weights @ values / weights.sum(axis=1)
+    )
+
+
+def test_spikes_go_and_sharp_pulses_stay():
+    noise = RANDOM.standard_normal(3000)
+    time = np.arange(3000) - 2000.0
+    clean = noise + 500 * np.exp(-0.5 * time**2) - 400 * (time - 500) * np.exp(-0.5 * ((time - 500) / 1.2) ** 2)
+    spiked = clean.copy()
+    spiked[[300, 900]] += [25, -4000]
+    assert samples.remove_spikes(spiked, 6.0) == 2
+    assert np.flatnonzero(spiked != clean).tolist() == [300, 900]
+    assert np.abs(spiked - clean).max() < 4

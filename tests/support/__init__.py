@@ -1,0 +1,1 @@
+"""Independent solutions and small projects for the tests and benchmarks."""
