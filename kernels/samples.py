@@ -26,25 +26,31 @@ def resample(
 
 
 @kernel
-def remove_spikes(samples: np.ndarray, least: float) -> int:
-    """Replace, in place, lone samples that stand over `least` out of the line through their neighbours.
+def _roughness(samples: np.ndarray, centre: int, nearest: int, farthest: int) -> float:
+    """How far samples stand out of the line through their neighbours, at those distances on both sides."""
+    total = 0.0
+    for distance in range(nearest, farthest + 1):
+        for i in (centre - distance, centre + distance):
+            total += (samples[i] - (samples[i - 1] + samples[i + 1]) / 2) ** 2
+    return np.sqrt(total / (2 * (farthest - nearest + 1)))
 
-    Ground motion has passed an anti-alias filter, so it cannot leave the line at one sample and be smooth
-    on both sides. Returns the number replaced.
+
+@kernel
+def remove_spikes(samples: np.ndarray, usual: float) -> int:
+    """Replace, in place, lone samples that stand far out of the line through their neighbours.
+
+    `usual` is how far noise stands out. A spike leaves no trace once it is replaced, whereas the sharpest
+    ground motion still disturbs the samples next to it. Returns the number replaced.
     """
     count = 0
-    reach = 6
-    for i in range(reach + 1, len(samples) - reach - 1):
+    for i in range(12, len(samples) - 12):
         line = (samples[i - 1] + samples[i + 1]) / 2
-        height = samples[i] - line
-        if abs(height) <= least:
+        height = abs(samples[i] - line)
+        if height <= 4.5 * usual:
             continue
         kept, samples[i] = samples[i], line
-        roughness = 0.0
-        for j in range(i - reach, i + reach + 1):
-            roughness += (samples[j] - (samples[j - 1] + samples[j + 1]) / 2) ** 2
-        beside = (samples[i - 2] + samples[i + 2]) / 2
-        if height * height > 25 * roughness / (2 * reach) and abs(line - beside) < 0.4 * abs(height):
+        near, far = _roughness(samples, i, 1, 3), _roughness(samples, i, 6, 10)
+        if height > 4.5 * max(near, far) and near < 2.5 * max(usual, far):
             count += 1
         else:
             samples[i] = kept

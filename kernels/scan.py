@@ -153,22 +153,22 @@ def gram_matrices(ticks: np.ndarray, rays: np.ndarray, weights: np.ndarray, auto
 
 
 @exact_kernel
-def whitening_factors(gram: np.ndarray, basis: np.ndarray, tolerance: float) -> np.ndarray:
-    """For each Gram matrix H, rows F in the span of `basis` with F H Fᵀ = I, and zero rows for the rest.
+def whitening_factors(gram: np.ndarray, tolerance: float) -> np.ndarray:
+    """For each Gram matrix H, rows F with F H Fᵀ = I, and zero rows for the rest.
 
     This is Gram-Schmidt in H's inner product, longest direction first. It stops at those whose squared
     length is under `tolerance` times H's trace, which the array does not resolve.
     """
     factors = np.zeros((len(gram), 6, 6), np.float32)
-    left, images = np.empty_like(basis), np.empty_like(basis)
+    basis, left, images = np.eye(6), np.empty((6, 6)), np.empty((6, 6))
     for node in range(len(gram)):
         left[:] = basis
         floor = 0.0
         for i in range(6):
             floor += tolerance * gram[node, i, i]
-        for row in range(len(basis)):
+        for row in range(6):
             longest, pick = floor, -1
-            for k in range(len(basis)):
+            for k in range(6):
                 length = 0.0
                 for i in range(6):
                     images[k, i] = 0.0
@@ -179,7 +179,7 @@ def whitening_factors(gram: np.ndarray, basis: np.ndarray, tolerance: float) -> 
                     longest, pick = length, k
             if pick < 0:
                 break
-            for k in range(len(basis)):
+            for k in range(6):
                 if k != pick:
                     share = 0.0
                     for i in range(6):

@@ -69,7 +69,7 @@ def place_wavelets(
         begin, end = max(0, -first), min(support, length - first)
         if end <= begin or not amplitudes[r, ray].any():
             continue
-        row, duller = _between(rows[r, ray], row_count)
+        row, duller = _between(float(rows[r, ray]), row_count)
         phase, later = _between((first - onsets[r, ray]) * (phase_count - 1), phase_count)
         turned = polarisations[r, ray].imag.any()
         for part in range(2 if turned else 1):

@@ -1,8 +1,11 @@
 """Events and picks as tables."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import combinations
 from pathlib import Path
 from typing import Any, get_args
+
+import numpy as np
 
 from focalis.core.catalog.event import PHASES, Event, EventType, Pick, Solution, Status
 from focalis.core.catalog.rows import (
@@ -24,7 +27,11 @@ IMPORTED = "import"  # the author of what a table brings in without naming one
 _DECOMPOSITION = ("iso_percent", "dc_percent", "clvd_percent", "slip_angle_deg")
 _PLANES = tuple(name.replace("_", f"{number}_") for number in (1, 2) for name in Plane._fields)
 _AXES = tuple(f"{axis}_{name}" for axis in "pbt" for name in Axis._fields)
-_CROSS_TERMS = {"cov_north_east_m2": (0, 1), "cov_north_depth_m2": (0, 2), "cov_east_depth_m2": (1, 2)}
+_COVARIANCE_AXES = ("north", "east", "depth", "time")
+_CROSS_TERMS = {
+    f"cov_{one}_{other}_{'m_s' if other == 'time' else 'm2'}": (i, j)
+    for (i, one), (j, other) in combinations(enumerate(_COVARIANCE_AXES), 2)
+}
 _WORDS = ("type", "status", "method", "tensor_method")
 _AUTHORSHIP = ("remarks", "comment", "author", "status_author")
 
@@ -42,7 +49,7 @@ _EVENT_COLUMNS = (
     *POSITION_COLUMNS,
     *(Column(name, units=MOMENT, required=False) for name in ELEMENTS),
     *(Column(name, names=name[:-2].replace("_", ""), units=LENGTH, required=False) for name in SIGMA_FIELDS[:3]),
-    *(Column(name, required=False) for name in ("mw", "sigma_time_s", *FIT_FIELDS, *UNRESOLVED_FIELDS)),
+    *(Column(name, required=False) for name in ("mw", "sigma_time_s", *_CROSS_TERMS, *FIT_FIELDS, *UNRESOLVED_FIELDS)),
     *(Column(name, "text", required=False) for name in (*_WORDS, *_AUTHORSHIP)),
 )
 _PICK_COLUMNS = (
@@ -113,7 +120,7 @@ def _event_in(row: Row, geography: Geography | None) -> Event:
         raise row.error(f"the tensor lacks {ELEMENTS[elements.index(None)]}", "Give all six elements or none")
     if any(row[name] is not None and row[name] < 0 for name in SIGMA_FIELDS):
         raise row.error("an uncertainty is negative", "Give deviations, or leave them empty")
-    fields = nested_fields(row) | position_in(row, geography) | {"author": row["author"] or IMPORTED}
+    fields: dict[str, Any] = nested_fields(row) | position_in(row, geography) | {"author": row["author"] or IMPORTED}
     if not any(elements):
         fields["tensor"] = None
     if row["rank"] is not None:
@@ -122,13 +129,22 @@ def _event_in(row: Row, geography: Geography | None) -> Event:
     status = _one_of(row, "status", get_args(Status))
     return Event(
         name=row["event"] or "",
-        solution=Solution(**fields, origin_time=row["origin_time"], remarks=remarks),
+        solution=Solution(**fields, origin_time=row["origin_time"], covariance=_covariance_in(row), remarks=remarks),
         type=_one_of(row, "type", get_args(EventType)),
         status=status,
         status_author=None if status == "automatic" else row["status_author"] or IMPORTED,
         comment=row["comment"] or "",
         author=IMPORTED,
     )
+
+
+def _covariance_in(row: Row) -> tuple[tuple[float, ...], ...] | None:
+    if any(row[name] is None for name in (*SIGMA_FIELDS, *_CROSS_TERMS)):
+        return None
+    matrix = np.diag([row[f"sigma_{name}"] ** 2 for name in ("north_m", "east_m", "depth_m", "time_s")])
+    for name, (i, j) in _CROSS_TERMS.items():
+        matrix[i, j] = matrix[j, i] = row[name]
+    return tuple(map(tuple, matrix.tolist()))
 
 
 def _one_of(row: Row, name: str, allowed: Sequence[Any]) -> Any:

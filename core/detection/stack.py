@@ -23,6 +23,9 @@ _COARSE_SHARE = 0.7
 _HALVINGS = 4
 _CLEAR_SHARE = 0.01  # an arrival is clear when noise gives a higher onset this seldom
 _FEWEST_RECEIVERS = 4
+# Climbing within a coarse cell and an onset width is worth this many independent tries at noise. The tests
+# hold the rate of false alarms that it gives to the rate that was asked for.
+_TRIALS_TO_A_CELL = 150
 
 
 def onset_width_s(band_hz: tuple[float, float], travel_time_s: float) -> float:
@@ -81,6 +84,14 @@ class Detection:
     over_threshold: float
 
 
+def _is_simultaneous(onsets_s: np.ndarray, expected_s: np.ndarray) -> bool:
+    """Electrical noise starts everywhere at once: it has one phase, and no moveout."""
+    clear = ~np.isnan(onsets_s)
+    phase = int(clear.sum(axis=0).argmax())
+    times_s, predicted_s = (array[clear[:, phase], phase] for array in (onsets_s, expected_s))
+    return bool(4 * clear[:, 1 - phase].sum() < len(times_s) and times_s.std() < (times_s - predicted_s).std())
+
+
 class Stack:
     """Takes the highest stack, erases its arrivals so that they make no second event, and stacks again nearby."""
 
@@ -102,7 +113,7 @@ class Stack:
 
     def run(self, histogram: tuple[int, ...], false_alarms_per_hour: float) -> list[Detection]:
         space, step = self._space, self._space.decimation
-        trials = len(space.nodes_m) * 3600 / space.width_s
+        trials = _TRIALS_TO_A_CELL * len(space.nodes_m) * 3600 / space.width_s
         thresholds = sum_thresholds(histogram, len(self._values), false_alarms_per_hour / trials)
         clear = sum_thresholds(histogram, 1, _CLEAR_SHARE)[1]
         count, reach = self._length // step, space.longest // step
@@ -161,19 +172,19 @@ class Stack:
         near = np.maximum(samples[:, None] + np.arange(-space.width, space.width + 1), 0)
         heights = self._values[traces[:, None], near]
         peaks = heights.argmax(axis=1)
-        is_clear = (compressed(heights.max(axis=1)) > clear) & (peaks > 0) & (peaks < 2 * space.width)
+        # A wiggle on the flank of an earlier onset is high too, but does not rise from anything.
+        before = np.maximum(near[traces, peaks][:, None] - np.arange(1, 2 * space.width), 0)
+        rise = heights.max(axis=1) - np.maximum(self._values[traces[:, None], before].min(axis=1), 0)
+        is_clear = (compressed(rise) > clear) & (peaks > 0) & (peaks < 2 * space.width)
         heard, listening = (flags.reshape(-1, 2).any(axis=1).sum() for flags in (is_clear, valid))
         if over_threshold < 1 or heard < max(2, min(_FEWEST_RECEIVERS, listening - 1)):
             return None
         origin_s = origin / space.rate_hz
         onsets_s = np.where(is_clear, near[traces, peaks] / space.rate_hz, np.nan).reshape(-1, 2)
-        return Detection(
-            position_m,
-            origin_s,
-            origin_s + space.times.at(position_m)[0].astype(float),
-            onsets_s,
-            over_threshold,
-        )
+        expected_s = origin_s + space.times.at(position_m)[0].astype(float)
+        if _is_simultaneous(onsets_s, expected_s):
+            return None
+        return Detection(position_m, origin_s, expected_s, onsets_s, over_threshold)
 
     def _erase(self, detection: Detection) -> None:
         """Each arrival shows in both of a receiver's onsets, for as long as its energy goes on rising."""

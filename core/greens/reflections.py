@@ -32,8 +32,10 @@ def choose_paths(tracer: RayTracer, grid: Grid) -> np.ndarray:
     for layer, (top_m, bottom_m) in enumerate(pairwise(edges_m)):
         if bottom_m <= top_m or len(candidates) == 1:
             continue
-        plan_m = grid.low_m[:2, None] + np.outer(grid.size_m[:2], [0.2, 0.8])
-        arrivals = tracer.arrivals(mesh(*plan_m, top_m + (bottom_m - top_m) * np.array([0.2, 0.5, 0.8])), every_path)
+        north_m, east_m = grid.low_m[:2, None] + np.outer(grid.size_m[:2], [0.2, 0.8])
+        arrivals = tracer.arrivals(
+            mesh(north_m, east_m, top_m + (bottom_m - top_m) * np.array([0.2, 0.5, 0.8])), every_path
+        )
         energy = (np.abs(arrivals.polarisation) ** 2).sum(axis=-1) * (arrivals.excitation**2).sum(axis=-1)
         energy, time_s = (array.reshape(*array.shape[:2], -1, 3) for array in (energy, arrivals.time_s))
         energy = (energy * (time_s <= _LATEST * time_s[:, :, :1])).sum(axis=-1).mean(axis=0)

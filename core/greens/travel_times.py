@@ -7,7 +7,7 @@ from focalis.core.survey.grid import Grid
 from focalis.core.threads import map_slices, map_threads
 from focalis.kernels import tables
 
-_ENTRIES = 128
+_SHARES = np.linspace(0, 1, 128)  # of the depths and the offsets, at which the table has entries
 _SHORTEST_M = 1.0
 
 
@@ -20,11 +20,11 @@ class TravelTimes:
         farthest_m = np.linalg.norm(grid.sample(2)[:, None, :2] - receivers_m[:, :2], axis=2).max(axis=0)
         self._offsets_m = np.column_stack([nearest_m, farthest_m + _SHORTEST_M])
         self._depths_m = np.array([grid.low_m[2], max(grid.high_m[2], grid.low_m[2] + _SHORTEST_M)])
-        self._step_m = float(np.median(farthest_m)) / _ENTRIES + 1e-3
-        depths_m = np.linspace(*self._depths_m, num=_ENTRIES)
+        self._step_m = float(np.median(farthest_m)) / len(_SHARES) + 1e-3
+        depths_m = np.interp(_SHARES, [0, 1], self._depths_m)
 
         def slowness_to(receiver: int) -> np.ndarray:
-            offsets_m = np.maximum(np.linspace(*self._offsets_m[receiver], num=_ENTRIES), 0.1 * _SHORTEST_M)
+            offsets_m = np.maximum(np.interp(_SHARES, [0, 1], self._offsets_m[receiver]), 0.1 * _SHORTEST_M)
             distances_m = np.hypot(depths_m[:, None] - receivers_m[receiver, 2], offsets_m)
             return (tracer.first_arrivals_s(depths_m, receiver, offsets_m) / distances_m[..., None]).astype("f4")
 

@@ -14,17 +14,15 @@ _GENERATORS = np.cross(np.eye(3)[:, None], np.eye(3))  # of rotations about nort
 
 
 @cache
-def linear_basis(constraint: Constraint) -> np.ndarray:
-    """Orthonormal rows that span the allowed tensors. Double couples span the deviatoric ones."""
-    if constraint == "full":
-        return np.eye(6)
-    return np.ascontiguousarray(np.linalg.svd(to_coefficients(np.eye(3))[None])[2][1:])
+def _linear_basis(constraint: Constraint) -> np.ndarray:
+    """Orthonormal rows that span the allowed tensors."""
+    return np.eye(6) if constraint == "full" else np.linalg.svd(to_coefficients(np.eye(3))[None])[2][1:]
 
 
 def tangent_basis(constraint: Constraint, tensor: np.ndarray) -> np.ndarray:
     """Rows that span the ways in which an allowed tensor can change and stay allowed."""
     if constraint != "double-couple":
-        return linear_basis(constraint)
+        return _linear_basis(constraint)
     unit = tensor / max(float(np.linalg.norm(tensor)), 1e-300)
     matrix = to_matrices(unit)
     return np.vstack([unit, to_coefficients(_GENERATORS @ matrix - matrix @ _GENERATORS)])
@@ -37,20 +35,16 @@ def pseudo_inverse(gram: np.ndarray, tolerance: float = RANK_TOLERANCE) -> np.nd
 
 
 def solve_tensors(constraint: Constraint, gram: np.ndarray, projection: np.ndarray) -> np.ndarray:
-    """The least-squares tensors, one to a row, from the normal equations of several sources.
+    """The least-squares tensors, one to a row, from the normal equations. Only a lone source can be constrained.
 
     What the array cannot see is left at zero, which gives the tensor of least norm.
     """
-    count = len(projection) // 6
-    basis = linear_basis(constraint) if count == 1 else np.kron(np.eye(count), linear_basis(constraint))
-    tensors = (basis.T @ pseudo_inverse(basis @ gram @ basis.T) @ basis @ projection).reshape(count, 6)
+    if constraint == "full":
+        return (pseudo_inverse(gram) @ projection).reshape(-1, 6)
     if constraint == "double-couple":
-        for _ in range(1 if count == 1 else 4):
-            for source in range(count):
-                own = slice(6 * source, 6 * source + 6)
-                tensors[source] = 0
-                tensors[source] = _best_double_couple(gram[own, own], projection[own] - gram[own] @ tensors.ravel())
-    return tensors
+        return _best_double_couple(gram, projection)[None]
+    basis = _linear_basis(constraint)
+    return (basis.T @ pseudo_inverse(basis @ gram @ basis.T) @ basis @ projection)[None]
 
 
 @cache

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from focalis.core.greens.rays import RayGreens
-from focalis.core.inversion.constraints import RANK_TOLERANCE, linear_basis
+from focalis.core.inversion.constraints import RANK_TOLERANCE
 from focalis.core.inversion.residual import PHASES, Residual
-from focalis.core.project.settings import Constraint
 from focalis.core.survey.grid import Grid
 from focalis.core.survey.lattice import Lattice, fit_lattice
 from focalis.core.threads import map_slices
@@ -83,7 +82,6 @@ class Scanner:
         self,
         dictionary: Dictionary,
         residual: Residual,
-        constraint: Constraint,
         live: np.ndarray | None = None,
     ) -> None:
         self.nodes_m = dictionary.nodes_m
@@ -102,7 +100,7 @@ class Scanner:
             starts = receiver_starts + ticks % PHASES * phase_stride + ticks // PHASES
             self._starts[rows] = starts.reshape(len(ticks), -1)
             gram = scan.gram_matrices(ticks, dictionary.rays[rows], weights, autocorrelation)
-            self._factors[rows] = scan.whitening_factors(gram, linear_basis(constraint), RANK_TOLERANCE)
+            self._factors[rows] = scan.whitening_factors(gram, RANK_TOLERANCE)
 
         map_slices(prepare, count, grain=256)
 

@@ -33,6 +33,7 @@ class Fit:
     """Sources with their least-squares tensors. `atoms` is (source, coefficient, sample of the flat segment)."""
 
     segment: Segment
+    constraint: Constraint
     sources: tuple[Source, ...]
     atoms: np.ndarray
     gram: np.ndarray
@@ -67,7 +68,6 @@ class Fitter:
     axes: np.ndarray
     rate_hz: float
     grid: Grid
-    constraint: Constraint
     radian_s: float
     radian_m: float
 
@@ -85,15 +85,15 @@ class Fitter:
     def synthetic(self, segment: Segment, source: Source) -> np.ndarray:
         return self._render(segment, source, source.tensor[None]).reshape(segment.samples.shape)
 
-    def solve(self, segment: Segment, sources: Sequence[Source]) -> Fit:
+    def solve(self, segment: Segment, sources: Sequence[Source], constraint: Constraint = "full") -> Fit:
         """Fit the tensors alone."""
         each = [self._render(segment, source, np.eye(6)) for source in sources]
         atoms = each[0] if len(each) == 1 else np.concatenate(each)
         gram, projection = atoms @ atoms.T, atoms @ segment.samples.ravel()
-        tensors = solve_tensors(self.constraint, gram, projection)
+        tensors = solve_tensors(constraint, gram, projection)
         explained = float(tensors.ravel() @ (2 * projection - gram @ tensors.ravel()))
         solved = tuple(replace(source, tensor=tensor) for source, tensor in zip(sources, tensors, strict=True))
-        return Fit(segment, solved, atoms.reshape(len(sources), 6, -1), gram, explained)
+        return Fit(segment, constraint, solved, atoms.reshape(len(sources), 6, -1), gram, explained)
 
     def _moved(self, source: Source, step: np.ndarray) -> Source:
         move = step * self._units
@@ -112,7 +112,7 @@ class Fitter:
         """JJᵀ, less what a change of the tensors can make up for."""
         basis = np.zeros((6 * len(fit.sources),) * 2)
         for index, source in enumerate(fit.sources):
-            tangents = tangent_basis(self.constraint, source.tensor)
+            tangents = tangent_basis(fit.constraint, source.tensor)
             basis[6 * index : 6 * index + len(tangents), 6 * index : 6 * index + 6] = tangents
         cross = basis @ (fit.atoms.reshape(len(basis), -1) @ jacobian.T)
         return jacobian @ jacobian.T - cross.T @ pseudo_inverse(basis @ fit.gram @ basis.T) @ cross
@@ -140,7 +140,8 @@ class Fitter:
                 turned = np.sqrt(step[free] @ curvature @ step[free] / max(fit.explained, 1e-300))
                 step /= max(1.0, turned / _LONGEST_STEP)
                 moved = (self._moved(s, own) for s, own in zip(fit.sources, step.reshape(-1, 4), strict=True))
-                trial = self.solve(fit.segment, [replace(s, position_m=self.grid.clip(s.position_m)) for s in moved])
+                inside = [replace(s, position_m=self.grid.clip(s.position_m)) for s in moved]
+                trial = self.solve(fit.segment, inside, fit.constraint)
                 if trial.explained > fit.explained:
                     break
                 damping = max(30 * damping, 1e-4)

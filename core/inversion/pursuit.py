@@ -8,12 +8,14 @@ import numpy as np
 from focalis.core.inversion.fit import Fit, Source
 from focalis.core.inversion.found import Found, describe
 from focalis.core.inversion.search import Search
+from focalis.core.project.settings import Constraint
 
 # The least share of a source's energy that the coarse lattice is taken to keep.
 COARSE_SHARE = 0.55
 
 _SUPPORT_BEYOND_LOUDEST = 0.4  # of the threshold
 _UNREMARKABLE_MISFIT = 0.01  # the near field alone can leave this share
+_TAILS = 1e-5  # of a source's energy: the filter's ringing beyond the tabulated wavelet
 _MISFIT_SPREAD = 8.0  # how much worse than the project's typical event one event may fit
 
 
@@ -26,6 +28,7 @@ class Rules:
 
     threshold: float
     misfit_ratio: float = 0.0
+    constraint: Constraint = "full"
     max_sources: int = 6
     max_misfit: float | None = None
     min_improvement: float | None = None
@@ -37,6 +40,7 @@ class Pursuit:
     def __init__(self, search: Search, rules: Rules) -> None:
         self._search, self._rules, self._residual = search, rules, search.residual
         self._core_s = sum(search.residual.wavelet.core) / search.residual.rate_hz
+        self._tails_s = 2 * sum(search.residual.wavelet.support) / search.residual.rate_hz
         self._found: list[Found] = []
 
     def run(self, origins: range) -> list[Found]:
@@ -58,8 +62,17 @@ class Pursuit:
                 # The same arrivals, fitted worse, make the lesser peaks round a refused one.
                 lowest = COARSE_SHARE * energy[sample]
             np.maximum(floor[first:last], lowest, out=floor[first:last])
-        kept = (found for found in self._found if found.window_misfit <= (rules.max_misfit or np.inf))
-        return sorted(kept, key=lambda found: found.source.origin_s)
+        kept = [found for found in self._found if found.window_misfit <= (rules.max_misfit or np.inf)]
+        return sorted(map(self._constrained, kept), key=lambda found: found.source.origin_s)
+
+    def _constrained(self, found: Found) -> Found:
+        """The constraint comes last. During the search, the part that it forbids would come back as another source."""
+        if self._rules.constraint == "full":
+            return found
+        self._lift([found])
+        (constrained,) = describe(self._search.fit([found.source], self._rules.constraint), self._search)
+        self._lay([found])
+        return constrained
 
     def _add(self, alone: Fit) -> bool:
         """Whether the source was taken. `alone` is its fit to the residual, with all the others held still."""
@@ -126,6 +139,8 @@ class Pursuit:
             first_s, last_s = other.span_s
             if found.span_s[1] > first_s - self._core_s and found.span_s[0] < 2 * last_s - other.source.origin_s:
                 remains += self._remains_of(other)
+            elif found.span_s[1] > first_s - self._tails_s and found.span_s[0] < last_s + self._tails_s:
+                remains += _TAILS * other.quality.energy
         return remains
 
     def _remains_of(self, found: Found) -> float:

@@ -41,7 +41,7 @@ def samples_after_arrivals(segment: Segment, times_s: np.ndarray, rate_hz: float
 def at_arrivals(since: np.ndarray, wavelet: Wavelet) -> np.ndarray:
     """Whether each receiver's samples hold the core of an arrival, as (receiver, 1, sample)."""
     before, after = wavelet.core
-    return ((since >= -before) & (since <= after)).any(axis=1, keepdims=True)
+    return np.logical_or.reduce((since >= -before) & (since <= after), axis=1, keepdims=True)
 
 
 def assess(fit: Fit, index: int, times_s: np.ndarray, residual: Residual) -> Quality:

@@ -39,7 +39,7 @@ class Residual:
     def __init__(self, window: Window, wavelet: Wavelet) -> None:
         """`window` has passed the wavelet's filter."""
         self.wavelet, self.rate_hz, self.length = wavelet, window.rate_hz, window.length
-        self.valid = window.valid & window.axes.any(axis=-1)[..., None]
+        self.valid = window.valid & window.axes.any(axis=-1, keepdims=True)
         self.samples = window.samples * self.valid
         # An odd number of cache lines to a row keeps the rows from competing for one set of the cache.
         self.correlations = np.zeros((len(self.samples), PHASES, 3, (self.length // 32 + 1) * 32 + 16), "f4")

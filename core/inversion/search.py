@@ -30,7 +30,6 @@ class SearchSpace:
     greens: RayGreens
     grid: Grid
     axes: np.ndarray
-    constraint: Constraint
     dictionary: Dictionary
     cells_m: np.ndarray | None
     refine: bool = True
@@ -47,9 +46,7 @@ class Search:
         wavelet = space.greens.wavelet
         radian_s = 1 / wavelet.angular_frequency
         radian_m = radian_s * space.greens.tracer.slowest_m_s
-        self.fitter = Fitter(
-            space.greens, residual.axes, residual.rate_hz, space.grid, space.constraint, radian_s, radian_m
-        )
+        self.fitter = Fitter(space.greens, residual.axes, residual.rate_hz, space.grid, radian_s, radian_m)
         self.period = max(2, round(wavelet.period_s * residual.rate_hz))
         self.origin_count = max(0, residual.length - space.delays[1] - 2 * TILE)
         self._stretches = self._stretches_of_live_channels()
@@ -75,7 +72,7 @@ class Search:
 
     def _scanner_for(self, live: np.ndarray) -> Scanner:
         if self._scanner is None or not np.array_equal(self._scanner[0], live):
-            self._scanner = (live, Scanner(self.space.dictionary, self.residual, self.space.constraint, live))
+            self._scanner = (live, Scanner(self.space.dictionary, self.residual, live))
         return self._scanner[1]
 
     def coarse_energy(self, first: int, last: int) -> np.ndarray:
@@ -102,7 +99,7 @@ class Search:
             nodes_m = subdivide(scanner.nodes_m[cells], self.space.cells_m[cells], 2)
             closer = build_dictionary(self.space.greens, nodes_m, self.space.axes)
             np.minimum(closer.ticks, PHASES * (self.space.delays[1] + TILE - 1), out=closer.ticks)
-            scanner = Scanner(closer, self.residual, self.space.constraint, live)
+            scanner = Scanner(closer, self.residual, live)
             energies, samples = scanner.best_over_time(first, last - first)
         fits = [self.fit([start]) for start in self._starts(scanner.nodes_m, energies, samples)]
         return max(fits, key=lambda fit: fit.explained)
@@ -124,7 +121,7 @@ class Search:
         spans_s = np.array([np.add(self.space.greens.span_s(s.position_m), s.origin_s) for s in sources])
         return self.residual.cut(spans_s[:, 0].min(axis=0), spans_s[:, 1].max(axis=0))
 
-    def fit(self, sources: Sequence[Source]) -> Fit:
+    def fit(self, sources: Sequence[Source], constraint: Constraint = "full") -> Fit:
         """Fit the sources together to the residual, starting from where they are."""
-        fit = self.fitter.solve(self.segment_for(sources), sources)
+        fit = self.fitter.solve(self.segment_for(sources), sources, constraint)
         return self.fitter.refine(fit) if self.space.refine and fit.explained > 0 else fit

@@ -16,14 +16,14 @@ _PERIODS_TO_A_BLOCK = 16
 _SAMPLING_ERROR = 1.1
 
 
-def gaussian_threshold(cell_count: int, angular_frequency: float, freedom: int, false_alarms_per_hour: float) -> float:
+def gaussian_threshold(cell_count: int, angular_frequency: float, false_alarms_per_hour: float) -> float:
     """For Gaussian noise, from the expected number of peaks of a chi-square field (Worsley, 1994).
 
-    The field spans three dimensions of space and one of time, each measured in radians of phase.
+    The field has six degrees of freedom. It spans space and time, each measured in radians of phase.
     """
     extent = cell_count * CELL_RADIANS**3 * angular_frequency * 3600
-    energy = np.linspace(4 * freedom, 400, 4000)
-    peaks = extent * (energy / (2 * np.pi)) ** 2 * special.chdtrc(freedom, energy)
+    energy = np.linspace(24, 400, 4000)
+    peaks = extent * (energy / (2 * np.pi)) ** 2 * special.chdtrc(6, energy)
     return float(np.interp(-np.log(false_alarms_per_hour), -np.log(peaks), energy))
 
 

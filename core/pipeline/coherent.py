@@ -5,7 +5,6 @@ import numpy as np
 from focalis.core.catalog.event import Event
 from focalis.core.greens.rays import RayGreens
 from focalis.core.inversion import dictionary
-from focalis.core.inversion.constraints import linear_basis
 from focalis.core.inversion.pursuit import Pursuit, Rules
 from focalis.core.inversion.residual import Residual
 from focalis.core.inversion.search import Search, SearchSpace
@@ -44,14 +43,13 @@ class CoherentPlan:
 
     @property
     def threshold(self) -> float:
-        settings = self._scene.settings
-        freedom = len(linear_basis(settings.source.constraint))
-        rate = settings.search.false_alarms_per_hour
-        return gaussian_threshold(self._lattice.node_count, self.greens.wavelet.angular_frequency, freedom, rate)
+        rate = self._scene.settings.search.false_alarms_per_hour
+        return gaussian_threshold(self._lattice.node_count, self.greens.wavelet.angular_frequency, rate)
 
     def rules(self, estimates: Estimates) -> Rules:
         stopping = self._scene.settings.search.model_dump(include={"max_sources", "max_misfit", "min_improvement"})
-        return Rules(self.threshold * estimates.noise_excess, estimates.misfit_ratio, **stopping)
+        constraint = self._scene.settings.source.constraint
+        return Rules(self.threshold * estimates.noise_excess, estimates.misfit_ratio, constraint, **stopping)
 
     def space(self) -> SearchSpace:
         scene, axes = self._scene, self._scene.records.axes
@@ -62,8 +60,7 @@ class CoherentPlan:
         )
         nodes_m, cells_m = (self._grid.nodes(), None) if self._exhaustive else self._lattice.cells()
         rays = dictionary.build_dictionary(self.greens, nodes_m, axes)
-        constraint, refine = scene.settings.source.constraint, scene.settings.search.refine
-        return SearchSpace(self.greens, scene.grid, axes, constraint, rays, cells_m, refine)
+        return SearchSpace(self.greens, scene.grid, axes, rays, cells_m, scene.settings.search.refine)
 
 
 class CoherentSearch:

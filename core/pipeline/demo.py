@@ -51,7 +51,7 @@ def run_demo(folder: PathName = "focalis-demo", *, seed: int = 1, progress: Prog
     summary = run(project, progress=progress)
     found = [event.solution for event in read_events(project)]
     matches = match(found, planted, tolerance_near(project.survey, grid_of(project).centre_m))
-    errors = np.array([_errors(found[one], planted[other]) for one, other in matches.items()] or [[np.nan] * 4])
+    errors = np.array([_errors(found[one], planted[other]) for one, other in matches.items()] or [(np.nan,) * 4])
     medians = np.ma.median(np.ma.masked_invalid(errors), axis=0).filled(np.nan).tolist()
     return DemoResult(
         project=project,

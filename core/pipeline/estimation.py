@@ -29,6 +29,7 @@ _QUICK_TRIAL = 1e12  # operations; beyond this the stack, which is cheap, tests 
 _WORTH_REFLECTIONS = 0.02  # of misfit
 _COHERENT_GAIN = 1.25  # of the fit, over that with the receivers out of step
 _INCOHERENT = "the strongest events do not fit coherently"
+_UNTESTED: dict[str, object] = {"reason": "no strong event has tested the fit", "coherent": True}
 
 
 def project_estimates(scene: Scene, chunker: Chunker, store: Store, redo: bool) -> Estimates:
@@ -78,7 +79,13 @@ def estimate_from(scene: Scene, window: Window) -> Estimates:
             best = min(best, _for_bomp(scene, window, richer, plan), key=lambda one: one.misfit_ratio)
     if asked or best.coherent:
         return best
-    return _for_stack(scene, window, estimates, _INCOHERENT, try_coherent=False)
+    stacked = _for_stack(scene, window, estimates, _INCOHERENT, try_coherent=False)
+    # What neither method takes for an event was a burst of noise.
+    return (
+        stacked
+        if stacked.strong_events
+        else estimates.model_copy(update=_UNTESTED | {"noise_excess": best.noise_excess})
+    )
 
 
 def _with_pulse(scene: Scene, window: Window) -> Estimates:
@@ -94,7 +101,7 @@ def _with_pulse(scene: Scene, window: Window) -> Estimates:
 
 def _mostly_unoriented(scene: Scene) -> bool:
     channels = scene.records.channels.values()
-    return np.mean([not scene.records.axes[channel.receiver, channel.slot].any() for channel in channels]) > 1 / 3
+    return sum(not scene.records.axes[one.receiver, one.slot].any() for one in channels) > len(channels) / 3
 
 
 def _for_bomp(scene: Scene, window: Window, estimates: Estimates, plan: CoherentPlan) -> Estimates:
@@ -109,10 +116,10 @@ def _for_bomp(scene: Scene, window: Window, estimates: Estimates, plan: Coherent
     qualities = {peak: _quality_at(search, peak) for peak in peaks[:_EVENTS_TRIED]}
     qualities = {peak: one for peak, one in qualities.items() if one.without_loudest > plan.threshold * excess}
     if not qualities:
-        update = {"reason": "no strong event has tested the fit", "coherent": True, "noise_excess": excess}
-        return estimates.model_copy(update=update)
+        return estimates.model_copy(update=_UNTESTED | {"noise_excess": excess})
     rays = "direct and reflected rays" if estimates.reflections else "direct rays"
-    explained = float(np.median([quality.signal_explained for quality in qualities.values()]))
+    # Above the median, since an event that overlaps another only seems to fit poorly.
+    explained = float(np.quantile([quality.signal_explained for quality in qualities.values()], 0.7))
     return estimates.model_copy(
         update={
             "reason": f"{rays} explain {explained:.0%} of the strongest events",

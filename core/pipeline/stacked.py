@@ -56,7 +56,8 @@ def fit_near(
     width_m = scene.onset_width_s * scene.survey.layer_at(detection.position_m[2]).vs_m_s
     half_m = width_m * np.array([0.5, 0.5, 1.0])
     while True:
-        box = Grid(*scene.grid.clip(detection.position_m + np.array([-half_m, half_m])), scene.grid.spacing_m)
+        low_m, high_m = scene.grid.clip(detection.position_m + np.array([-half_m, half_m]))
+        box = Grid(low_m, high_m, scene.grid.spacing_m)
         if (plan := CoherentPlan(scene, greens, box)).node_count <= _MOST_NODES_ROUND_A_DETECTION:
             break
         half_m *= 0.7

@@ -90,7 +90,7 @@ def grid_of(project: Project) -> Grid:
 
 def matching_files(folder: Path, patterns: Iterable[str]) -> list[Path]:
     """The files that the patterns name, sorted. A folder stands for all that it holds, bar hidden files."""
-    files = set()
+    files: set[Path] = set()
     for pattern in patterns:
         literal = (folder / pattern).exists()
         # Unlike Path.glob, this takes absolute patterns.

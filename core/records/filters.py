@@ -29,7 +29,7 @@ class Whitener:
     noise_shape: tuple[float, ...] = (1.0, 1.0)
 
     def __call__(self, frequency_hz: np.ndarray) -> np.ndarray:
-        knots = np.linspace(*np.log(self.band_hz), num=len(self.noise_shape))
+        knots = np.log(np.geomspace(*self.band_hz, len(self.noise_shape)))
         level = np.interp(np.log(np.maximum(frequency_hz, 1e-30)), knots, np.log(self.noise_shape))
         return np.abs(causal_band_pass(self.band_hz, frequency_hz)) * np.exp(-level)
 
@@ -39,7 +39,7 @@ def measure_noise_shape(window: Window, band_hz: tuple[float, float]) -> tuple[f
     length = int(4 * window.rate_hz / band_hz[0])
     count = min(window.length // length, 200)
     frequency_hz = fft.rfftfreq(length, 1 / window.rate_hz)
-    knots = np.linspace(*np.log(band_hz), num=_SHAPE_POINTS)
+    knots = np.log(np.geomspace(*band_hz, _SHAPE_POINTS))
     shapes = []
     for samples, valid in zip(*(a.reshape(-1, window.length) for a in (window.samples, window.valid)), strict=True):
         pieces = samples[: count * length].reshape(count, length)

@@ -17,7 +17,6 @@ HALF_WIDTH = 16  # of the interpolating filter, in samples of the slower clock
 
 _SAME_INSTANT = 0.01  # of a sample
 _JITTER = 0.1  # of a sample: time stamps are rounded, so traces this close to abutting do abut
-_SPIKE_SIGMAS = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +37,7 @@ def lay_on_clock(
             offset = float(np.median(run.samples[:: 1 + len(run.samples) // 1000]))
         values = run.samples - offset
         if despike:
-            kernels.remove_spikes(values, _SPIKE_SIGMAS * robust_sigma(np.diff(values, 2)) / 2)
+            kernels.remove_spikes(values, robust_sigma(np.diff(values, 2)) / 2)
         step = run.rate_hz / clock.rate_hz
         place = float(clock.place_of(run.start) - first) + run.offset / step
         begin = max(0, math.ceil(place - _SAME_INSTANT))

@@ -39,10 +39,13 @@ def test_stack_matches_numpy():
 
 
 def test_the_narrow_lanes_of_other_processors_give_the_same(tmp_path):
-    narrow = (
-        "import llvmlite.binding as b, pytest, sys; b.get_host_cpu_features = dict; import focalis.kernels.lanes as l"
-    )
-    script = f"{narrow}; assert l.LANES == 16; sys.exit(pytest.main(['-q', {__file__!r}, '-k', '(scan or stack) and numpy']))"
+    script = f"""
+import llvmlite.binding, pytest
+llvmlite.binding.get_host_cpu_features = dict
+from focalis.kernels.lanes import LANES
+assert LANES == 16
+pytest.main(["-q", {__file__!r}, "-k", "(scan or stack) and numpy"])
+"""
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_CPU_NAME": "generic"}
     done = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True)
     assert "2 passed" in done.stdout, done.stdout + done.stderr
@@ -69,7 +72,7 @@ def test_gram_matrices_match_numpy():
 def test_whitening_factors_give_the_least_squares_energy(rank):
     atoms = RANDOM.standard_normal((40, rank)) @ RANDOM.standard_normal((rank, 6))
     observed = RANDOM.standard_normal(40)
-    (factor,) = scan.whitening_factors((atoms.T @ atoms)[None], np.eye(6), 1e-9)
+    (factor,) = scan.whitening_factors((atoms.T @ atoms)[None], 1e-9)
     fitted = atoms @ np.linalg.lstsq(atoms, observed, rcond=1e-9)[0]
     assert ((factor @ atoms.T @ observed) ** 2).sum() == pytest.approx(fitted @ fitted, rel=1e-4)
 
@@ -105,6 +108,6 @@ def test_spikes_go_and_sharp_pulses_stay():
     clean = noise + 500 * np.exp(-0.5 * time**2) - 400 * (time - 500) * np.exp(-0.5 * ((time - 500) / 1.2) ** 2)
     spiked = clean.copy()
     spiked[[300, 900]] += [25, -4000]
-    assert samples.remove_spikes(spiked, 6.0) == 2
+    assert samples.remove_spikes(spiked, 1.22) == 2
     assert np.flatnonzero(spiked != clean).tolist() == [300, 900]
     assert np.abs(spiked - clean).max() < 4

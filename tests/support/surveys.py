@@ -52,6 +52,7 @@ class Job:
     delays_s: object = 0.0
     settings: dict = field(default_factory=dict)
     seed: int = 0
+    far_field_only: bool = False
 
     def counts(self, events):
         """(receiver, north east up, sample)."""
@@ -64,7 +65,9 @@ class Job:
                 first = max(0, int(event.origin_s * self.rate_hz) - 256)
                 size = 1 << int(np.log2(np.linalg.norm(offset_m) / self.rock[1] * self.rate_hz + 512) + 1)
                 origin_s = event.origin_s + delay_s - first / self.rate_hz
-                motion = exact.velocity(offset_m, event.tensor, self.rock, self.pulse, origin_s, self.rate_hz, size)
+                motion = exact.velocity(
+                    offset_m, event.tensor, self.rock, self.pulse, origin_s, self.rate_hz, size, self.far_field_only
+                )
                 rows[:, first : first + size] += GAIN * motion[:, : length - first] * [[1], [1], [-1]]
         return counts
 
@@ -157,6 +160,7 @@ def dense_job(side, nodes, seed=0):
         rate_hz=2.0,
         pulse=exact.gaussian(1.0),
         noise=0.0,
+        far_field_only=True,
         seed=seed,
         settings={
             "records": {"band_hz": [0.03, 0.5]},

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 
+from focalis import core
 from focalis.core.detection.null import onset_histogram, sum_thresholds
+from support.surveys import Job, configure, surface_job
 
 
 @pytest.mark.parametrize("count", [6, 24])
@@ -16,3 +18,9 @@ def test_too_few_traces_can_never_be_rare_enough():
     thresholds = sum_thresholds(onset_histogram(np.random.default_rng(0).normal(0, 0.2, 10_000)), 12, 1e-12)
     assert np.isinf(thresholds[:3]).all()
     assert np.isfinite(thresholds[12])
+
+
+@pytest.mark.parametrize("job", [Job(duration_s=240), surface_job(240, 0.0)])
+def test_the_stack_gives_about_the_rate_asked_for(tmp_path, job):
+    folder = configure(job.write(tmp_path), search={"method": "stack", "false_alarms_per_hour": 300})
+    assert 20 / 3 < core.run(folder).added < 20 * 3

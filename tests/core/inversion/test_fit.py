@@ -36,12 +36,11 @@ def opened(folder):
     return Search(plan.space(), Residual(window, plan.greens.wavelet), scene.progress), window, plan
 
 
-@pytest.mark.parametrize("constraint", ["full", "deviatoric"])
-def test_the_scan_gives_the_energy_of_explicit_least_squares(project, planted, constraint):
-    search, window, _ = opened(configure(project, source={"constraint": constraint}))
+def test_the_scan_gives_the_energy_of_explicit_least_squares(project, planted):
+    search, window, _ = opened(project)
     # The last node is so near a receiver that its P and S overlap.
     nodes_m = np.array([planted[0].position_m, planted[0].position_m + 4, [135, 320, 1960]])
-    scanner = Scanner(build_dictionary(search.space.greens, nodes_m, window.axes), search.residual, constraint)
+    scanner = Scanner(build_dictionary(search.space.greens, nodes_m, window.axes), search.residual)
     energies, samples = scanner.best_over_time(round(window.seconds_at(planted[0].time) * 1000) - 20, 200)
     for node_m, energy, sample in zip(nodes_m, energies, samples, strict=True):
         source = Source(node_m, sample / 1000, np.zeros(6))
@@ -52,12 +51,15 @@ def test_correlating_is_the_adjoint_of_placing_a_wavelet(project):
     search, _, _ = opened(project)
     residual, greens = search.residual, search.space.greens
     arrivals = greens.arrivals([0, 0, 2000])
-    ticks = np.random.default_rng(0).integers(4 * 500, 4 * 900, (12, 3))
+    ticks = np.random.default_rng(1).integers(4 * 500, 4 * 900, (12, 3))
     tensor = np.arange(1.0, 7.0)
     forward = greens.render(arrivals, ticks / 4000, tensor[None], residual.length, residual.axes)[0]
     seen = residual.correlations[np.arange(12)[:, None], ticks % 4, :, ticks // 4]
     adjoint = np.einsum("rkc,rkc,rki->i", seen, arrivals.on_channels(search.space.axes)[0].real, arrivals.excitation[0])
-    assert (forward * residual.samples).sum() / (tensor @ adjoint) == pytest.approx(1, rel=0.01)
+    # The table leaves out a millionth of the wavelet's energy, which is a thousandth of its size.
+    tolerance = 3e-3 * np.linalg.norm(forward) * residual.samples.std()
+    assert (forward * residual.samples).sum() == pytest.approx(tensor @ adjoint, abs=tolerance)
+    assert abs(tensor @ adjoint) > 10 * tolerance
 
 
 def test_the_jacobian_passes_a_taylor_test(project, planted):

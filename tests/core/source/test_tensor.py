@@ -22,7 +22,7 @@ def test_planes_and_axes_match_obspy():
     tensor = MomentTensor(-2.836, -1.067, 1.033, 3.458, 1.066, -0.304)
     theirs = beachball.MomentTensor(tensor.mdd, tensor.mnn, tensor.mee, tensor.mnd, -tensor.med, -tensor.mne, 0)
     plane = beachball.mt2plane(theirs)
-    assert any(np.allclose(ours, (plane.strike, plane.dip, plane.rake), atol=1e-3) for ours in tensor.planes)
+    assert any(np.allclose(ours, (plane.strike, plane.dip, plane.rake - 360), atol=1e-3) for ours in tensor.planes)
     for ours, axis in zip(tensor.axes, beachball.mt2axes(theirs)[::-1], strict=True):
         assert ours == pytest.approx((axis.strike, axis.dip), abs=1e-3)
 

@@ -1,0 +1,143 @@
+"""The commands, as a user types them."""
+
+import json
+import re
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import obspy
+import pytest
+
+from focalis import core
+from focalis.app.cli.main import main
+from support.surveys import GAIN, Job, configure, errors
+
+
+@pytest.fixture
+def focalis(capsys):
+    def call(*words, status=0):
+        assert main([str(word) for word in words]) == status
+        captured = capsys.readouterr()
+        return captured.err if status else captured.out
+
+    return call
+
+
+def test_from_raw_files_to_a_table(focalis, project, planted, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    tables = ("--receivers", "job/receivers.csv", "--velocity", "job/velocity.csv")
+    focalis("init", "my survey", "--records", "job/waveforms/*.mseed", *tables, "--gain", GAIN)
+    settings = core.open_project("my survey").settings
+    assert settings.records.paths == ("../job/waveforms/*.mseed",)
+    assert settings.records.band_hz[0] < 50 and 130 < settings.records.band_hz[1] <= 400
+    assert "Nothing looks wrong" in focalis("check", "my survey")
+    assert "6 new events" in focalis("run", "my survey")
+    assert np.median(errors(core.read_events("my survey"), planted)[0]) < 5
+    assert "Wrote 6 events" in focalis("export", "my survey", "events.csv", "--picks", "picks.csv")
+    assert "6 more were in the catalogue already" in focalis(
+        "import", "my survey", "events.csv", "--picks", "picks.csv"
+    )
+    assert "a project here already" in focalis("init", "my survey", "--records", "job/waveforms", *tables, status=2)
+
+
+def test_the_json_of_check_does_not_depend_on_paths_or_spelling(focalis, project, tmp_path):
+    other = shutil.copytree(project, tmp_path / "elsewhere")
+    (other / "waveforms/all.mseed").rename(other / "waveforms/renamed")
+    (other / "velocity.csv").write_text("Top (ft);Vp km/s;Vs km/s;Density g/cc\r\n0;4,0;2,3;2,5\r\n", "utf-16")
+    report = focalis("check", project, "--json")
+    assert report == focalis("check", other, "--json")
+    assert [len(json.loads(report)[name]) for name in ("receivers", "layers", "channels")] == [12, 1, 36]
+
+
+def test_check_shows_gaps_dead_channels_and_missing_stations(focalis, tmp_path):
+    job = Job()
+    stream = job.stream([]).select(station="A?")
+    stream[0].data[:] = 7
+    start = stream[0].stats.starttime
+    report = json.loads(focalis("check", job.write(tmp_path, stream=stream.cutout(start + 2, start + 3)), "--json"))
+    assert report["channels"][1]["gaps"] == [["2024-03-09T06:00:02.001000Z", "2024-03-09T06:00:03.000000Z"]]
+    assert re.search(r"no records.*B0.*flat.*XX\.A0\.\.GPN", " ".join(report["warnings"]))
+
+
+def test_model_gives_the_exact_far_field(focalis, project, planted, tmp_path):
+    lines = ["origin_time,north_m,east_m,depth_m,mnn,mne,mnd,mee,med,mdd"]
+    lines += [",".join(map(str, [e.time, *e.position_m, *e.tensor[np.triu_indices(3)]])) for e in planted]
+    (tmp_path / "events.csv").write_text("\n".join(lines))
+    span = ("--start", "2024-03-09T06:00:00", "--end", "2024-03-09T06:00:10Z")
+    focalis("model", project, tmp_path / "events.csv", tmp_path / "clean.mseed", "--rate", 1000, *span)
+    focalis("model", project, tmp_path / "events.csv", tmp_path / "noisy.mseed", "--rate", 1000, "--noise", 9, *span)
+    expected = np.array([trace.data for trace in Job(noise=0, far_field_only=True).stream(planted).sort()])
+    clean, noisy = (
+        np.array([t.data for t in obspy.read(tmp_path / name).sort()]) for name in ("clean.mseed", "noisy.mseed")
+    )
+    assert np.linalg.norm(clean - expected) < 3e-3 * np.linalg.norm(expected)
+    assert (noisy - clean).std() == pytest.approx(9, rel=0.01)
+    # Records with no noise at all can be searched too.
+    (tmp_path / "clean.mseed").replace(project / "waveforms/all.mseed")
+    focalis("run", project)
+    assert errors(core.read_events(project), planted)[0].max() < 0.05
+
+
+@pytest.mark.parametrize(
+    ("sections", "words"),
+    [
+        ({"records": {"band_hz": [20, 600]}}, r"\[records\] band_hz.*Nyquist.*400 Hz"),
+        ({"records": {"paths": ["nowhere/*"]}}, r"\[records\] paths: no file matches"),
+        ({"records": {"band_hz": None}}, "no band is set"),
+        ({"grid": {"east_m": [500_000, 500_100]}}, r"\[grid\].*east -90 to 330"),
+        ({"grid": {"spacing_m": 0.01}, "search": {"exhaustive": True}}, "memory_gb.*would take"),
+        ({"survey": {"velocity": "absent.csv"}}, r"absent\.csv: cannot be read"),
+        ({"source": {"time_function": {"kind": "gaussian", "sigma_s": 2.0}}}, "nothing is left in the band"),
+    ],
+)
+def test_bad_input_gets_one_message_and_harms_nothing(focalis, processed, sections, words):
+    before = (processed / "catalog.sqlite").read_bytes()
+    message = focalis("run", configure(processed, **sections), status=2)
+    assert re.search(words, message) and message.count("\n") == 1
+    assert (processed / "catalog.sqlite").read_bytes() == before
+
+
+def test_an_output_never_replaces_an_input(focalis, processed):
+    before = {path: path.read_bytes() for path in processed.rglob("*") if path.is_file()}
+    events = processed.parent / "events.csv"
+    focalis("export", processed, events)
+    assert "is an input" in focalis("export", processed, processed / "receivers.csv", status=2)
+    assert "is an input" in focalis(
+        "model", processed, events, processed / "waveforms/all.mseed", "--rate", 500, status=2
+    )
+    assert "is an input" in focalis("model", processed, events, events, "--rate", 500, status=2)
+    assert "neither empty nor a demo" in focalis("demo", processed, status=2)
+    assert before == {path: path.read_bytes() for path in processed.rglob("*") if path.is_file()}
+
+
+def test_the_demo_finds_what_it_planted_and_can_be_taken_up_again(focalis, tmp_path):
+    found, planted, false = map(
+        int, re.search(r"Found (\d+) of the (\d+).* (\d+) false", focalis("demo", tmp_path, "--no-gui")).groups()
+    )
+    assert 95 <= planted <= 110 and found >= 0.97 * planted and false <= 1
+    assert "searched already" in focalis("demo", tmp_path, "--no-gui")
+    angles = np.array([event.solution.tensor.slip_angle_deg for event in core.read_events(tmp_path)])
+    assert (angles > 25).sum() > 15 and (abs(angles) < 10).sum() > 40
+
+
+def test_help_loads_no_science():
+    script = "import sys; from focalis.app.cli.main import main; main([]); sys.exit('numpy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True).returncode == 0
+
+
+def test_the_wheel_holds_every_file(tmp_path):
+    root = Path(__file__).parents[2]
+    folders = ("app", "core", "kernels", "resources")
+    for name in folders:
+        shutil.copytree(root / name, tmp_path / name, ignore=shutil.ignore_patterns("__pycache__"))
+    expected = {f"focalis/{path.relative_to(tmp_path).as_posix()}" for path in tmp_path.rglob("*") if path.is_file()}
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(root / name, tmp_path)
+    script = "from setuptools import build_meta; build_meta.build_wheel('dist')"
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True, capture_output=True)
+    with zipfile.ZipFile(next(tmp_path.glob("dist/*.whl"))) as wheel:
+        assert {name for name in wheel.namelist() if ".dist-info" not in name} == expected

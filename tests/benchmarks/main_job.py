@@ -1,0 +1,155 @@
+from functools import partial
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from benchmarks.measure import best_seconds, command, report
+from focalis import core
+from focalis.core.inversion.residual import Residual
+from focalis.core.inversion.search import Search
+from focalis.core.pipeline.chunks import Chunker
+from focalis.core.pipeline.coherent import CoherentPlan, whitened
+from focalis.core.pipeline.estimates import first_guess
+from focalis.core.pipeline.scene import Scene
+from focalis.core.threads import map_slices, thread_count
+from focalis.kernels import stack
+from support import surveys
+from support.shared import SHARED, copy_of
+
+
+def two_wells_in(folder):
+    if SHARED.is_dir():
+        return copy_of("cases/two-wells", folder)
+    print("  (../shared is not here, so a job of the same size is made)")
+    wells = {
+        f"{name}{k}": (north, east, 1850.0 + 30 * k)
+        for name, north, east in (("A", 150, 350), ("B", 400, -100))
+        for k in range(8)
+    }
+    grid = {"east_m": [-100, 100], "north_m": [-100, 100], "depth_m": [1950, 2050]}
+    return surveys.Job(wells, duration_s=60, settings={"grid": grid}).write(
+        folder, surveys.scatter(np.arange(0.5, 59.5), -2.9)
+    )
+
+
+def stack_inputs(scene, samples):
+    """P and S delays to every node of the project's own grid, and onsets to stack along them."""
+    delays = (
+        np.rint(scene.travel_times.at(scene.grid.nodes()) * scene.rate_hz)
+        .astype("i4")
+        .reshape(-1, 2 * len(scene.survey.receivers))
+    )
+    return np.random.default_rng(0).uniform(0.5, 2, (delays.shape[1], samples + delays.max() + 64)), delays
+
+
+def quakemigrate(onsets, delays, shape, samples):
+    from quakemigrate.core import find_max_coa, migrate
+
+    volume = migrate(onsets, delays.reshape(*shape, -1), 0, onsets.shape[1] - samples, len(onsets), thread_count())
+    return find_max_coa(volume, thread_count())
+
+
+def whole_run(folder):
+    """two wells, 60 s, from the start of the process"""
+    scene = Scene(core.open_project(two_wells_in(folder)), core.Progress())
+    runs = []
+    for _ in range(4):
+        scene.project.catalog_path.unlink(missing_ok=True)
+        runs.append(command("run", folder))
+    seconds, gigabytes = min(runs[1:])
+    # QuakeMigrate holds the whole volume in memory, so it goes in steps. It is given its best length of step.
+    peer_s = min(
+        best_seconds(partial(quakemigrate, *stack_inputs(scene, step), scene.grid.shape, step)) * 60_000 / step
+        for step in (250, 1000, 2000)
+    )
+    report("focalis run", f"{seconds:.1f} s", f"{60 / seconds:.0f} times real time")
+    report("QuakeMigrate's migrate and find_max_coa", f"{peer_s:.1f} s")
+    report("ratio", f"{peer_s / seconds:.1f}", "at least 3")
+    report("peak memory", f"{gigabytes:.2f} GB", "under 1")
+
+
+def scan_kernel(folder):
+    """the coarse pass over two wells, at 54 operations for each node, receiver and delay"""
+    scene = Scene(core.open_project(two_wells_in(folder)), core.Progress())
+    chunker = Chunker(scene)
+    plan = CoherentPlan(scene, scene.ray_greens(first_guess(scene.settings, scene.band_hz)), scene.grid)
+    window = whitened(scene, chunker.read(chunker.opening_stretches(1)[0]), plan.greens)
+    search = Search(plan.space(), Residual(window, plan.greens.wavelet), scene.progress)
+    ours = (
+        54
+        * plan.node_count
+        * len(window.samples)
+        * 50_000
+        / best_seconds(lambda: search.coarse_energy(1000, 51_000), 5)
+    )
+    matrix = np.random.default_rng(0).standard_normal((3000, 3000), "f4")
+    with threadpool_limits(thread_count()):
+        peer = 2 * 3000**3 / best_seconds(lambda: matrix @ matrix, 5)
+    report("scan", f"{ours / 1e9:.0f} Gflop/s")
+    report("float32 matrix product", f"{peer / 1e9:.0f} Gflop/s")
+    report("ratio", f"{ours / peer:.2f}", "at least 0.5")
+
+
+def stack_kernel(folder):
+    """every node of the two wells' grid, for 1,000 samples"""
+    scene = Scene(core.open_project(two_wells_in(folder)), core.Progress())
+    onsets, delays = stack_inputs(scene, 1000)
+
+    def ours():
+        logs = np.log(onsets).astype("f4")
+        return np.max(
+            map_slices(lambda rows: stack.best_over_nodes(logs, delays[rows], 0, 1000)[0], len(delays)), axis=0
+        )
+
+    def peer():
+        return quakemigrate(onsets, delays, scene.grid.shape, 1000)[0]
+
+    np.testing.assert_allclose(np.exp(ours() / len(onsets)), peer(), rtol=1e-4)
+    ours_s, peer_s = best_seconds(ours), best_seconds(peer)
+    report("stack", f"{1e3 * ours_s:.0f} ms")
+    report("QuakeMigrate, with the same result", f"{1e3 * peer_s:.0f} ms")
+    report("ratio", f"{peer_s / ours_s:.1f}", "at least 5")
+
+
+def wide_survey(folder):
+    """10 surface stations, an hour at 1 kHz, an event every 4 s, station delays of up to 20 ms"""
+    random = np.random.default_rng(0)
+    job = surveys.surface_job(3600, random.uniform(-0.02, 0.02, 10), half_width_m=2750, depth_m=(500, 3500))
+    times_s = np.arange(2, 3595, 4) + random.uniform(-1.5, 1.5, 899)
+    planted = surveys.scatter(
+        times_s, -1.5 + random.exponential(0.35, 899), 0, (-2000, -2000, 1000), (2000, 2000, 3000)
+    )
+    seconds, gigabytes = command("run", job.write(folder, planted))
+    events = core.read_events(folder)
+    found_s = np.array([(event.solution.origin_time - surveys.START).total_seconds() for event in events])
+    pairs = [
+        (events[k], true)
+        for true in planted
+        if abs(found_s[k := abs(found_s - true.origin_s).argmin()] - true.origin_s) < 0.1
+    ]
+    metres, _, degrees = surveys.errors(*zip(*pairs, strict=True))
+    report("nodes of the grid", f"{np.prod(Scene(core.open_project(folder), core.Progress()).grid.shape):,}")
+    report(f"found, of {len(planted)}; unmatched", f"{len(pairs)}; {len(events) - len(pairs)}")
+    report(
+        "median errors",
+        f"{np.median(metres):.0f} m, {np.nanmedian(degrees):.1f}°",
+        f"{np.isfinite(degrees).sum()} have a tensor",
+    )
+    report("times real time", f"{3600 / seconds:.0f}", "at least 4")
+    report("peak memory", f"{gigabytes:.2f} GB", "under 2")
+
+
+def dense_experiment(folder):
+    """Vera Rodriguez (2012), §5.3.1, uncompressed: 441 receivers, 22,275 nodes, no noise"""
+    exact = false = seconds = 0
+    for seed in range(5):
+        job = surveys.dense_job(side=21, nodes=(45, 11), seed=seed)
+        planted = surveys.dense_trials(job, 100, apart_s=330)
+        seconds += command("run", job.write(folder / str(seed), planted))[0]
+        events = core.read_events(folder / str(seed))
+        exact, false = exact + surveys.count_exact(events, planted), false + len(events) - len(planted)
+    report("exact, of 500 trials; extra events", f"{exact / 5:.1f}%; {false}", "at least 99%; the thesis has 51.6%")
+    report("for each trial, with 660 delays instead of 60", f"{seconds / 500:.1f} s", "the thesis has 41.57 s")
+
+
+BENCHMARKS = {one.__name__: one for one in (whole_run, scan_kernel, stack_kernel, wide_survey, dense_experiment)}

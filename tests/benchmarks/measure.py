@@ -1,0 +1,35 @@
+import subprocess
+import sys
+from time import perf_counter
+
+# The child reports its own peak: the one that its parent is told of includes the parent's size at the fork.
+_COMMAND = """
+import re, sys
+from focalis.app.cli.main import main
+assert main(sys.argv[1:]) == 0
+print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+"""
+
+
+def best_seconds(work, repeats=3):
+    """The least of a few runs, after one that warms every cache."""
+    work()
+    times_s = []
+    for _ in range(repeats):
+        began = perf_counter()
+        work()
+        times_s.append(perf_counter() - began)
+    return min(times_s)
+
+
+def command(*words):
+    """Seconds and peak gigabytes of a whole `focalis` process, on Linux."""
+    began = perf_counter()
+    done = subprocess.run(
+        [sys.executable, "-c", _COMMAND, *map(str, words)], capture_output=True, text=True, check=True
+    )
+    return perf_counter() - began, int(done.stdout.split()[-1]) * 1024 / 1e9
+
+
+def report(label, value, target=""):
+    print(f"  {label:<58}{value:>12}   {target}", flush=True)

@@ -1,0 +1,29 @@
+"""Store a small project in the current formats. Run it once for each new format, and never change an older one.
+
+python -m stored.make    (from tests/)
+"""
+
+import shutil
+from pathlib import Path
+
+from focalis import core
+from focalis.core.catalog import database
+from focalis.core.project import settings
+from support.surveys import Job, configure, scatter
+
+folder = Path(__file__).parent / f"settings-{settings.FORMAT}-catalog-{database.FORMAT}"
+folder.mkdir()
+Job().write(folder, scatter([1, 3, 5], -2.4))
+configure(folder, survey={"origin": {"latitude": 47.5, "longitude": 7.6}}, search={"false_alarms_per_hour": 0.2})
+(folder / "events.csv").write_text(
+    "event,origin_time,east_m,north_m,depth_m,status,comment\n"
+    "first,2024-03-09T06:00:01Z,0,0,2000,accepted,clear on both wells\n"
+    "second,2024-03-09T06:00:03Z,0,0,2000,rejected,\n"
+)
+(folder / "picks.csv").write_text(
+    "event,receiver,phase,time,uncertainty_s,polarity,author\nfirst,A0,P,2024-03-09T06:00:01.1Z,0.001,-1,analyst\n"
+)
+core.import_catalog(folder, folder / "events.csv", picks=folder / "picks.csv")
+core.run(folder)
+core.export_catalog(folder, folder / "events.csv", picks=folder / "picks.csv")
+shutil.rmtree(folder / "waveforms")
