@@ -86,10 +86,10 @@ class Search:
                 energy[start - first : start - first + count] = self._scanner_for(live).best_over_nodes(start, count)
         return energy
 
-    def best_source(self, sample: int) -> Fit:
+    def best_source(self, sample: int, reach: int | None = None) -> Fit:
         """Scan round an origin sample, look into the best cells, and climb from each peak that could win."""
         self.progress.check()
-        sample, reach = min(max(sample, 0), self.origin_count - 1), 3 * self.period
+        sample, reach = min(max(sample, 0), self.origin_count - 1), reach or 3 * self.period
         first, last = max(0, sample - reach), min(self.origin_count, sample + reach + 1)
         live = next((live for _, end, live in self._stretches if sample < end), self._stretches[-1][2])
         scanner = self._scanner_for(live)

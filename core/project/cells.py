@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 from datetime import datetime
+from typing import NamedTuple
 
 from focalis.core.times import as_utc
 
@@ -23,11 +24,18 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
     return max(votes, key=votes.__getitem__) if any(votes.values()) else None
 
 
-def parse_number(cell: str, mark: str | None) -> float:
+class NumberStyle(NamedTuple):
+    """A table's decimal mark if it is known, and the marks that could be either that or a grouping of thousands."""
+
+    mark: str | None
+    doubtful: str
+
+
+def parse_number(cell: str, style: NumberStyle) -> float:
     text = cell.replace("\u2212", "-")
-    if mark is None and "," in text and _COULD_BE_THOUSANDS.fullmatch(text):
-        raise ValueError(f"{cell!r} could be {text.replace(',', '.')} or {text.replace(',', '')}")
-    separator = r"[.'\s]" if mark == "," else r"[,'\s]"
+    if _COULD_BE_THOUSANDS.fullmatch(text) and text[-4] in style.doubtful:
+        raise ValueError(f"{cell!r} could be {text.replace(',', '.')} or {text[:-4] + text[-3:]}")
+    separator = r"[.'\s]" if style.mark == "," else r"[,'\s]"
     if re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}({separator}\d{{3}})+([.,]\d*)?", text):
         text = re.sub(separator, "", text)
     text = text.replace(",", ".")

@@ -12,7 +12,7 @@ from typing import Any
 
 from focalis.core.errors import InputError
 from focalis.core.files import replacing
-from focalis.core.project.cells import day_comes_first, decimal_mark, parse_number, parse_time
+from focalis.core.project.cells import NumberStyle, day_comes_first, decimal_mark, parse_number, parse_time
 from focalis.core.project.columns import Column, Heading, recognise
 from focalis.core.project.text import decode, read_bytes
 from focalis.core.times import format_time
@@ -22,6 +22,8 @@ MAX_ROWS = 1_000_000
 _LINES_SEARCHED_FOR_HEADER = 100
 _DELIMITERS = ",;\t| "
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_COMMENT = re.compile(r"#(?!DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)")
+_SUMS = {"total", "totals", "sum", "average", "mean"}
 _NO_VALUE = {"", "-", "na", "n/a", "#n/a", "null", "none"}
 
 Line = tuple[int, list[str]]
@@ -57,7 +59,7 @@ def read_table(path: Path, columns: Sequence[Column], *, may_be_empty: bool = Fa
     header_at = _find_header(table, columns)[1]
     header = table[header_at][1]
     headings = _match_header(table[header_at], columns, path)
-    body = [line for line in table[header_at + 1 :] if not line[1][0].startswith("#") and line[1] != header]
+    body = [line for line in table[header_at + 1 :] if not _COMMENT.match(line[1][0]) and line[1] != header]
     if len(body) > MAX_ROWS:
         raise InputError(f"the table has more than {MAX_ROWS:,} rows", file=path, cure="Split it")
     if not body and not may_be_empty:
@@ -174,6 +176,8 @@ def _parse_rows(
         return (cells[index] for _, cells in body for index in places if index < len(cells))
 
     mark = decimal_mark(cells_of("number"))
+    # Only among semicolons is a lone point likely to group thousands.
+    numbers = NumberStyle(mark, doubtful="" if mark else ",." if delimiter == ";" else ",")
     day_first = day_comes_first(cells_of("time"))
     rows = []
     for line, cells in body:
@@ -182,24 +186,28 @@ def _parse_rows(
         if any(cells[width:]) or (delimiter == " " and len(cells) < width):
             cure = "Give every column one value, and quote a value that holds the delimiter"
             raise row.error(f"there are {len(cells)} values under {width} columns", cure)
+        if line == body[-1][0] and cells[0].casefold() in _SUMS:
+            raise row.error(f"{cells[0]!r} looks like a spreadsheet's summary, not a row of the table", "Remove it")
         for index, heading in headings.items():
             cell = cells[index] if index < len(cells) else ""
             try:
-                values[heading.column.name] = _parse_cell(cell, heading, mark, day_first)
+                values[heading.column.name] = _parse_cell(cell, heading, numbers, day_first)
             except ValueError as error:
                 raise row.error(f"{heading.column.name}: {error}", "Mend that cell") from None
         rows.append(row)
     return rows
 
 
-def _parse_cell(cell: str, heading: Heading, mark: str | None, day_first: bool | None) -> Any:
+def _parse_cell(cell: str, heading: Heading, numbers: NumberStyle, day_first: bool | None) -> Any:
     column = heading.column
     if not cell or (column.kind != "text" and cell.casefold() in _NO_VALUE):
         if column.required:
             raise ValueError("a value is needed")
         return None
+    if cell.startswith("#") and not _COMMENT.match(cell):
+        raise ValueError(f"{cell} is a spreadsheet's error")
     if column.kind == "text":
         return _unguard(cell)
     if column.kind == "time":
         return parse_time(cell, day_first)
-    return parse_number(cell, mark) * (heading.factor or 1.0)
+    return parse_number(cell, numbers) * (heading.factor or 1.0)

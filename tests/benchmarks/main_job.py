@@ -1,19 +1,19 @@
+from datetime import timedelta
 from functools import partial
+from time import perf_counter
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.measure import best_seconds, command, report
 from focalis import core
-from focalis.core.inversion.residual import Residual
-from focalis.core.inversion.search import Search
-from focalis.core.pipeline.chunks import Chunker
-from focalis.core.pipeline.coherent import CoherentPlan, whitened
-from focalis.core.pipeline.estimates import first_guess
 from focalis.core.pipeline.scene import Scene
+from focalis.core.source.tensor import to_matrices
 from focalis.core.threads import map_slices, thread_count
 from focalis.kernels import stack
 from support import surveys
+from support.exact import angle_deg
+from support.internals import search_in
 from support.shared import SHARED, copy_of
 
 
@@ -70,11 +70,7 @@ def whole_run(folder):
 
 def scan_kernel(folder):
     """the coarse pass over two wells, at 54 operations for each node, receiver and delay"""
-    scene = Scene(core.open_project(two_wells_in(folder)), core.Progress())
-    chunker = Chunker(scene)
-    plan = CoherentPlan(scene, scene.ray_greens(first_guess(scene.settings, scene.band_hz)), scene.grid)
-    window = whitened(scene, chunker.read(chunker.opening_stretches(1)[0]), plan.greens)
-    search = Search(plan.space(), Residual(window, plan.greens.wavelet), scene.progress)
+    search, window, plan = search_in(two_wells_in(folder))
     ours = (
         54
         * plan.node_count
@@ -141,15 +137,25 @@ def wide_survey(folder):
 
 def dense_experiment(folder):
     """Vera Rodriguez (2012), §5.3.1, uncompressed: 441 receivers, 22,275 nodes, no noise"""
-    exact = false = seconds = 0
-    for seed in range(5):
+    exact = seconds = 0
+    for seed in range(10):
         job = surveys.dense_job(side=21, nodes=(45, 11), seed=seed)
-        planted = surveys.dense_trials(job, 100, apart_s=330)
-        seconds += command("run", job.write(folder / str(seed), planted))[0]
-        events = core.read_events(folder / str(seed))
-        exact, false = exact + surveys.count_exact(events, planted), false + len(events) - len(planted)
-    report("exact, of 500 trials; extra events", f"{exact / 5:.1f}%; {false}", "at least 99%; the thesis has 51.6%")
-    report("for each trial, with 660 delays instead of 60", f"{seconds / 500:.1f} s", "the thesis has 41.57 s")
+        planted = surveys.dense_trials(job, 50, apart_s=240)
+        search, window, _ = search_in(job.write(folder, planted))
+        for trial, true in enumerate(planted):
+            middle = round(window.seconds_at(surveys.START + timedelta(seconds=240 * (trial + 0.3) + 15)) * 2)
+            began = perf_counter()
+            (source,) = search.best_source(middle, reach=30).sources
+            seconds += perf_counter() - began
+            right = (source.position_m == true.position_m).all() and window.time_at(source.origin_s) == true.time
+            exact += right and angle_deg(to_matrices(source.tensor), true.tensor) < 1
+        del search
+    report("exact, of 500 windows of 60 delays", f"{exact / 5:.1f}%", "at least 99%; the thesis has 51.6%")
+    report("for each window", f"{seconds / 500:.2f} s", "the thesis has 41.57 s")
+    planted = surveys.dense_trials(job, 10, apart_s=330)
+    command("run", job.write(folder, planted))
+    events = core.read_events(folder)
+    report("exact, of 10 found blind by `run`; events in all", f"{surveys.count_exact(events, planted)}; {len(events)}")
 
 
 BENCHMARKS = {one.__name__: one for one in (whole_run, scan_kernel, stack_kernel, wide_survey, dense_experiment)}

@@ -14,30 +14,17 @@ from focalis.core.inversion.constraints import solve_tensors
 from focalis.core.inversion.dictionary import Scanner, build_dictionary
 from focalis.core.inversion.fit import Source
 from focalis.core.inversion.pursuit import COARSE_SHARE
-from focalis.core.inversion.residual import Residual
 from focalis.core.inversion.resolution import resolution_fields
-from focalis.core.inversion.search import Search
 from focalis.core.inversion.threshold import noise_excess
-from focalis.core.pipeline.chunks import Chunker
-from focalis.core.pipeline.coherent import CoherentPlan, whitened
-from focalis.core.pipeline.estimates import first_guess
-from focalis.core.pipeline.scene import Scene
 from focalis.core.source.tensor import to_coefficients, to_matrices
 from focalis.core.survey.layers import Layer
 from focalis.core.survey.survey import Receiver, Survey
+from support.internals import search_in
 from support.surveys import Job, configure, scatter
 
 
-def opened(folder):
-    scene = Scene(core.open_project(folder), core.Progress())
-    chunker = Chunker(scene)
-    plan = CoherentPlan(scene, scene.ray_greens(first_guess(scene.settings, scene.band_hz)), scene.grid)
-    window = whitened(scene, chunker.read(chunker.opening_stretches(1)[0]), plan.greens)
-    return Search(plan.space(), Residual(window, plan.greens.wavelet), scene.progress), window, plan
-
-
 def test_the_scan_gives_the_energy_of_explicit_least_squares(project, planted):
-    search, window, _ = opened(project)
+    search, window, _ = search_in(project)
     # The last node is so near a receiver that its P and S overlap.
     nodes_m = np.array([planted[0].position_m, planted[0].position_m + 4, [135, 320, 1960]])
     scanner = Scanner(build_dictionary(search.space.greens, nodes_m, window.axes), search.residual)
@@ -48,7 +35,7 @@ def test_the_scan_gives_the_energy_of_explicit_least_squares(project, planted):
 
 
 def test_correlating_is_the_adjoint_of_placing_a_wavelet(project):
-    search, _, _ = opened(project)
+    search, _, _ = search_in(project)
     residual, greens = search.residual, search.space.greens
     arrivals = greens.arrivals([0, 0, 2000])
     ticks = np.random.default_rng(1).integers(4 * 500, 4 * 900, (12, 3))
@@ -63,7 +50,7 @@ def test_correlating_is_the_adjoint_of_placing_a_wavelet(project):
 
 
 def test_the_jacobian_passes_a_taylor_test(project, planted):
-    search, window, _ = opened(project)
+    search, window, _ = search_in(project)
     source = Source(planted[0].position_m, window.seconds_at(planted[0].time), np.zeros(6))
     fitter = search.fitter
     fit = fitter.solve(search.segment_for([source]), [source])
@@ -85,8 +72,8 @@ def test_the_jacobian_passes_a_taylor_test(project, planted):
 def test_the_coarse_pass_keeps_what_the_exhaustive_one_finds(tmp_path):
     planted = scatter(np.arange(0.5, 19.5, 0.5), -2.5, low_m=(-60, -60, 1960), high_m=(60, 60, 2040))
     folder = Job(duration_s=20).write(tmp_path, planted)
-    coarse, window, _ = opened(folder)
-    exhaustive, _, _ = opened(configure(folder, search={"exhaustive": True}))
+    coarse, window, _ = search_in(folder)
+    exhaustive, _, _ = search_in(configure(folder, search={"exhaustive": True}))
     assert len(coarse.space.dictionary.nodes_m) < len(exhaustive.space.dictionary.nodes_m) / 10
     for event in planted:
         sample = round(window.seconds_at(event.time) * 1000)
@@ -95,7 +82,9 @@ def test_the_coarse_pass_keeps_what_the_exhaustive_one_finds(tmp_path):
 
 
 def test_the_threshold_gives_about_the_rate_asked_for(tmp_path):
-    search, _, plan = opened(Job(duration_s=60, settings={"search": {"false_alarms_per_hour": 1000}}).write(tmp_path))
+    search, _, plan = search_in(
+        Job(duration_s=60, settings={"search": {"false_alarms_per_hour": 1000}}).write(tmp_path)
+    )
     energy = search.coarse_energy(0, search.origin_count)
     peaks = separated_peaks(energy, 0.8 * plan.threshold, 50)
     alarms = sum(search.best_source(peak).explained > plan.threshold for peak in peaks)
@@ -103,7 +92,7 @@ def test_the_threshold_gives_about_the_rate_asked_for(tmp_path):
 
 
 def test_noise_in_bursts_raises_the_threshold_and_gaussian_noise_does_not(tmp_path):
-    search, window, _ = opened(Job(duration_s=20).write(tmp_path))
+    search, window, _ = search_in(Job(duration_s=20).write(tmp_path))
     quiet = np.ones(window.length, bool)
     bursts = np.repeat(
         np.random.default_rng(0).choice([1, 4], (12, 1, window.length // 40 + 1), p=[0.95, 0.05]), 40, axis=-1
