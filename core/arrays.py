@@ -10,12 +10,24 @@ def true_runs(flags: np.ndarray) -> np.ndarray:
     return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
 
 
+def widened(flags: np.ndarray, reach: int) -> np.ndarray:
+    """True within `reach` of a true value, along the last axis."""
+    total = np.cumsum(np.pad(flags, [(0, 0)] * (flags.ndim - 1) + [(reach + 1, reach)]), axis=-1, dtype=np.int32)
+    return total[..., 2 * reach + 1 :] > total[..., : flags.shape[-1]]
+
+
 def robust_sigma(values: np.ndarray) -> float:
     """The deviation of zero-mean noise, hardly moved by the events among it. Zero when there are no values."""
     if values.size == 0:
         return 0.0
     thinned = values[:: 1 + 2 * (values.size // 40_000)]
     return _MAD_TO_SIGMA * float(np.median(np.abs(thinned)))
+
+
+def quiet_level(values: np.ndarray) -> float:
+    """The root mean square of the second quietest sixteenth: the noise, even where an event fills most of the time."""
+    sizes = sorted(np.sqrt(np.mean(np.square(part, dtype=float))) for part in np.array_split(values, 16))
+    return float(max(sizes[1], 1e-5 * sizes[-1]))
 
 
 def separated_peaks(values: np.ndarray, floor: float, spacing: int) -> list[int]:

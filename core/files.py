@@ -10,6 +10,12 @@ from focalis.core.errors import InputError
 PathName = str | os.PathLike[str]
 
 
+def refuse_same_file(output: Path, *inputs: Path) -> None:
+    for path in inputs:
+        if output.resolve() == path.resolve() or (output.exists() and path.exists() and output.samefile(path)):
+            raise InputError("this is an input, and is never replaced", file=output, cure="Choose another name")
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a scratch path that takes the place of `path` once the block has ended without error."""

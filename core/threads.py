@@ -7,14 +7,28 @@ import os
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, wraps
 from itertools import pairwise
-from typing import TypeVar
+from typing import ParamSpec, TypeVar
 
+from threadpoolctl import threadpool_limits
+
+Arguments = ParamSpec("Arguments")
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _THREAD_PREFIX = "focalis-kernel"
+
+
+def one_blas_thread(step: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """The matrices here are small, and a BLAS thread that spins for work takes a core from the kernels."""
+
+    @wraps(step)
+    def limited(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
+        with threadpool_limits(1, user_api="blas"):
+            return step(*arguments, **options)
+
+    return limited
 
 
 def thread_count() -> int:

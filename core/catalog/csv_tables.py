@@ -1,6 +1,6 @@
 """Events and picks as tables."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import combinations
 from pathlib import Path
 from typing import Any, get_args
@@ -10,11 +10,15 @@ import numpy as np
 from focalis.core.catalog.event import PHASES, Event, EventType, Pick, Solution, Status
 from focalis.core.catalog.rows import (
     FIT_FIELDS,
+    POLARISATION_FIELDS,
     POSITION_FIELDS,
     SIGMA_FIELDS,
+    SIZE_FIELDS,
     UNRESOLVED_FIELDS,
     flat_fields,
+    flat_pick,
     nested_fields,
+    polarisation_from,
 )
 from focalis.core.project.columns import DURATION, LENGTH, MOMENT, UTC_ZONE, Column
 from focalis.core.project.survey_tables import POSITION_COLUMNS, position_in
@@ -32,15 +36,26 @@ _CROSS_TERMS = {
     f"cov_{one}_{other}_{'m_s' if other == 'time' else 'm2'}": (i, j)
     for (i, one), (j, other) in combinations(enumerate(_COVARIANCE_AXES), 2)
 }
+_ELLIPSOID = tuple(f"ellipsoid{number}_{name}" for number in (1, 2, 3) for name in ("m", *Axis._fields))
 _WORDS = ("type", "status", "method", "tensor_method")
 _AUTHORSHIP = ("remarks", "comment", "author", "status_author")
 
 EVENT_HEADER = (
     *("event", "origin_time", *POSITION_FIELDS, *ELEMENTS, "mw", *SIGMA_FIELDS, *_CROSS_TERMS),
-    *("latitude", "longitude", *_WORDS, *FIT_FIELDS, *UNRESOLVED_FIELDS),
+    *("latitude", "longitude", *_WORDS, *SIZE_FIELDS, *FIT_FIELDS, *UNRESOLVED_FIELDS, *_ELLIPSOID),
     *(*_DECOMPOSITION, *_PLANES, *_AXES, *_AUTHORSHIP),
 )
-PICK_HEADER = ("event", "receiver", "phase", "time", "uncertainty_s", "polarity", "author")
+PICK_HEADER = (
+    "event",
+    "receiver",
+    "phase",
+    "time",
+    "uncertainty_s",
+    "polarity",
+    "author",
+    "residual_s",
+    *POLARISATION_FIELDS,
+)
 
 _EVENT_NAME = Column("event", "text", "eventid id name")
 _EVENT_COLUMNS = (
@@ -49,7 +64,10 @@ _EVENT_COLUMNS = (
     *POSITION_COLUMNS,
     *(Column(name, units=MOMENT, required=False) for name in ELEMENTS),
     *(Column(name, names=name[:-2].replace("_", ""), units=LENGTH, required=False) for name in SIGMA_FIELDS[:3]),
-    *(Column(name, required=False) for name in ("mw", "sigma_time_s", *_CROSS_TERMS, *FIT_FIELDS, *UNRESOLVED_FIELDS)),
+    *(
+        Column(name, required=False)
+        for name in ("mw", "sigma_time_s", *_CROSS_TERMS, *SIZE_FIELDS, *FIT_FIELDS, *UNRESOLVED_FIELDS)
+    ),
     *(Column(name, "text", required=False) for name in (*_WORDS, *_AUTHORSHIP)),
 )
 _PICK_COLUMNS = (
@@ -60,6 +78,7 @@ _PICK_COLUMNS = (
     Column("uncertainty_s", names="uncertainty", units=DURATION, required=False),
     Column("polarity", "text", required=False),
     Column("author", "text", required=False),
+    *(Column(name, required=False) for name in POLARISATION_FIELDS),
 )
 _POLARITIES = {
     **dict.fromkeys(("1", "+1", "1.0", "+", "u", "up", "c", "positive"), 1),
@@ -72,9 +91,17 @@ def write_events(path: Path, events: Iterable[Event], geography: Geography | Non
     write_table(path, EVENT_HEADER, (_event_row(event, geography) for event in events))
 
 
-def write_picks(path: Path, events: Iterable[Event]) -> None:
-    rows = ({"event": event.name, **vars(pick)} for event in events for pick in event.picks)
-    write_table(path, PICK_HEADER, rows)
+def write_picks(
+    path: Path, picks: Mapping[str, Iterable[Pick]], solutions: Mapping[str, Solution] | None = None
+) -> None:
+    """Both are by the event's name. The solutions give the residuals."""
+
+    def row_of(event: str, pick: Pick) -> dict[str, Any]:
+        residual_s = solutions[event].residuals_s.get((pick.receiver, pick.phase)) if solutions else None
+        row = {"event": event, "time": pick.time, "residual_s": residual_s, **flat_pick(pick)}
+        return {name: _rounded(name, value) for name, value in row.items()}
+
+    write_table(path, PICK_HEADER, (row_of(event, pick) for event, own in picks.items() for pick in own))
 
 
 def _event_row(event: Event, geography: Geography | None) -> dict[str, Any]:
@@ -83,6 +110,9 @@ def _event_row(event: Event, geography: Geography | None) -> dict[str, Any]:
     row |= {"event": event.name, "origin_time": solution.origin_time, "remarks": "; ".join(solution.remarks)}
     if solution.covariance:
         row |= {name: solution.covariance[i][j] for name, (i, j) in _CROSS_TERMS.items()}
+        row |= zip(
+            _ELLIPSOID, (value for size, axis in solution.ellipsoid or () for value in (size, *axis)), strict=True
+        )
     if geography and solution.north_m is not None and solution.east_m is not None:
         row["latitude"], row["longitude"] = geography.to_globe(solution.north_m, solution.east_m)
     return {name: _rounded(name, value) for name, value in row.items()}
@@ -101,7 +131,7 @@ def _rounded(name: str, value: Any) -> Any:
         return value
     if name.endswith(("_deg", "_percent")):
         return round(value, 2)
-    if name in (*POSITION_FIELDS, "mw"):
+    if name in (*POSITION_FIELDS, "mw") or name.startswith("ellipsoid"):
         return round(value, 4)
     return round(value, 9) if name in ("latitude", "longitude") else float(f"{value:.7g}")
 
@@ -172,5 +202,6 @@ def _pick_in(row: Row) -> Pick:
         time=row["time"],
         uncertainty_s=row["uncertainty_s"],
         polarity=_POLARITIES[polarity],
+        polarisation=polarisation_from(row),
         author=row["author"] or IMPORTED,
     )

@@ -1,13 +1,14 @@
 """What the catalogue holds."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any, Literal
 
 import numpy as np
 
-from focalis.core.source.tensor import Axis, MomentTensor
+from focalis.core.source.polarisation import Polarisation
+from focalis.core.source.tensor import Axis, MomentTensor, axis_along
 
 AUTOMATIC = "focalis"  # the author of all that the program made by itself
 
@@ -15,6 +16,8 @@ EventType = Literal["event", "shot", "noise"]
 Status = Literal["automatic", "accepted", "rejected"]
 Phase = Literal["P", "S"]
 PHASES: tuple[Phase, Phase] = ("P", "S")
+
+_CHI_SQUARE_68 = 3.53  # for three degrees of freedom
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +29,7 @@ class Pick:
     time: datetime
     uncertainty_s: float | None = None
     polarity: int | None = None
+    polarisation: Polarisation | None = None
     author: str = AUTOMATIC
 
 
@@ -42,20 +46,33 @@ class Solution:
     sigma_depth_m: float | None = None
     sigma_time_s: float | None = None
     covariance: tuple[tuple[float, ...], ...] | None = None
+    well_distance_m: float | None = None
     tensor: MomentTensor | None = None
     mw: float | None = None
+    spectral_mw: float | None = None
+    relative_magnitude: float | None = None
+    corner_hz: float | None = None
     method: str = "import"
     tensor_method: str | None = None
     snr: float | None = None
     variance_reduction: float | None = None
     signal_explained: float | None = None
     residual_rms_s: float | None = None
+    residuals_s: Mapping[tuple[str, Phase], float] = field(default_factory=dict)
     rank: int | None = None
     condition: float | None = None
     unresolved_axis: Axis | None = None
     remarks: tuple[str, ...] = ()
     author: str = AUTOMATIC
     settings: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def ellipsoid(self) -> tuple[tuple[float, Axis], ...] | None:
+        """The half-lengths in metres and the axes, longest first, of the region that holds the event with 68% chance."""
+        if self.covariance is None:
+            return None
+        values, vectors = np.linalg.eigh(np.array(self.covariance)[:3, :3])
+        return tuple((float(np.sqrt(_CHI_SQUARE_68 * max(values[k], 0))), axis_along(vectors[:, k])) for k in (2, 1, 0))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,6 +89,10 @@ class Event:
     author: str = AUTOMATIC
 
 
+def manual_picks(picks: Iterable[Pick]) -> tuple[Pick, ...]:
+    return tuple(pick for pick in picks if pick.author != AUTOMATIC)
+
+
 def position_of(solution: Solution) -> np.ndarray:
     """(north, east, depth), with NaN for what is not known."""
     return np.array([solution.north_m, solution.east_m, solution.depth_m], float)
@@ -86,3 +107,14 @@ def location_fields(position_m: np.ndarray, covariance: np.ndarray) -> dict[str,
         **{f"sigma_{name}": sigma for name, sigma in zip((*names, "time_s"), sigmas, strict=True)},
         "covariance": tuple(map(tuple, covariance.tolist())),
     }
+
+
+def merged(automatic: Sequence[Pick], manual: Sequence[Pick]) -> tuple[Pick, ...]:
+    """An analyst's pick takes the place of the automatic one, whose polarisation it keeps if it has none."""
+    picks = {(pick.receiver, pick.phase): pick for pick in automatic}
+    for pick in manual:
+        other = picks.get((pick.receiver, pick.phase))
+        picks[pick.receiver, pick.phase] = replace(
+            pick, polarisation=pick.polarisation or (other and other.polarisation)
+        )
+    return tuple(picks.values())

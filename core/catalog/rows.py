@@ -2,18 +2,23 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import fields
 from typing import Any
 
 from focalis.core.catalog.event import AUTOMATIC, Pick, Solution
+from focalis.core.source.polarisation import Polarisation
 from focalis.core.source.tensor import ELEMENTS, Axis, MomentTensor
 from focalis.core.times import from_microseconds, to_microseconds
 
 POSITION_FIELDS = ("east_m", "north_m", "depth_m")
 SIGMA_FIELDS = ("sigma_east_m", "sigma_north_m", "sigma_depth_m", "sigma_time_s")
 FIT_FIELDS = ("snr", "variance_reduction", "signal_explained", "residual_rms_s", "rank", "condition")
+SIZE_FIELDS = ("spectral_mw", "relative_magnitude", "corner_hz", "well_distance_m")
+POLARISATION_FIELDS = tuple(field.name for field in fields(Polarisation))
 UNRESOLVED_FIELDS = ("unresolved_azimuth_deg", "unresolved_plunge_deg")
 
-_PLAIN_FIELDS = (*POSITION_FIELDS, *SIGMA_FIELDS, "mw", *FIT_FIELDS, "method", "tensor_method", "author")
+_PICK_FIELDS = ("receiver", "phase", "uncertainty_s", "polarity", "author")
+_PLAIN_FIELDS = (*POSITION_FIELDS, *SIGMA_FIELDS, "mw", *SIZE_FIELDS, *FIT_FIELDS, "method", "tensor_method", "author")
 
 
 def flat_fields(solution: Solution) -> dict[str, Any]:
@@ -40,6 +45,7 @@ def solution_row(solution: Solution) -> dict[str, Any]:
         **flat_fields(solution),
         "origin_us": to_microseconds(solution.origin_time),
         "covariance_json": solution.covariance and json.dumps(solution.covariance),
+        "residuals_json": json.dumps([[*key, seconds] for key, seconds in solution.residuals_s.items()]),
         "remarks_json": json.dumps(solution.remarks),
     }
 
@@ -49,16 +55,28 @@ def solution_from(row: Any, settings: Mapping[str, Any]) -> Solution:
         **nested_fields(row),
         origin_time=from_microseconds(row["origin_us"]),
         covariance=row["covariance_json"] and tuple(map(tuple, json.loads(row["covariance_json"]))),
+        residuals_s={(receiver, phase): seconds for receiver, phase, seconds in json.loads(row["residuals_json"])},
         remarks=tuple(json.loads(row["remarks_json"])),
         settings=settings,
     )
 
 
+def flat_pick(pick: Pick) -> dict[str, Any]:
+    return {
+        **{name: getattr(pick, name) for name in _PICK_FIELDS},
+        **{name: getattr(pick.polarisation, name, None) for name in POLARISATION_FIELDS},
+    }
+
+
+def polarisation_from(row: Any) -> Polarisation | None:
+    values = {name: row[name] for name in POLARISATION_FIELDS}
+    return None if None in values.values() else Polarisation(**values)
+
+
 def pick_row(pick: Pick) -> dict[str, Any]:
-    row = {name: getattr(pick, name) for name in ("receiver", "phase", "uncertainty_s", "polarity", "author")}
-    return {**row, "time_us": to_microseconds(pick.time), "manual": pick.author != AUTOMATIC}
+    return {**flat_pick(pick), "time_us": to_microseconds(pick.time), "manual": pick.author != AUTOMATIC}
 
 
 def pick_from(row: Any) -> Pick:
-    fields = {name: row[name] for name in ("receiver", "phase", "uncertainty_s", "polarity", "author")}
-    return Pick(**fields, time=from_microseconds(row["time_us"]))
+    plain = {name: row[name] for name in _PICK_FIELDS}
+    return Pick(**plain, time=from_microseconds(row["time_us"]), polarisation=polarisation_from(row))

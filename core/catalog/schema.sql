@@ -31,10 +31,12 @@ CREATE TABLE solutions (
     east_m REAL, north_m REAL, depth_m REAL,
     sigma_east_m REAL, sigma_north_m REAL, sigma_depth_m REAL, sigma_time_s REAL,
     covariance_json TEXT,
+    well_distance_m REAL,
     mnn REAL, mne REAL, mnd REAL, mee REAL, med REAL, mdd REAL,
-    mw REAL,
+    mw REAL, spectral_mw REAL, relative_magnitude REAL, corner_hz REAL,
     snr REAL, variance_reduction REAL, signal_explained REAL, residual_rms_s REAL,
     rank INTEGER, condition REAL, unresolved_azimuth_deg REAL, unresolved_plunge_deg REAL,
+    residuals_json TEXT NOT NULL,
     remarks_json TEXT NOT NULL
 );
 CREATE INDEX solutions_by_event ON solutions (event_id);
@@ -49,6 +51,8 @@ CREATE TABLE picks (
     time_us INTEGER NOT NULL,
     uncertainty_s REAL,
     polarity INTEGER,
+    azimuth_deg REAL, incidence_deg REAL, linearity REAL,
+    azimuth_error_deg REAL, incidence_error_deg REAL, linearity_error REAL,
     author TEXT NOT NULL,
     PRIMARY KEY (event_id, receiver, phase, manual)
 ) WITHOUT ROWID;

@@ -1,16 +1,19 @@
 """Reading and adding to a catalogue. No automatic step here changes what an analyst did."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, Self
 
 from focalis.core.catalog.database import Database
-from focalis.core.catalog.event import AUTOMATIC, Event, Pick, Solution
+from focalis.core.catalog.event import AUTOMATIC, Event, Pick, Solution, manual_picks, merged
 from focalis.core.catalog.rows import pick_from, pick_row, solution_from, solution_row
+from focalis.core.errors import InputError
 from focalis.core.times import to_microseconds
 
 _PREFERRED = "events JOIN solutions ON solutions.id = events.preferred_id"
@@ -28,6 +31,11 @@ class Known:
     event_id: int
     name: str
     solution: Solution
+
+
+def _ruling(rows: Iterable[Any]) -> tuple[Pick, ...]:
+    picks = [pick_from(row) for row in rows]
+    return merged([pick for pick in picks if pick.author == AUTOMATIC], manual_picks(picks))
 
 
 class Store:
@@ -64,9 +72,8 @@ class Store:
     def events(self) -> list[Event]:
         """Every event that is not withdrawn, in order of time."""
         with self._database.transaction(write=False):
-            picks: dict[int, dict[tuple[str, str], Pick]] = {}
-            for row in self._select("SELECT * FROM picks ORDER BY event_id, receiver, phase, manual"):
-                picks.setdefault(row["event_id"], {})[row["receiver"], row["phase"]] = pick_from(row)
+            every_pick = self._select("SELECT * FROM picks ORDER BY event_id, receiver, phase, manual")
+            picks = {event_id: _ruling(rows) for event_id, rows in groupby(every_pick, key=itemgetter("event_id"))}
             rows = self._select(
                 "SELECT solutions.*, name, type, status, status_author, comment, events.author AS event_author "
                 f"FROM {_PREFERRED} WHERE NOT withdrawn ORDER BY origin_us, events.id"
@@ -76,14 +83,21 @@ class Store:
                     **{name: row[name] for name in ("name", "type", "status", "status_author", "comment")},
                     author=row["event_author"],
                     solution=self._solution_from(row),
-                    picks=tuple(picks.get(row["event_id"], {}).values()),
+                    picks=picks.get(row["event_id"], ()),
                 )
                 for row in rows
             ]
 
-    def id_of(self, name: str) -> int | None:
-        rows = self._select("SELECT id FROM events WHERE name = ?", name)
-        return rows[0][0] if rows else None
+    def id_of(self, name: str) -> int:
+        if not (rows := self._select("SELECT id FROM events WHERE name = ?", name)):
+            raise InputError(f"there is no event {name!r}", file=self._database.path)
+        return int(rows[0][0])
+
+    def picks(self, event_id: int) -> tuple[Pick, ...]:
+        """One for each receiver and phase: an analyst's if there is one."""
+        return _ruling(
+            self._select("SELECT * FROM picks WHERE event_id = ? ORDER BY receiver, phase, manual", event_id)
+        )
 
     def solutions(self, event_id: int) -> list[Solution]:
         """Oldest first."""
@@ -103,7 +117,7 @@ class Store:
         with self.transaction():
             name = event.name
             number = self._select("SELECT coalesce(max(id), 0) FROM events")[0][0]
-            while not name or self.id_of(name) is not None:
+            while not name or self._select("SELECT 1 FROM events WHERE name = ?", name):
                 number += 1
                 name = str(number)
             fields = {key: getattr(event, key) for key in ("type", "status", "status_author", "comment", "author")}
@@ -124,7 +138,7 @@ class Store:
             }
             solution_id = self._insert("solutions", solution_row(solution) | links)
             self._change("UPDATE events SET preferred_id = ? WHERE id = ? AND NOT pinned", solution_id, event_id)
-            self._change("UPDATE events SET withdrawn = 0 WHERE id = ?", event_id)
+            self.restore(event_id)
 
     def put_picks(self, event_id: int, picks: Sequence[Pick]) -> None:
         """An automatic pick replaces only an automatic one, and an analyst's only an analyst's."""
@@ -132,14 +146,20 @@ class Store:
             for pick in picks:
                 self._insert("picks", {"event_id": event_id, **pick_row(pick)}, "REPLACE")
 
-    def solve_again(self, event_id: int, found: Event) -> None:
-        """Take an automatic step's solution and picks for an event that is already here."""
+    def solve_again(self, event_id: int, solution: Solution) -> None:
+        """As `add_solution`, unless it only repeats the latest one."""
         with self.transaction():
-            if self.solutions(event_id)[-1] != found.solution:
-                self.add_solution(event_id, found.solution)
-            self._change("UPDATE events SET withdrawn = 0 WHERE id = ?", event_id)
+            if self.solutions(event_id)[-1] != solution:
+                self.add_solution(event_id, solution)
+            self.restore(event_id)
+
+    def restore(self, event_id: int) -> None:
+        self._change("UPDATE events SET withdrawn = 0 WHERE id = ?", event_id)
+
+    def replace_automatic_picks(self, event_id: int, picks: Sequence[Pick]) -> None:
+        with self.transaction():
             self._change("DELETE FROM picks WHERE event_id = ? AND NOT manual", event_id)
-            self.put_picks(event_id, found.picks)
+            self.put_picks(event_id, picks)
 
     def adopt_review(self, event_id: int, reviewed: Event) -> None:
         """Take a status, type and comment from elsewhere, each only where none has been given here."""

@@ -1,20 +1,18 @@
-"""From a detection of the stack to a solution and picks for the catalogue."""
-
-from typing import Any
+"""From a detection of the stack to a solution for the catalogue."""
 
 import numpy as np
 
-from focalis.core.catalog.event import PHASES, Pick, location_fields
+from focalis.core.catalog.event import Solution, location_fields
 from focalis.core.detection.stack import Detection, StackSpace
+from focalis.core.location.solutions import without_unseen_azimuth
 from focalis.core.records.window import Window
 from focalis.core.survey.survey import Survey
 from focalis.core.survey.uncertainty import EDGE_REMARK, covariance_within
 
 _ONSET_ERROR = 0.25  # in onset widths
-_SAME_LINE = 0.01  # receivers this close in plan, as a share of the distance, see no azimuth
 
 
-def location_of(detection: Detection, space: StackSpace, survey: Survey, window: Window) -> dict[str, Any]:
+def solution_from(detection: Detection, space: StackSpace, survey: Survey, window: Window) -> Solution:
     """The covariance is that of a fit to the clear onsets, with their scatter about the predicted times."""
     clear = ~np.isnan(detection.onsets_s)
     residuals_s = (detection.onsets_s - detection.expected_s)[clear]
@@ -24,28 +22,8 @@ def location_of(detection: Detection, space: StackSpace, survey: Survey, window:
     # P and S cross the same rock on their way to a receiver, and share its error.
     shared = clear.sum() / clear.any(axis=1).sum()
     fields = location_fields(detection.position_m, covariance_within(space.grid, rows.T @ rows / (shared * error_s**2)))
-    remarks = [EDGE_REMARK] if space.grid.on_edge(detection.position_m) else []
-    plan_m = survey.positions_m[clear.any(axis=1), :2]
-    distance_m = float(np.linalg.norm(plan_m.mean(axis=0) - detection.position_m[:2]))
-    if np.ptp(plan_m, axis=0).max() < _SAME_LINE * distance_m:
-        fields |= dict.fromkeys(("east_m", "north_m", "sigma_east_m", "sigma_north_m", "covariance"))
-        remarks = [f"{distance_m:.0f} m from the well; times alone give no azimuth"]
-    return {
-        **fields,
+    fields |= {
         "origin_time": window.time_at(detection.origin_s),
-        "residual_rms_s": rms_s,
-        "remarks": remarks,
+        "remarks": (EDGE_REMARK,) if space.grid.on_edge(detection.position_m) else (),
     }
-
-
-def picks_of(detection: Detection, space: StackSpace, survey: Survey, window: Window) -> tuple[Pick, ...]:
-    return tuple(
-        Pick(
-            receiver=survey.receivers[receiver].name,
-            phase=PHASES[phase],
-            time=window.time_at(time_s),
-            uncertainty_s=_ONSET_ERROR * space.width_s,
-        )
-        for (receiver, phase), time_s in np.ndenumerate(detection.onsets_s)
-        if not np.isnan(time_s)
-    )
+    return Solution(**without_unseen_azimuth(fields, survey.positions_m[clear.any(axis=1)]), method="stack")

@@ -1,5 +1,6 @@
 """Detecting and locating by stacking onsets along travel times (Drew and others, 2013), coarse to fine."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -23,6 +24,7 @@ _COARSE_SHARE = 0.7
 _HALVINGS = 4
 _CLEAR_SHARE = 0.01  # an arrival is clear when noise gives a higher onset this seldom
 _FEWEST_RECEIVERS = 4
+_LEAST_SUM = 1.0
 # Climbing within a coarse cell and an onset width is worth this many independent tries at noise. The tests
 # hold the rate of false alarms that it gives to the rate that was asked for.
 _TRIALS_TO_A_CELL = 150
@@ -132,6 +134,21 @@ class Stack:
                 first, last = max(0, column - reach), min(count, column + reach)
                 excess[first:last], nodes[first:last] = self._scan(first, last - first, thresholds)
         return sorted(detections, key=lambda detection: detection.origin_s)
+
+    def best_within(self, spans: Sequence[range], histogram: tuple[int, ...]) -> list[Detection]:
+        """The highest stack in each span of origin samples, however low, if enough receivers have clear onsets."""
+        step, anything = self._space.decimation, np.full(len(self._values) + 1, _LEAST_SUM)
+        clear = sum_thresholds(histogram, 1, _CLEAR_SHARE)[1]
+        detections = []
+        for span in spans:
+            self._progress.check()
+            first = max(0, span.start // step)
+            sums, nodes = self._scan(first, max(1, min(span.stop, self._length) // step - first), anything)
+            best = int(sums.argmax())
+            if detection := self._judge(*self._climb(nodes[best], (first + best) * step), anything, clear):
+                detections.append(detection)
+                self._erase(detection)
+        return detections
 
     def _scan(self, first: int, count: int, thresholds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """At each coarse origin sample, the best node and its sum over the threshold for the traces that it has."""

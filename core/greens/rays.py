@@ -32,6 +32,7 @@ class RayTracer:
         self.survey, self.receivers_m = survey, survey.positions_m
         self.slowest_m_s = min(layer.vs_m_s for layer in survey.layers)
         self._on_surface = np.array([receiver.surface for receiver in survey.receivers])
+        self.statics_s = np.array([receiver.statics_s for receiver in survey.receivers])
         self.tops_m = np.array([layer.top_m for layer in survey.layers], float)
         self._media = np.array(
             [
@@ -44,16 +45,20 @@ class RayTracer:
                 for layer in survey.layers
             ]
         )
+        self._has_statics = self.statics_s.any()
         self.direct_paths = np.zeros((len(survey.layers), len(survey.receivers), 1, 1), np.int32)
 
     def arrivals(self, sources_m: np.ndarray, paths: np.ndarray | None = None) -> Arrivals:
         """The direct rays, or those of `paths`: (source's layer, receiver, path, layer at whose top it turns)."""
         sources_m = np.ascontiguousarray(sources_m, float).reshape(-1, 3)
         paths = self.direct_paths if paths is None else paths
-        return Arrivals(*rays.trace(self.tops_m, self._media, sources_m, self.receivers_m, self._on_surface, paths))
+        arrivals = Arrivals(*rays.trace(self.tops_m, self._media, sources_m, self.receivers_m, self._on_surface, paths))
+        if self._has_statics:
+            arrivals.time_s[:] += np.tile(self.statics_s[:, [0, 1, 1]], paths.shape[2])
+        return arrivals
 
     def first_arrivals_s(self, depths_m: np.ndarray, receiver: int, offsets_m: np.ndarray) -> np.ndarray:
-        """The earliest P and S, head waves included, as (source depth, offset, phase)."""
+        """The earliest P and S, head waves included and statics left out, as (source depth, offset, phase)."""
         return rays.first_arrivals(self.tops_m, self._media, depths_m, self.receivers_m[receiver, 2], offsets_m)
 
 

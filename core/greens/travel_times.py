@@ -16,6 +16,7 @@ class TravelTimes:
 
     def __init__(self, tracer: RayTracer, grid: Grid) -> None:
         self._receivers_m = receivers_m = tracer.receivers_m
+        self._statics_s = tracer.statics_s.astype(np.float32)
         nearest_m = np.linalg.norm((grid.clip(receivers_m) - receivers_m)[:, :2], axis=1)
         farthest_m = np.linalg.norm(grid.sample(2)[:, None, :2] - receivers_m[:, :2], axis=2).max(axis=0)
         self._offsets_m = np.column_stack([nearest_m, farthest_m + _SHORTEST_M])
@@ -39,7 +40,7 @@ class TravelTimes:
                 self._slowness, self._depths_m, self._offsets_m, sources_m[rows], self._receivers_m
             )
 
-        return np.concatenate(map_slices(part, len(sources_m), grain=4096))
+        return np.concatenate(map_slices(part, len(sources_m), grain=4096)) + self._statics_s
 
     def gradients(self, sources_m: np.ndarray) -> np.ndarray:
         """Seconds for each metre that the source moves, as (source, receiver, P or S, axis)."""

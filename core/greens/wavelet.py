@@ -49,6 +49,10 @@ class Wavelet:
         frequency_hz, power = self._power
         return 2 * np.pi * float(np.sqrt(power @ frequency_hz**2 / power.sum()))
 
+    @cached_property
+    def energy(self) -> float:
+        return float(self.autocorrelation(1)[0])
+
     @property
     def period_s(self) -> float:
         return 2 * np.pi / self.angular_frequency

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from focalis.core.greens.rays import Arrivals, RayGreens
+from focalis.core.greens.rays import RayGreens
 from focalis.core.inversion.constraints import solve_tensors
+from focalis.core.inversion.matching import match_arrivals
 from focalis.core.inversion.quality import at_arrivals, samples_after_arrivals
-from focalis.core.inversion.residual import PHASES, Residual
+from focalis.core.inversion.residual import Residual
 from focalis.core.inversion.resolution import resolution_fields, resolution_remarks, tensor_fields
 from focalis.core.project.settings import Constraint
 
@@ -25,12 +26,10 @@ def aligned_tensor(
     constraint: Constraint,
     calibrated: bool,
 ) -> dict[str, Any]:
-    """A solution's fields for the tensor, which is left out unless it fits. `expected_s` is (receiver, P or S).
-
-    An arrival is aligned by its size alone. Aligning it to the tensor's sign would let any tensor fit.
-    """
+    """A solution's fields for the tensor, which is left out unless it fits. `expected_s` is (receiver, P or S)."""
     arrivals = greens.tracer.arrivals(position_m)
-    times_s, clear = _align(arrivals, residual, expected_s, tolerance_s)
+    matches = match_arrivals(residual, expected_s, tolerance_s, arrivals)
+    times_s, clear = matches.times_s[:, [0, 1, 1]], matches.energy > _CLEAR_ENERGY
     if clear.sum() < _FEWEST_CLEAR_ARRIVALS:
         return {"remarks": ["too few clear arrivals for a tensor"]}
     before, after = np.divide(greens.wavelet.core, residual.rate_hz)
@@ -52,21 +51,3 @@ def aligned_tensor(
     if resolution["rank"] >= 5:
         fields |= {**tensor_fields(tensor, calibrated), "tensor_method": "aligned"}
     return fields
-
-
-def _align(
-    arrivals: Arrivals, residual: Residual, expected_s: np.ndarray, tolerance_s: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """When P and S match the wavelet best, as (receiver, mode), and whether each (receiver, phase) is clear."""
-    reach = int(tolerance_s * residual.rate_hz * PHASES) + 1
-    ticks = np.rint(expected_s * residual.rate_hz * PHASES).astype(int)[..., None] + np.arange(-reach, reach + 1)
-    ticks = np.clip(ticks, 0, PHASES * residual.length - 1)
-    receivers = np.arange(len(ticks))[:, None, None]
-    correlations = residual.correlations[receivers, ticks % PHASES, :, ticks // PHASES].astype(float)
-    correlations /= np.maximum(residual.weights, 1e-300)[:, None, None]
-    directions = arrivals.on_channels(residual.axes)[0].real
-    directions /= np.maximum(np.linalg.norm(directions, axis=-1, keepdims=True), 1e-300)
-    by_mode = np.einsum("rmtc,rmc->rmt", correlations[:, [0, 1, 1]], directions) ** 2
-    energy = np.stack([by_mode[:, 0], by_mode[:, 1] + by_mode[:, 2]], axis=1) / residual.wavelet.autocorrelation(1)[0]
-    best = np.take_along_axis(ticks, energy.argmax(axis=-1)[..., None], axis=-1)[..., 0]
-    return best[:, [0, 1, 1]] / (PHASES * residual.rate_hz), energy.max(axis=-1) > _CLEAR_ENERGY

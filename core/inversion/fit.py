@@ -17,6 +17,8 @@ _MOST_ITERATIONS = 15
 # cancels in the directions that the data hardly resolve.
 _DIFFERENCE_STEP = 2e-4
 _LONGEST_STEP = 1.5
+_TAPS = range(-3, 4)
+_RESHAPING_GAIN = 25.0  # more than noise gives
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +50,18 @@ class Fit:
     @cached_property
     def misfit(self) -> np.ndarray:
         return self.segment.samples - self.synthetics.sum(axis=0)
+
+    def reshaped(self, step: int) -> np.ndarray:
+        """The synthetics, each through the short filter that fits best, with taps `step` samples apart.
+
+        No event has quite the project's pulse, and the difference must not be taken for another source.
+        """
+        copies = np.stack([np.roll(self.synthetics, tap * step, axis=-1) * self.segment.valid for tap in _TAPS], axis=1)
+        rows = copies.reshape(-1, self.misfit.size)
+        taps = pseudo_inverse(rows @ rows.T) @ (projection := rows @ self.misfit.ravel())
+        if taps @ projection < _RESHAPING_GAIN * len(self.sources):
+            return self.synthetics
+        return self.synthetics + np.einsum("st,strcn->srcn", taps.reshape(copies.shape[:2]), copies)
 
     def energy_of(self, index: int) -> float:
         """What would be lost without that source, once the others' tensors had made up what they can."""

@@ -40,11 +40,11 @@ def describe(fit: Fit, search: Search) -> list[Found]:
     information = search.fitter.information(fit)
     window_misfit = 1 - fit.explained / max(float((fit.segment.samples**2).sum()), 1e-300)
     live = fit.segment.valid.mean(axis=-1) > _LIVE_SHARE
-    group = []
+    synthetics, group = search.reshaped(fit), []
     for index, source in enumerate(fit.sources):
         times_s = source.origin_s + search.space.greens.arrivals(source.position_m).time_s[0]
-        quality = assess(fit, index, times_s, search.residual)
-        own, synthetic = _marginal(information, index), fit.synthetics[index].astype(np.float32)
+        quality = assess(fit, synthetics, index, times_s, search.residual)
+        own, synthetic = _marginal(information, index), synthetics[index].astype(np.float32)
         group.append(Found(source, times_s, quality, own, live, window_misfit, fit.segment.starts, synthetic))
     return group
 

@@ -104,7 +104,8 @@ class Pursuit:
             needed = self._energy_needed(weakest, others)
             if share := self._rules.min_improvement:
                 needed = max(needed, share * float((fit.segment.samples**2).sum()))
-            if fit.explained - fewer.explained >= needed and not any(self._is_echo(f, weakest) for f in others):
+            gain = self._search.explained(fit) - self._search.explained(fewer)
+            if gain >= needed and not any(self._is_echo(f, weakest) for f in others):
                 return group
             fit = fewer
 

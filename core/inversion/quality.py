@@ -44,14 +44,18 @@ def at_arrivals(since: np.ndarray, wavelet: Wavelet) -> np.ndarray:
     return np.logical_or.reduce((since >= -before) & (since <= after), axis=1, keepdims=True)
 
 
-def assess(fit: Fit, index: int, times_s: np.ndarray, residual: Residual) -> Quality:
-    """Judge one source of a fit, whose arrivals are at `times_s` (receiver, mode) in the window."""
+def assess(fit: Fit, synthetics: np.ndarray, index: int, times_s: np.ndarray, residual: Residual) -> Quality:
+    """Judge one source of a fit, whose arrivals are at `times_s` (receiver, ray).
+
+    `synthetics` are the fit's, reshaped.
+    """
     wavelet, segment = residual.wavelet, fit.segment
     since = samples_after_arrivals(segment, times_s, residual.rate_hz)
     arriving = at_arrivals(since, wavelet)
     before, after = wavelet.core
     passing = ((since[:, 0] >= -before) & (since[:, :3].min(axis=1) <= 3 * after))[:, None]
-    left, own = fit.misfit**2, (fit.misfit + fit.synthetics[index]) ** 2
+    misfit = segment.samples - synthetics.sum(axis=0)
+    left, own = misfit**2, (misfit + synthetics[index]) ** 2
     noise = segment.valid * residual.variances[..., None]
     expected = float((noise * passing).sum())
     margin = 2 * float(np.sqrt(2 * expected))

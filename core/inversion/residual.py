@@ -13,7 +13,7 @@ from focalis.core.threads import map_slices
 PHASES = 4  # correlations are kept at this many delays to a sample
 
 # A channel far quieter than the rest is more often broken than good, and must not outweigh them.
-_QUIETEST = 1 / 3
+_QUIETEST, _WEAK = 1 / 3, 1 / 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,11 +50,14 @@ class Residual:
             self._correlate(self.samples[rows] * scale, correlations[rows])
 
         map_slices(correlate, len(self.samples))
-        along = noise_levels(correlations[:, 0], self.valid) / np.sqrt(wavelet.autocorrelation(1)[0]) / scale
+        along = noise_levels(correlations[:, 0], self.valid) / np.sqrt(wavelet.energy) / scale
         live = along > 0
         self.weights = np.zeros(along.shape)
         if live.any():
-            self.weights[live] = 1 / np.maximum(along[live], _QUIETEST * np.median(along[live]))
+            usual = np.median(along[live])
+            self.weights[live] = (
+                1 / np.where(along < _WEAK * usual, 3 * usual, np.maximum(along, _QUIETEST * usual))[live]
+            )
         self.axes = window.axes * self.weights[..., None]
         self.samples *= self.weights[..., None].astype("f4")
         correlations *= (self.weights**2 / scale)[:, None, :, None].astype("f4")

@@ -117,6 +117,13 @@ class Search:
                 chosen.append(index)
         return [Source(nodes_m[order[index]], float(origins_s[index]), np.zeros(6)) for index in chosen]
 
+    def reshaped(self, fit: Fit) -> np.ndarray:
+        return fit.reshaped(max(1, round(self.period / 6)))
+
+    def explained(self, fit: Fit) -> float:
+        """With each source's pulse free to differ a little."""
+        return float((fit.segment.samples**2).sum() - ((fit.segment.samples - self.reshaped(fit).sum(axis=0)) ** 2).sum())
+
     def segment_for(self, sources: Sequence[Source]) -> Segment:
         spans_s = np.array([np.add(self.space.greens.span_s(s.position_m), s.origin_s) for s in sources])
         return self.residual.cut(spans_s[:, 0].min(axis=0), spans_s[:, 1].max(axis=0))

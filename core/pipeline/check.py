@@ -11,6 +11,8 @@ import numpy as np
 from focalis.core.pipeline.scene import refuse_grid_out_of_reach
 from focalis.core.progress import Progress
 from focalis.core.project.project import Project, ProjectLike, grid_of, open_project
+from focalis.core.records.health import assess_health
+from focalis.core.records.hum import find_mains_hz, without_hum
 from focalis.core.records.index import Entry, covered_spans
 from focalis.core.records.reader import Records
 from focalis.core.times import format_time
@@ -97,9 +99,12 @@ def _record_warnings(project: Project, records: Records) -> list[str]:
     warnings = [] if records.calibrated else ["There is no gain, so Mw will be empty and tensors will have unit norm."]
     first, last = map(records.clock.sample_at, records.spans[0])
     window = records.read(first, max(1, min(last - first, _SAMPLES_INSPECTED // (3 * len(records.axes)))))
-    flat = window.valid.any(axis=-1) & (np.ptp(window.samples, axis=-1) == 0)
-    if dead := sorted(name for name, one in records.channels.items() if flat[one.receiver, one.slot]):
-        warnings.append(f"Channels that are flat at the start of the records: {', '.join(dead)}.")
+    band_hz = project.settings.records.band_hz or (window.rate_hz / 50, window.rate_hz / 4)
+    if mains_hz := find_mains_hz(window):
+        fate = "removed" if project.settings.records.remove_hum else "left in"
+        warnings.append(f"There is mains hum at {round(mains_hz, -1):g} Hz, which is {fate}.")
+    wells = [receiver.well for receiver in project.survey.receivers]
+    warnings += assess_health(without_hum(window), band_hz, wells).warnings(records.names)
     unheard = [s.name for s in project.survey.shots if not any(a <= s.time <= b for a, b in records.spans)]
     if unheard:
         warnings.append(f"Shots outside the records: {', '.join(unheard)}.")

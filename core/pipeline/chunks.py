@@ -80,6 +80,10 @@ class Chunker:
     def read(self, chunk: Chunk) -> Window:
         return self._scene.records.read(chunk.read.start, len(chunk.read), despike=True)
 
+    def recorded_s(self, chunk: Chunk) -> float:
+        own = chunk.own
+        return sum(max(0, min(s.stop, own.stop) - max(s.start, own.start)) for s in self._spans) / self._scene.rate_hz
+
     def records_digest(self, chunk: Chunk) -> str:
         """Changes when a file that the chunk reads is added, removed or rewritten."""
         records = self._scene.records

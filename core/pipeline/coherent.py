@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from focalis.core.catalog.event import Event
+from focalis.core.catalog.event import Solution
 from focalis.core.greens.rays import RayGreens
 from focalis.core.inversion import dictionary
 from focalis.core.inversion.pursuit import Pursuit, Rules
@@ -12,17 +12,12 @@ from focalis.core.inversion.solutions import solution_of
 from focalis.core.inversion.threshold import gaussian_threshold
 from focalis.core.pipeline.estimates import Estimates
 from focalis.core.pipeline.scene import Scene
-from focalis.core.records.filters import filtered
-from focalis.core.records.window import Window
+from focalis.core.pipeline.views import Views
 from focalis.core.survey.grid import Grid
 
 # For a second of records. A laptop does this in a fraction of a second, and a fixed figure gives every
 # machine the same catalogue.
 _AFFORDABLE_OPERATIONS = 5e10
-
-
-def whitened(scene: Scene, window: Window, greens: RayGreens) -> Window:
-    return filtered(window, greens.wavelet.response, scene.band_hz[0])
 
 
 class CoherentPlan:
@@ -70,14 +65,10 @@ class CoherentSearch:
         self.settings = {"threshold": round(self._rules.threshold, 2), "nodes": plan.node_count}
         self.time_resolution_s = plan.greens.wavelet.period_s
 
-    def events_in(self, window: Window, origins: range) -> list[Event]:
-        scene, space = self._scene, self._space
-        window = whitened(scene, window, space.greens)
-        search = Search(space, Residual(window, space.greens.wavelet), scene.progress)
+    def solutions_in(self, views: Views, origins: range) -> list[Solution]:
+        scene, space, wavelet = self._scene, self._space, self._space.greens.wavelet
+        search = Search(space, Residual(views.whitened(wavelet), wavelet), scene.progress)
         return [
-            Event(
-                name="",
-                solution=solution_of(found, space, window, self._rules.misfit_ratio, scene.records.calibrated),
-            )
+            solution_of(found, space, views.window, self._rules.misfit_ratio, scene.records.calibrated)
             for found in Pursuit(search, self._rules).run(origins)
         ]

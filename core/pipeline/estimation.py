@@ -1,6 +1,8 @@
 """Choosing the method, the pulse and the thresholds from the first records."""
 
+import json
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
@@ -14,10 +16,11 @@ from focalis.core.inversion.search import Search
 from focalis.core.inversion.solutions import COHERENT_FIT
 from focalis.core.inversion.threshold import noise_excess
 from focalis.core.pipeline.chunks import Chunker
-from focalis.core.pipeline.coherent import CoherentPlan, whitened
+from focalis.core.pipeline.coherent import CoherentPlan
 from focalis.core.pipeline.estimates import Estimates, first_guess
 from focalis.core.pipeline.scene import Scene, digest_of
 from focalis.core.pipeline.stacked import fit_near, stack_over, stack_space
+from focalis.core.pipeline.views import Views
 from focalis.core.records.filters import measure_noise_shape
 from focalis.core.records.window import Window
 
@@ -32,54 +35,62 @@ _INCOHERENT = "the strongest events do not fit coherently"
 _UNTESTED: dict[str, object] = {"reason": "no strong event has tested the fit", "coherent": True}
 
 
-def project_estimates(scene: Scene, chunker: Chunker, store: Store, redo: bool) -> Estimates:
-    """The stored estimates if the settings are the same, and if they rest on enough events or nothing is new."""
-    stretches = chunker.opening_stretches(_MOST_STRETCHES)
+def project_estimates(
+    scene: Scene, chunker: Chunker, store: Store, *, method: Literal["stack"] | None = None, redo: bool = False
+) -> Estimates:
+    """The stored estimates if the settings are the same, and if they rest on enough events or nothing is new.
+
+    Those for a named `method` are kept apart from those of `run`, which chooses its own.
+    """
+    name, stretches = method or "run", chunker.opening_stretches(_MOST_STRETCHES)
     settled, provisional = scene.digest, digest_of(scene.digest, *map(chunker.records_digest, stretches))
-    if not redo and store.estimate("run digest") in (f'"{settled}"', f'"{provisional}"'):
-        return Estimates.model_validate_json(store.estimate("run") or "")
+    kept = json.loads(store.estimate(name) or "{}")
+    if not redo and kept.get("digest") in (settled, provisional):
+        return Estimates.model_validate(kept["estimates"])
     candidates = []
     for stretch in stretches:
         scene.progress.step("Learning the noise and the pulse")
-        window = chunker.read(stretch)
-        candidates.append((estimate_from(scene, window), int(window.valid.sum())))
+        views = Views(scene, chunker.read(stretch))
+        candidates.append((_estimate_from(scene, views, method), int(views.window.valid.sum())))
         if candidates[-1][0].strong_events >= _ENOUGH_EVENTS:
             break
     estimates = max(candidates, key=lambda pair: (pair[0].strong_events, pair[1]))[0]
-    with store.transaction():
-        store.put_estimate("run", estimates.model_dump_json())
-        store.put_estimate("run digest", f'"{settled if estimates.strong_events >= _ENOUGH_EVENTS else provisional}"')
+    if estimates.method == "stack":
+        histograms = [one.onset_histogram for one, _ in candidates if one.onset_histogram]
+        estimates = estimates.model_copy(update={"onset_histogram": tuple(np.sum(histograms, axis=0).tolist())})
+    digest = settled if estimates.strong_events >= _ENOUGH_EVENTS else provisional
+    store.put_estimate(name, json.dumps({"digest": digest, "estimates": estimates.model_dump(mode="json")}))
     return estimates
 
 
-def estimate_from(scene: Scene, window: Window) -> Estimates:
-    estimates = _with_pulse(scene, window)
+def _estimate_from(scene: Scene, views: Views, method: str | None) -> Estimates:
+    estimates = noise_and_pulse(scene, views)
     search = scene.settings.search
-    asked = "bomp" if search.exhaustive and not search.method else search.method
+    asked = method or search.method or ("bomp" if search.exhaustive else None)
     if asked == "stack":
-        return _for_stack(scene, window, estimates, "as the settings ask", try_coherent=False)
+        return _for_stack(scene, views, estimates, "as asked", try_coherent=False)
     if asked is None and _mostly_unoriented(scene):
-        return _for_stack(scene, window, estimates, "most horizontals have no azimuth", try_coherent=False)
+        return _for_stack(scene, views, estimates, "most horizontals have no azimuth", try_coherent=False)
     plan = CoherentPlan(scene, scene.ray_greens(estimates), scene.grid)
-    if asked is None and (not plan.is_affordable or plan.operations_per_sample * window.length > _QUICK_TRIAL):
+    if asked is None and (not plan.is_affordable or plan.operations_per_sample * views.window.length > _QUICK_TRIAL):
         stacked = _for_stack(
             scene,
-            window,
+            views,
             estimates,
             f"a waveform scan would need {plan.node_count:,} nodes",
             try_coherent=True,
         )
         if not plan.is_affordable or (stacked.strong_events and not stacked.coherent):
             return stacked
-    best = _for_bomp(scene, window, estimates, plan)
+    best = _for_bomp(scene, views, estimates, plan)
     if scene.has_reflections and best.coherent and best.misfit_ratio > _WORTH_REFLECTIONS:
         # Ray theory overstates grazing reflections in layers that are thin for the wavelength: let the records judge.
         richer = estimates.model_copy(update={"reflections": True})
         if (plan := CoherentPlan(scene, scene.ray_greens(richer), scene.grid)).is_affordable:
-            best = min(best, _for_bomp(scene, window, richer, plan), key=lambda one: one.misfit_ratio)
+            best = min(best, _for_bomp(scene, views, richer, plan), key=lambda one: one.misfit_ratio)
     if asked or best.coherent:
         return best
-    stacked = _for_stack(scene, window, estimates, _INCOHERENT, try_coherent=False)
+    stacked = _for_stack(scene, views, estimates, _INCOHERENT, try_coherent=False)
     # What neither method takes for an event was a burst of noise.
     return (
         stacked
@@ -88,13 +99,13 @@ def estimate_from(scene: Scene, window: Window) -> Estimates:
     )
 
 
-def _with_pulse(scene: Scene, window: Window) -> Estimates:
-    shape = measure_noise_shape(window, scene.band_hz)
+def noise_and_pulse(scene: Scene, views: Views) -> Estimates:
+    shape = measure_noise_shape(views.window, scene.band_hz)
     estimates = first_guess(scene.settings, scene.band_hz).model_copy(update={"noise_shape": shape})
     if estimates.pulse_origin == "given":
         return estimates
     greens = scene.ray_greens(estimates)
-    if found := estimate_pulse(whitened(scene, window, greens), greens.wavelet, scene.band_hz):
+    if found := estimate_pulse(views.whitened(greens.wavelet), greens.wavelet, scene.band_hz):
         return estimates.model_copy(update={"pulse": found, "pulse_origin": "estimated"})
     return estimates
 
@@ -104,8 +115,8 @@ def _mostly_unoriented(scene: Scene) -> bool:
     return sum(not scene.records.axes[one.receiver, one.slot].any() for one in channels) > len(channels) / 3
 
 
-def _for_bomp(scene: Scene, window: Window, estimates: Estimates, plan: CoherentPlan) -> Estimates:
-    space, window = plan.space(), whitened(scene, window, plan.greens)
+def _for_bomp(scene: Scene, views: Views, estimates: Estimates, plan: CoherentPlan) -> Estimates:
+    space, window = plan.space(), views.whitened(plan.greens.wavelet)
     search = Search(space, Residual(window, plan.greens.wavelet), scene.progress)
     energy = search.coarse_energy(0, search.origin_count)
     peaks = separated_peaks(energy, _STRONG * plan.threshold, 2 * space.delays[1])
@@ -147,9 +158,9 @@ def _gain_from_timing(search: Search, window: Window, qualities: dict[int, Quali
     return float(np.median([one.energy / jittered.best_source(peak).explained for peak, one in qualities.items()]))
 
 
-def _for_stack(scene: Scene, window: Window, estimates: Estimates, reason: str, try_coherent: bool) -> Estimates:
+def _for_stack(scene: Scene, views: Views, estimates: Estimates, reason: str, try_coherent: bool) -> Estimates:
     """The noise's onsets are those left once the events are erased, and finding the events needs the noise."""
-    stack = stack_over(scene, stack_space(scene), window)
+    stack = stack_over(scene, stack_space(scene), views)
     detections = []
     for _ in range(3):
         detections += stack.run(stack.histogram(), scene.settings.search.false_alarms_per_hour)
@@ -163,7 +174,7 @@ def _for_stack(scene: Scene, window: Window, estimates: Estimates, reason: str, 
     if not (try_coherent and detections):
         return estimates
     greens = scene.ray_greens(estimates)
-    window = whitened(scene, window, greens)
+    window = views.whitened(greens.wavelet)
     residual = Residual(window, greens.wavelet)
     strongest = sorted(detections, key=lambda detection: -detection.over_threshold)[:_ENOUGH_EVENTS]
     fitted = [fit_near(scene, estimates, greens, window, residual, detection) for detection in strongest]

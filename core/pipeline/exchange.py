@@ -33,11 +33,8 @@ def read_events(project: ProjectLike, *, rejected: bool = False) -> list[Event]:
 
 def read_solutions(project: ProjectLike, event: str) -> list[Solution]:
     """Every solution that the named event has had, oldest first."""
-    path = open_project(project).catalog_path
-    with Store(path) as store:
-        if (event_id := store.id_of(event)) is None:
-            raise InputError(f"there is no event {event!r}", file=path)
-        return store.solutions(event_id)
+    with Store(open_project(project).catalog_path) as store:
+        return store.solutions(store.id_of(event))
 
 
 def export_catalog(project: ProjectLike, file: PathName, *, picks: PathName | None = None) -> int:
@@ -57,7 +54,7 @@ def export_catalog(project: ProjectLike, file: PathName, *, picks: PathName | No
     events = read_events(project)
     csv_tables.write_events(outputs[0], events, project.survey.geography)
     if picks is not None:
-        csv_tables.write_picks(outputs[1], events)
+        csv_tables.write_picks(outputs[1], {e.name: e.picks for e in events}, {e.name: e.solution for e in events})
     return len(events)
 
 

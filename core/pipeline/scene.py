@@ -2,9 +2,12 @@
 
 import hashlib
 from functools import cached_property
+from importlib.metadata import version
+from typing import Any
 
 import numpy as np
 
+from focalis.core.calibration.result import Calibration, calibrated_axes, calibrated_survey
 from focalis.core.detection import stack
 from focalis.core.greens.methods import greens_method, wavelet_for
 from focalis.core.greens.rays import RayGreens, RayTracer
@@ -20,25 +23,70 @@ _FARTHEST_M = 3e6  # flat layers mean nothing beyond this
 
 
 class Scene:
-    def __init__(self, project: Project, progress: Progress) -> None:
-        self.project, self.progress = project, progress
-        self.settings, self.survey = project.settings, project.survey
-        self.band_hz, self.grid = band_of(project), grid_of(project)
-        self.greens_method = greens_method(project)
-        self.records = Records(project, progress)
-        self.rate_hz = self.records.clock.rate_hz
-        self.tracer = RayTracer(project.survey)
-        refuse_grid_out_of_reach(project, self.records)
+    """The records are opened on first use, so that a step which needs none works without them."""
+
+    def __init__(self, project: Project, progress: Progress, calibration: Calibration | None = None) -> None:
+        self.project, self.progress, self.calibration = project, progress, calibration
+        self.settings, self.grid, self.greens_method = project.settings, grid_of(project), greens_method(project)
+        self.survey = calibrated_survey(project.survey, calibration) if calibration else project.survey
+        self.tracer = RayTracer(self.survey)
         self._paths = choose_paths(self.tracer, self.grid)
         self.has_reflections = self._paths.shape[2] > 1
         probes = self.tracer.arrivals(self.grid.sample(5), self._paths)
-        self._tstars_s = probes.tstar_s[..., :3]
+        self._tstars_s, self._usual_travel_s = probes.tstar_s[..., :3], float(np.median(probes.time_s[..., :3]))
         self.longest_travel_s = 1.05 * float(probes.time_s.max())
-        self.onset_width_s = stack.onset_width_s(self.band_hz, float(np.median(probes.time_s[..., :3])))
+
+    @cached_property
+    def records(self) -> Records:
+        records = Records(self.project, self.progress)
+        refuse_grid_out_of_reach(self.project, records)
+        if self.calibration:
+            records.axes = calibrated_axes(records.axes, records.present, self.calibration)
+        return records
+
+    @property
+    def band_hz(self) -> tuple[float, float]:
+        return band_of(self.project)
+
+    @property
+    def rate_hz(self) -> float:
+        return self.records.clock.rate_hz
+
+    @property
+    def onset_width_s(self) -> float:
+        return stack.onset_width_s(self.band_hz, self._usual_travel_s)
+
+    @cached_property
+    def steep(self) -> np.ndarray:
+        """The receivers that rays reach nearly vertically: those on the ground, or far above the grid."""
+        north_m, east_m, down_m = (self.grid.centre_m - self.survey.positions_m).T
+        return [receiver.surface for receiver in self.survey.receivers] | (
+            np.abs(down_m) > 2 * np.hypot(north_m, east_m)
+        )
+
+    def first_arrivals_s(self, position_m: np.ndarray) -> np.ndarray:
+        """(receiver, P or S) from anywhere, inside the grid or not."""
+        offsets_m = np.linalg.norm((self.survey.positions_m - position_m)[:, :2], axis=1)
+        times_s = [
+            self.tracer.first_arrivals_s(position_m[2:], number, offsets_m[number : number + 1])
+            for number in range(len(offsets_m))
+        ]
+        return np.reshape(times_s, (-1, 2)) + self.tracer.statics_s
+
+    def recorded_settings(self) -> dict[str, Any]:
+        """What every solution keeps of how it was made."""
+        return {
+            "focalis": version("focalis"),
+            "project": self.settings.model_dump(
+                mode="json", exclude={"survey": True, "limits": True, "records": {"paths"}}
+            ),
+            "greens": self.greens_method,
+            "calibrated": self.calibration is not None,
+        }
 
     def ray_greens(self, estimates: Estimates) -> RayGreens:
         """Green's functions as they appear in whitened records."""
-        pulse, whitener = estimates.pulse, Whitener(self.band_hz, estimates.noise_shape)
+        pulse, whitener = estimates.pulse, Whitener(self.band_hz, estimates.noise_shape, self.settings.records.filter)
         wavelet = wavelet_for(self.project, pulse, whitener, self.rate_hz, self._tstars_s)
         if not np.abs(wavelet.spectrum(np.array([self.band_hz[0]]))) > 1e-6 * np.abs(
             whitener(np.array(self.band_hz[0]))
@@ -59,9 +107,11 @@ class Scene:
     @cached_property
     def digest(self) -> str:
         """Changes with anything, bar the records themselves, that could change an answer."""
-        settings = self.settings.model_dump_json(exclude={"survey": True, "limits": True, "records": {"paths"}})
+        settings = self.recorded_settings()["project"]
         channels = sorted(map(repr, self.records.channels.values()))
-        return digest_of(settings, self.survey.receivers, self.survey.layers, channels, self.rate_hz)
+        return digest_of(
+            settings, self.survey.receivers, self.survey.layers, channels, self.records.axes.tolist(), self.rate_hz
+        )
 
 
 def refuse_grid_out_of_reach(project: Project, records: Records) -> None:

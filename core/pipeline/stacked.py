@@ -1,25 +1,24 @@
-"""The search that stacks onsets, for records whose waveforms the model cannot follow."""
+"""The searches that use onsets, for records whose waveforms the model cannot follow."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from focalis.core.catalog.event import Event, Solution
+from focalis.core.catalog.event import Solution
 from focalis.core.detection import stack
+from focalis.core.detection.coincidence import coincidences
 from focalis.core.detection.onsets import onset_functions
-from focalis.core.detection.solutions import location_of, picks_of
+from focalis.core.detection.solutions import solution_from
 from focalis.core.detection.stack import Detection, Stack, StackSpace
 from focalis.core.greens.rays import RayGreens
-from focalis.core.inversion.aligned import aligned_tensor
 from focalis.core.inversion.pursuit import Pursuit
 from focalis.core.inversion.residual import Residual
 from focalis.core.inversion.search import Search
 from focalis.core.inversion.solutions import COHERENT_FIT, solution_of
-from focalis.core.pipeline.coherent import CoherentPlan, whitened
+from focalis.core.pipeline.coherent import CoherentPlan
 from focalis.core.pipeline.estimates import Estimates
 from focalis.core.pipeline.scene import Scene
-from focalis.core.records.filters import causal_band_pass, filtered
+from focalis.core.pipeline.views import Views
 from focalis.core.records.window import Window
 from focalis.core.survey.grid import Grid
 
@@ -36,12 +35,8 @@ def stack_space(scene: Scene) -> StackSpace:
     return StackSpace(scene.travel_times, scene.grid, *lattice.cells(), scene.onset_width_s, scene.rate_hz)
 
 
-def stack_over(scene: Scene, space: StackSpace, window: Window) -> Stack:
-    towards_m = scene.grid.centre_m - scene.survey.positions_m
-    on_ground = [receiver.surface for receiver in scene.survey.receivers]
-    steep = on_ground | (np.abs(towards_m[:, 2]) > 2 * np.hypot(towards_m[:, 0], towards_m[:, 1]))
-    window = filtered(window, partial(causal_band_pass, scene.band_hz), scene.band_hz[0])
-    return Stack(space, onset_functions(window, steep, space.width_s), scene.progress)
+def stack_over(scene: Scene, space: StackSpace, views: Views) -> Stack:
+    return Stack(space, onset_functions(views.causal, scene.steep, space.width_s), scene.progress)
 
 
 def fit_near(
@@ -81,40 +76,28 @@ class StackedSearch:
         }
         self.time_resolution_s = 2 * scene.onset_width_s
 
-    def events_in(self, window: Window, origins: range) -> list[Event]:
-        scene, estimates = self._scene, self._estimates
-        rate = scene.settings.search.false_alarms_per_hour
-        detections = stack_over(scene, self._space, window).run(estimates.onset_histogram, rate)
-        detections = [found for found in detections if round(found.origin_s * window.rate_hz) in origins]
-        if not detections:
-            return []
-        window = whitened(scene, window, self._greens)
-        residual = Residual(window, self._greens.wavelet)
+    def solutions_in(self, views: Views, origins: range) -> list[Solution]:
+        scene, estimates, wavelet = self._scene, self._estimates, self._greens.wavelet
+        detections = [found for found in self._detections(views) if round(found.origin_s * scene.rate_hz) in origins]
+        residual = Residual(views.whitened(wavelet), wavelet) if estimates.coherent and detections else None
         return [
-            Event(
-                name="",
-                solution=(estimates.coherent and fit_near(scene, estimates, self._greens, window, residual, detection))
-                or self._solution_of(detection, window, residual),
-                picks=picks_of(detection, self._space, scene.survey, window),
-            )
+            (residual and fit_near(scene, estimates, self._greens, views.window, residual, detection))
+            or solution_from(detection, self._space, scene.survey, views.window)
             for detection in detections
         ]
 
-    def _solution_of(self, detection: Detection, window: Window, residual: Residual) -> Solution:
-        scene = self._scene
-        fields = location_of(detection, self._space, scene.survey, window)
-        remarks = fields.pop("remarks")
-        if fields["east_m"] is not None:
-            times_s = np.where(np.isnan(detection.onsets_s), detection.expected_s, detection.onsets_s)
-            constraint, calibrated = scene.settings.source.constraint, scene.records.calibrated
-            fields |= aligned_tensor(
-                self._greens,
-                residual,
-                detection.position_m,
-                times_s,
-                scene.onset_width_s,
-                constraint,
-                calibrated,
-            )
-            remarks += fields.pop("remarks")
-        return Solution(**fields, method="stack", remarks=tuple(remarks))
+    def _detections(self, views: Views) -> list[Detection]:
+        rate = self._scene.settings.search.false_alarms_per_hour
+        return stack_over(self._scene, self._space, views).run(self._estimates.onset_histogram, rate)
+
+
+class TriggeredSearch(StackedSearch):
+    """Coincident STA/LTA triggers detect. The stack only tells which onsets belong together, for a first location."""
+
+    def _detections(self, views: Views) -> list[Detection]:
+        scene, space = self._scene, self._space
+        onsets = onset_functions(views.causal, np.zeros_like(scene.steep), space.width_s)
+        moveout = int(np.ptp(space.coarse_delays, axis=1).max()) * space.decimation + space.width
+        starts = coincidences(onsets, moveout, scene.rate_hz, scene.settings.search.false_alarms_per_hour)
+        spans = [range(start - space.longest, start + moveout) for start in starts]
+        return stack_over(scene, space, views).best_within(spans, self._estimates.onset_histogram)

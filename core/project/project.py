@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from focalis.core.errors import InputError
-from focalis.core.files import PathName
+from focalis.core.files import PathName, refuse_same_file
 from focalis.core.project.settings import Settings, SurveySettings
 from focalis.core.project.settings_file import read_settings
 from focalis.core.project.survey_tables import (
@@ -112,8 +112,5 @@ def record_paths(project: Project) -> list[Path]:
 
 
 def refuse_to_replace_input(project: Project, output: Path, *other_inputs: Path) -> None:
-    if not output.exists():
-        return
     own = [project.folder / SETTINGS_NAME, project.catalog_path, *table_paths(project)]
-    if any(path.exists() and output.samefile(path) for path in (*own, *record_paths(project), *other_inputs)):
-        raise InputError("this is an input, and is never replaced", file=output, cure="Choose another name")
+    refuse_same_file(output, *own, *other_inputs, *(record_paths(project) if output.exists() else ()))

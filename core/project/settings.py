@@ -9,6 +9,9 @@ from focalis.core.source.pulse import Pulse
 FORMAT = 1
 
 Quantity = Literal["displacement", "velocity", "acceleration"]
+FilterKind = Literal["butterworth", "trapezoid"]
+OnsetMethod = Literal["aic", "stalta", "blocky"]
+Misfit = Literal["l1", "l2"]
 Constraint = Literal["full", "deviatoric", "double-couple"]
 
 
@@ -59,6 +62,11 @@ class RecordsSettings(Section):
         None, gt=0, description="Counts for one SI unit. Without it, Mw is empty and tensors have unit norm."
     )
     band_hz: Band | None = Field(None, description="The band that holds the events. `run` needs it.")
+    filter: FilterKind = Field(
+        "butterworth",
+        description="The band-pass for fitting waveforms. Onsets are always read through a causal Butterworth.",
+    )
+    remove_hum: bool = Field(True, description="Subtract mains hum and its harmonics where they are found.")
 
 
 class GridSettings(Section):
@@ -109,6 +117,11 @@ class SearchSettings(Section):
     )
 
 
+class PickingSettings(Section):
+    onset: OnsetMethod = Field("aic", description="How an onset is read where the waveforms do not fit.")
+    misfit: Misfit = Field("l1", description="For locating from picks. L1 forgives a wrong pick.")
+
+
 class LimitsSettings(Section):
     memory_gb: float = Field(4.0, gt=0, description="The most that the tables of one step may take.")
 
@@ -121,4 +134,5 @@ class Settings(Section):
     greens: GreensSettings = GreensSettings()
     source: SourceSettings = SourceSettings()
     search: SearchSettings = SearchSettings()
+    picking: PickingSettings = PickingSettings()
     limits: LimitsSettings = LimitsSettings()

@@ -82,7 +82,9 @@ def plan_channels(names: Iterable[str], receivers: Sequence[Receiver], mapped: S
     """Assign the recorded channels: those in the map as it says, and the rest by station and last letter."""
     names = set(names)
     plan = ChannelPlan({channel.name: channel for channel in mapped if channel.name in names})
-    _warn(plan, "In the channel map but not in the records", (c.name for c in mapped if c.name not in names))
+    plan.warnings += listing(
+        "In the channel map but not in the records", (c.name for c in mapped if c.name not in names)
+    )
     numbers = {receiver.name.upper(): number for number, receiver in enumerate(receivers)}
     numbers |= {receiver.name: number for number, receiver in enumerate(receivers)}
     sets: dict[int, dict[str, list[Channel]]] = {}
@@ -105,24 +107,16 @@ def plan_channels(names: Iterable[str], receivers: Sequence[Receiver], mapped: S
                     guessed_vertical.append(receivers[number].name)
     with_records = {number for number, _ in taken}
     unused = (name for name in names - plan.channels.keys() if (name.split(".")[1] or "(no name)") not in unplaced)
-    unoriented = (
-        receivers[c.receiver].name
-        for c in plan.channels.values()
-        if not direction_of(c.component, receivers[c.receiver]).any()
-    )
-    _warn(plan, "Stations with no position are left out", unplaced)
-    _warn(
-        plan,
+    plan.warnings += listing("Stations with no position are left out", unplaced)
+    plan.warnings += listing(
         "Receivers with no records are left out",
         (r.name for n, r in enumerate(receivers) if n not in with_records),
     )
-    _warn(plan, "Channels beyond a receiver's three are left out", unused)
-    _warn(
-        plan,
+    plan.warnings += listing("Channels beyond a receiver's three are left out", unused)
+    plan.warnings += listing(
         "Of channels 1, 2 and 3 the third was taken as vertical; a channel map overrides that",
         guessed_vertical,
     )
-    _warn(plan, "Horizontals of unknown azimuth serve for arrival times only", unoriented)
     return plan
 
 
@@ -130,7 +124,8 @@ def _merit(channels: list[Channel]) -> tuple[bool, int]:
     return {"N", "E"} <= {channel.component for channel in channels}, len(channels)
 
 
-def _warn(plan: ChannelPlan, message: str, names: Iterable[str]) -> None:
-    if listed := sorted(set(names)):
-        more = f" and {len(listed) - 20} more" if len(listed) > 20 else ""
-        plan.warnings.append(f"{message}: {', '.join(listed[:20])}{more}.")
+def listing(message: str, names: Iterable[str]) -> list[str]:
+    """One warning that lists the names, or none if there are none."""
+    listed = sorted(set(names))
+    more = f" and {len(listed) - 20} more" if len(listed) > 20 else ""
+    return [f"{message}: {', '.join(listed[:20])}{more}."] if listed else []

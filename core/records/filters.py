@@ -2,11 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import fft
 
 from focalis.core.arrays import robust_sigma, true_runs
+from focalis.core.errors import InputError
+from focalis.core.project.settings import FilterKind
 from focalis.core.records.window import Window
 from focalis.core.threads import map_threads, thread_count
 
@@ -21,17 +24,35 @@ def causal_band_pass(band_hz: tuple[float, float], frequency_hz: np.ndarray) -> 
     return np.prod(s / (s - band_hz[0] * _POLES) / (s / band_hz[1] - _POLES), axis=-1)
 
 
+def trapezoid(band_hz: tuple[float, float], frequency_hz: np.ndarray) -> np.ndarray:
+    """Flat over the band, and falling straight to zero at half its bottom and at a quarter above its top."""
+    return np.interp(frequency_hz, [band_hz[0] / 2, *band_hz, 1.25 * band_hz[1]], [0, 1, 1, 0])
+
+
+def usable_band(
+    band_hz: tuple[float, float] | None, rate_hz: float, usual_hz: tuple[float, float]
+) -> tuple[float, float]:
+    if band_hz is None:
+        return usual_hz
+    if not 1e-5 * rate_hz < band_hz[0] < band_hz[1] <= rate_hz / 2:
+        cause = f"{band_hz[0]:g} to {band_hz[1]:g} Hz is no band for records at {rate_hz:g} Hz"
+        raise InputError(cause, cure=f"Give two rising frequencies between {1e-5 * rate_hz:g} and {rate_hz / 2:g} Hz")
+    return band_hz[0], band_hz[1]
+
+
 @dataclass(frozen=True)
 class Whitener:
     """A zero-phase band-pass that also flattens `noise_shape`, amplitudes at even steps of log frequency."""
 
     band_hz: tuple[float, float]
     noise_shape: tuple[float, ...] = (1.0, 1.0)
+    kind: FilterKind = "butterworth"
 
     def __call__(self, frequency_hz: np.ndarray) -> np.ndarray:
         knots = np.log(np.geomspace(*self.band_hz, len(self.noise_shape)))
         level = np.interp(np.log(np.maximum(frequency_hz, 1e-30)), knots, np.log(self.noise_shape))
-        return np.abs(causal_band_pass(self.band_hz, frequency_hz)) * np.exp(-level)
+        band_pass = trapezoid if self.kind == "trapezoid" else causal_band_pass
+        return np.abs(band_pass(self.band_hz, frequency_hz)) * np.exp(-level)
 
 
 def measure_noise_shape(window: Window, band_hz: tuple[float, float]) -> tuple[float, ...]:
@@ -86,6 +107,11 @@ def filtered(window: Window, response: Callable[[np.ndarray], np.ndarray], lowes
     spectra *= response(fft.rfftfreq(size, 1 / window.rate_hz)).astype(np.complex64)
     samples = fft.irfft(spectra, size, workers=thread_count())[..., : window.length] * valid
     return replace(window, samples=samples, valid=valid)
+
+
+def causally_filtered(window: Window, band_hz: tuple[float, float]) -> Window:
+    """Nothing arrives early, so onsets can be read."""
+    return filtered(window, partial(causal_band_pass, band_hz), band_hz[0])
 
 
 def _bridge(samples: np.ndarray, valid: np.ndarray, bridged: np.ndarray, longest_flat: int) -> None:

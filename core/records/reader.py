@@ -11,10 +11,10 @@ import numpy as np
 from focalis.core.errors import InputError
 from focalis.core.progress import Progress
 from focalis.core.project.project import Project, record_paths, setting_error
-from focalis.core.records.channels import Channel, direction_of, plan_channels, read_channel_map
+from focalis.core.records.channels import Channel, direction_of, listing, plan_channels, read_channel_map
 from focalis.core.records.formats import Trace, read_traces
 from focalis.core.records.index import Entry, Span, covered_spans, index_files
-from focalis.core.records.resample import HALF_WIDTH, lay_on_clock
+from focalis.core.records.resample import HALF_WIDTH, empty_window, lay_on_clock
 from focalis.core.records.window import Clock, Window
 from focalis.core.threads import map_threads
 
@@ -23,7 +23,7 @@ _SAMPLES_PER_SHORTEST_PERIOD = 4
 
 
 class Records:
-    """Indexes the files once. `warnings` says what was left out or guessed."""
+    """Indexes the files once."""
 
     def __init__(self, project: Project, progress: Progress) -> None:
         self._project, self._progress = project, progress
@@ -37,9 +37,9 @@ class Records:
         entries, too_slow = self._fast_enough(entries)
         plan = plan_channels({entry.channel for entry in entries}, receivers, mapped)
         self.channels: dict[str, Channel] = plan.channels
-        self.warnings = plan.warnings
+        self._warnings = plan.warnings
         if too_slow:
-            self.warnings.append(f"Channels sampled too slowly for the band are left out: {', '.join(too_slow)}.")
+            self._warnings.append(f"Channels sampled too slowly for the band are left out: {', '.join(too_slow)}.")
         self.entries = [entry for entry in entries if entry.channel in self.channels]
         if not self.entries:
             found = ", ".join(sorted({entry.channel for entry in entries})[:4])
@@ -107,6 +107,25 @@ class Records:
             axes[channel.receiver, channel.slot] = direction_of(channel.component, receivers[channel.receiver])
         return axes
 
+    @cached_property
+    def names(self) -> np.ndarray:
+        """The name of each (receiver, channel), or an empty one where it has no records."""
+        names = np.full(self.axes.shape[:2], "", object)
+        for name, channel in self.channels.items():
+            names[channel.receiver, channel.slot] = name
+        return names
+
+    @property
+    def present(self) -> np.ndarray:
+        return self.names.astype(bool)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What was left out or guessed."""
+        receivers = self._project.survey.receivers
+        unoriented = [receivers[number].name for number in np.nonzero(self.present & ~self.axes.any(axis=-1))[0]]
+        return self._warnings + listing("Horizontals of unknown azimuth serve for arrival times only", unoriented)
+
     def entries_between(self, start: datetime, end: datetime) -> list[Entry]:
         return [entry for entry in self.entries if entry.start < end and entry.end > start]
 
@@ -121,14 +140,13 @@ class Records:
             for trace in self._traces_in(path, between):
                 if (name := self._name_of(trace)) in self.channels:
                     traces[name].append(trace)
-        shape = (len(self.axes), 3, length)
-        window = Window(np.zeros(shape, np.float32), np.zeros(shape, bool), self.axes, clock, first_sample)
+        window = empty_window(self.axes, clock, first_sample, length)
 
         def fill(name: str) -> None:
             channel = self.channels[name]
-            samples, valid = (array[channel.receiver, channel.slot] for array in (window.samples, window.valid))
-            lay_on_clock(traces[name], clock, first_sample, samples, valid, despike)
-            samples *= channel.polarity / (channel.gain or self._project.settings.records.gain or 1.0)
+            lay_on_clock(traces[name], window, (channel.receiver, channel.slot), despike)
+            gain = channel.gain or self._project.settings.records.gain or 1.0
+            window.samples[channel.receiver, channel.slot] *= channel.polarity / gain
 
         map_threads(fill, traces)
         return window

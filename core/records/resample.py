@@ -10,12 +10,13 @@ import numpy as np
 
 from focalis.core.arrays import robust_sigma, true_runs
 from focalis.core.records.formats import Trace
-from focalis.core.records.window import Clock
+from focalis.core.records.window import Clock, Window
 from focalis.kernels import samples as kernels
 
 HALF_WIDTH = 16  # of the interpolating filter, in samples of the slower clock
 
 _SAME_INSTANT = 0.01  # of a sample
+_CLIPPED_SAMPLES = 4
 _JITTER = 0.1  # of a sample: time stamps are rounded, so traces this close to abutting do abut
 
 
@@ -27,23 +28,30 @@ class _Run:
     samples: np.ndarray
 
 
-def lay_on_clock(
-    traces: Sequence[Trace], clock: Clock, first: int, samples: np.ndarray, valid: np.ndarray, despike: bool
-) -> None:
-    """Fill `samples` and `valid`, whose first sample is the clock's `first`. Where traces overlap, the earlier wins."""
+def empty_window(axes: np.ndarray, clock: Clock, first_sample: int, length: int) -> Window:
+    shape = (len(axes), 3, length)
+    return Window(np.zeros(shape, np.float32), np.zeros(shape, bool), axes, clock, first_sample, np.zeros(shape, bool))
+
+
+def lay_on_clock(traces: Sequence[Trace], window: Window, channel: tuple[int, int], clean: bool) -> None:
+    """Fill one channel of an empty window, without its spikes if `clean`. Where traces overlap, the earlier wins."""
+    clock, first, samples, valid = window.clock, window.first_sample, window.samples[channel], window.valid[channel]
     offset = None
     for run in _unbroken_runs(traces):
         if offset is None:
             offset = float(np.median(run.samples[:: 1 + len(run.samples) // 1000]))
         values = run.samples - offset
-        if despike:
-            kernels.remove_spikes(values, robust_sigma(np.diff(values, 2)) / 2)
+        if clean:
+            despike(values)
         step = run.rate_hz / clock.rate_hz
         place = float(clock.place_of(run.start) - first) + run.offset / step
         begin = max(0, math.ceil(place - _SAME_INSTANT))
         end = min(len(samples), math.floor(place + (len(values) - 1) / step + _SAME_INSTANT) + 1)
         if end <= begin:
             continue
+        if window.clipped is not None:
+            clipped = np.rint(place + _clipped_samples(values) / step).astype(int)
+            window.clipped[channel][clipped[(clipped >= 0) & (clipped < len(samples))]] = True
         if abs(place - round(place)) + abs(step - 1) * len(values) < _SAME_INSTANT:
             values = values[begin - round(place) : end - round(place)]
         else:
@@ -51,6 +59,20 @@ def lay_on_clock(
             values = kernels.resample(values, (begin - place) * step, step, end - begin, _windowed_sinc(), width)
         np.copyto(samples[begin:end], values, where=~valid[begin:end], casting="same_kind")
         valid[begin:end] = True
+
+
+def _clipped_samples(samples: np.ndarray) -> np.ndarray:
+    """Where a channel rests on its greatest or least value, or meets it again and again, far above its noise."""
+    clipped = np.zeros(len(samples), bool)
+    for limit in (samples.max(), samples.min()):
+        resting = samples == limit
+        if _CLIPPED_SAMPLES <= resting.sum() < len(samples) / 4 and abs(limit) > max(8 * robust_sigma(samples), 1e-30):
+            clipped |= resting
+    return np.flatnonzero(clipped)
+
+
+def despike(samples: np.ndarray) -> None:
+    kernels.remove_spikes(samples, robust_sigma(np.diff(samples, 2)) / 2)
 
 
 @cache

@@ -1,9 +1,11 @@
 """A stretch of records on one clock."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -39,7 +41,7 @@ class Window:
 
     A receiver's channels are its two horizontals and its vertical, as recorded. `axes` gives each one's
     direction as (north, east, down), or zeros where that is not known. `samples` is float32, in SI units where
-    the gain is known, and zero where `valid` is false.
+    the gain is known, and zero where `valid` is false. `clipped` flags the samples at which the recorder was at its limit.
     """
 
     samples: np.ndarray
@@ -47,6 +49,7 @@ class Window:
     axes: np.ndarray
     clock: Clock
     first_sample: int
+    clipped: np.ndarray | None = None
 
     @property
     def rate_hz(self) -> float:
@@ -66,3 +69,16 @@ class Window:
 
     def seconds_at(self, time: datetime) -> float:
         return float(self.clock.place_of(time) - self.first_sample) / self.rate_hz
+
+
+def end_to_end(windows: Sequence[Window]) -> tuple[Window, np.ndarray]:
+    """One window of several, with a gap of one sample between them, and the second at which each starts in it."""
+
+    def joined(arrays: Sequence[np.ndarray | None]) -> np.ndarray:
+        return np.concatenate([np.pad(one, ((0, 0), (0, 0), (0, 1))) for one in arrays if one is not None], axis=-1)
+
+    fields: dict[str, Any] = {
+        name: joined([getattr(one, name) for one in windows]) for name in ("samples", "valid", "clipped")
+    }
+    starts = np.cumsum([0] + [one.length + 1 for one in windows[:-1]])
+    return replace(windows[0], **fields), starts / windows[0].rate_hz

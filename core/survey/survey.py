@@ -15,7 +15,10 @@ from focalis.core.survey.layers import Layer
 
 @dataclass(frozen=True)
 class Receiver:
-    """A sensor's place. `azimuth_deg` is that of channel 1, and `surface` says that it is on the ground."""
+    """A sensor's place. `azimuth_deg` is that of channel 1, and `surface` says that it is on the ground.
+
+    `statics_s` are delays of P and S that a calibration found.
+    """
 
     name: str
     east_m: float
@@ -24,6 +27,7 @@ class Receiver:
     well: str | None = None
     azimuth_deg: float | None = None
     surface: bool = False
+    statics_s: tuple[float, float] = (0.0, 0.0)
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,10 @@
 from focalis import core
 from focalis.core.inversion.residual import Residual
 from focalis.core.inversion.search import Search
-from focalis.core.pipeline.coherent import CoherentPlan, whitened
+from focalis.core.pipeline.coherent import CoherentPlan
 from focalis.core.pipeline.estimates import first_guess
 from focalis.core.pipeline.scene import Scene
+from focalis.core.pipeline.views import Views
 
 
 def search_in(folder):
@@ -11,5 +12,5 @@ def search_in(folder):
     scene = Scene(core.open_project(folder), core.Progress())
     first, last = map(scene.records.clock.sample_at, scene.records.spans[0])
     plan = CoherentPlan(scene, scene.ray_greens(first_guess(scene.settings, scene.band_hz)), scene.grid)
-    window = whitened(scene, scene.records.read(first - 500, last - first + 1500), plan.greens)
+    window = Views(scene, scene.records.read(first - 500, last - first + 1500)).whitened(plan.greens.wavelet)
     return Search(plan.space(), Residual(window, plan.greens.wavelet), scene.progress), window, plan

@@ -1,0 +1,1 @@
+"""Orientations, velocities and statics from shots."""

@@ -1,0 +1,75 @@
+"""Putting the fits together as a calibration."""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+
+import numpy as np
+
+from focalis.core.calibration.orientations import Orientation
+from focalis.core.calibration.result import (
+    THOMSEN,
+    CalibratedLayer,
+    CalibratedSensor,
+    CalibratedShot,
+    Calibration,
+    changed_survey,
+)
+from focalis.core.calibration.velocities import VelocityFit
+from focalis.core.survey.survey import Shot, Survey
+
+_ALTERNATIVES = 16
+
+
+def calibration_of(
+    survey: Survey,
+    fired: Mapping[Shot, datetime],
+    velocities: VelocityFit,
+    residuals_before_s: np.ndarray,
+    orientations: Sequence[Orientation],
+    common_error_deg: float,
+) -> Calibration:
+    changed, count = changed_survey(survey, velocities.changes), len(survey.layers)
+    speed_errors, anisotropy_errors, static_errors_s = np.split(
+        np.sqrt(np.diag(velocities.covariance)), [2 * count, 2 * count + 3]
+    )
+    arrivals = np.isfinite(velocities.residuals_s).sum(axis=(1, 2))
+    draws = np.random.default_rng(0).multivariate_normal(
+        0 * velocities.changes, velocities.covariance, _ALTERNATIVES, method="eigh", check_valid="ignore"
+    )
+    return Calibration(
+        shots=tuple(
+            CalibratedShot(name=shot.name, origin_time=time, arrivals=n)
+            for (shot, time), n in zip(fired.items(), arrivals.tolist(), strict=True)
+        ),
+        missing_shots=tuple(shot.name for shot in survey.shots if shot not in fired),
+        sensors=tuple(
+            CalibratedSensor(
+                name=receiver.name,
+                azimuth_deg=found.azimuth_deg if found.has_azimuth else None,
+                azimuth_error_deg=round(float(np.hypot(found.error_deg, common_error_deg)), 2)
+                if found.has_azimuth
+                else None,
+                handedness=found.handedness,
+                vertical_polarity=found.vertical_polarity,
+                static_p_s=receiver.statics_s[0],
+                static_s_s=receiver.statics_s[1],
+                static_error_s=max(errors_s),
+            )
+            for receiver, found, errors_s in zip(
+                changed.receivers, orientations, static_errors_s.reshape(-1, 2), strict=True
+            )
+        ),
+        layers=tuple(
+            CalibratedLayer(
+                **{name: getattr(layer, name) for name in ("top_m", "vp_m_s", "vs_m_s", *THOMSEN)},
+                vp_error_m_s=layer.vp_m_s * errors[0],
+                vs_error_m_s=layer.vs_m_s * errors[1],
+                anisotropy_errors=tuple(anisotropy_errors) if velocities.anisotropic else None,
+            )
+            for layer, errors in zip(changed.layers, speed_errors.reshape(-1, 2), strict=True)
+        ),
+        residual_before_s=float(np.sqrt(np.nanmean(residuals_before_s**2))),
+        residual_after_s=float(np.sqrt(np.nanmean(velocities.residuals_s**2))),
+        common_azimuth_error_deg=common_error_deg,
+        alternatives=tuple(map(tuple, draws.tolist())),
+    )

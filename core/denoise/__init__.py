@@ -1,0 +1,1 @@
+"""The sparse time-frequency transform of Vera Rodriguez, Bonar and Sacchi (2012)."""

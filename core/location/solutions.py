@@ -1,0 +1,50 @@
+"""From a location to a solution's fields, and back to a position."""
+
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+
+from focalis.core.catalog.event import Solution, location_fields, position_of
+from focalis.core.location.locator import Location
+from focalis.core.location.observations import Observations
+from focalis.core.survey.grid import Grid
+from focalis.core.survey.survey import Survey
+from focalis.core.survey.uncertainty import EDGE_REMARK
+
+_SAME_LINE = 0.01  # receivers this close in plan, as a share of the distance, see no azimuth by times
+_NO_AZIMUTH = "times alone give no azimuth from one well"
+
+
+def fields_of(location: Location, seen: Observations, survey: Survey, grid: Grid) -> dict[str, Any]:
+    fields = location_fields(location.position_m, location.covariance) | {
+        "origin_time": seen.zero + timedelta(seconds=location.origin_s),
+        "method": "picks",
+        "residuals_s": {
+            (pick.receiver, pick.phase): round(residual_s, 7)
+            for pick, residual_s in zip(seen.picks, location.residuals_s.tolist(), strict=True)
+        },
+        "residual_rms_s": float(np.sqrt((location.residuals_s**2).mean())),
+        "remarks": (EDGE_REMARK,) if grid.on_edge(location.position_m) else (),
+    }
+    return fields if len(seen.lines) else without_unseen_azimuth(fields, survey.positions_m[seen.columns // 2])
+
+
+def without_unseen_azimuth(fields: dict[str, Any], receivers_m: np.ndarray) -> dict[str, Any]:
+    """From one vertical well, times give only the depth and the distance."""
+    plan_m = receivers_m[:, :2]
+    distance_m = float(np.linalg.norm(plan_m.mean(axis=0) - [fields["north_m"], fields["east_m"]]))
+    if np.ptp(plan_m, axis=0).max() >= _SAME_LINE * distance_m:
+        return fields
+    unknown = dict.fromkeys(("east_m", "north_m", "sigma_east_m", "sigma_north_m", "covariance"))
+    return fields | unknown | {"well_distance_m": distance_m, "remarks": (_NO_AZIMUTH,)}
+
+
+def stand_in_position(solution: Solution, survey: Survey, grid: Grid) -> np.ndarray | None:
+    """The position, or with no azimuth one that has the same travel times. None if even those are unknown."""
+    position_m = position_of(solution)
+    if solution.well_distance_m is not None and np.isnan(position_m[:2]).any():
+        well_m = survey.positions_m[:, :2].mean(axis=0)
+        angle = np.arctan2(*(grid.centre_m[:2] - well_m)[::-1])
+        position_m[:2] = well_m + solution.well_distance_m * np.array([np.cos(angle), np.sin(angle)])
+    return None if np.isnan(position_m).any() else position_m

@@ -1,0 +1,1 @@
+"""Arrival times, polarities and polarisations."""

@@ -1,0 +1,134 @@
+"""The steps that go over the events which the catalogue already has."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from focalis.core.catalog.event import Event, manual_picks
+from focalis.core.catalog.store import Store
+from focalis.core.errors import InputError
+from focalis.core.location.locator import FEWEST_PICKS
+from focalis.core.pipeline.calibrate import calibrated_scene
+from focalis.core.pipeline.chunks import Chunker
+from focalis.core.pipeline.estimation import project_estimates
+from focalis.core.pipeline.event_steps import EventSteps
+from focalis.core.pipeline.locating import Locating
+from focalis.core.pipeline.scene import Scene
+from focalis.core.pipeline.views import Views
+from focalis.core.progress import Progress
+from focalis.core.project.project import ProjectLike, open_project
+from focalis.core.project.settings import Misfit
+from focalis.core.survey.grid import mesh
+from focalis.core.threads import one_blas_thread
+
+_MAP_NODES = 31
+
+
+@dataclass(frozen=True, kw_only=True)
+class StepSummary:
+    """How many events a step did, and the names of those that it had to leave as they were."""
+
+    done: int
+    skipped: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LocationDensity:
+    """`probability` (north, east, depth) of the nodes along those axes, which sums to 1."""
+
+    north_m: np.ndarray
+    east_m: np.ndarray
+    depth_m: np.ndarray
+    probability: np.ndarray
+
+
+def _live_events(store: Store) -> list[Event]:
+    return [event for event in store.events() if event.status != "rejected"]
+
+
+def _with_records(
+    scene: Scene, chunker: Chunker, events: Sequence[Event], label: str
+) -> Iterator[tuple[Views | None, Event]]:
+    """Each event, in order of time, with the records round it if there are any."""
+    chunks = {chunk.own.start // chunker.length: chunk for chunk in chunker.chunks()}
+    number, views = None, None
+    for done, event in enumerate(events):
+        scene.progress.step(label, done, len(events))
+        sample = scene.records.clock.sample_at(event.solution.origin_time)
+        if sample // chunker.length != number:
+            number = sample // chunker.length
+            views = Views(scene, chunker.read(chunks[number])) if number in chunks else None
+        yield (views if number in chunks and sample in chunks[number].searched else None), event
+
+
+@one_blas_thread
+def pick_events(project: ProjectLike, *, progress: Progress | None = None) -> StepSummary:
+    """Pick every event that is not rejected, near the times that its solution predicts. Analysts' picks stay."""
+    scene = calibrated_scene(open_project(project), progress or Progress())
+    chunker, skipped = Chunker(scene), []
+    with Store(scene.project.catalog_path, create=True) as store:
+        events = _live_events(store)
+        steps = EventSteps(scene, project_estimates(scene, chunker, store)) if events else None
+        for views, event in _with_records(scene, chunker, events, "Picking"):
+            if views and steps and (picks := steps.pick(views, event.solution, manual_picks(event.picks))[0]):
+                store.replace_automatic_picks(store.id_of(event.name), picks)
+            else:
+                skipped.append(event.name)
+    return StepSummary(done=len(events) - len(skipped), skipped=tuple(skipped))
+
+
+@one_blas_thread
+def locate_events(
+    project: ProjectLike,
+    *,
+    method: Literal["picks"] = "picks",
+    misfit: Misfit | None = None,
+    progress: Progress | None = None,
+) -> StepSummary:
+    """Locate every event that is not rejected again, and add that as its preferred solution.
+
+    `misfit` is "l1" or "l2", by default the project's. Where there are records, the tensor and the size are
+    solved again too.
+    """
+    if method != "picks" or misfit not in (None, "l1", "l2"):
+        raise InputError('the method must be "picks", and the misfit "l1" or "l2"')
+    scene = calibrated_scene(open_project(project), progress or Progress())
+    locating, skipped = Locating(scene, misfit), []
+    settings = scene.recorded_settings() | {"misfit": locating.misfit}
+    with Store(scene.project.catalog_path, create=True) as store:
+        events = _live_events(store)
+        pairs: Iterator[tuple[Views | None, Event]] = ((None, event) for event in events)
+        if events and scene.settings.records.paths:
+            chunker = Chunker(scene)
+            steps = EventSteps(scene, project_estimates(scene, chunker, store))
+            pairs = _with_records(scene, chunker, events, "Locating")
+        for views, event in pairs:
+            scene.progress.check()
+            if (found := locating.fit(event.picks)) is None:
+                skipped.append(event.name)
+                continue
+            solution = locating.finished(replace(locating.solution_of(*found), settings=settings), event.picks)
+            store.solve_again(
+                store.id_of(event.name), steps.with_source(views, solution, event.picks) if views else solution
+            )
+    return StepSummary(done=len(events) - len(skipped), skipped=tuple(skipped))
+
+
+def location_density(project: ProjectLike, event: str, *, misfit: Misfit | None = None) -> LocationDensity:
+    """The probability density of the named event's position, given its picks, to four deviations on each side."""
+    scene = calibrated_scene(open_project(project), Progress())
+    locating = Locating(scene, misfit)
+    with Store(scene.project.catalog_path) as store:
+        picks = store.picks(store.id_of(event))
+    if (found := locating.fit(picks)) is None:
+        raise InputError(f"event {event!r} has fewer than {FEWEST_PICKS} picks", cure="Pick it first")
+    seen, location = found
+    half_m = 4 * np.sqrt(np.diag(location.covariance)[:3])
+    low_m, high_m = scene.grid.clip(location.position_m + np.array([-half_m, half_m]))
+    north_m, east_m, depth_m = np.linspace(low_m, high_m, _MAP_NODES).T
+    probability = locating.locator.density(seen, location, mesh(north_m, east_m, depth_m))
+    return LocationDensity(
+        north_m=north_m, east_m=east_m, depth_m=depth_m, probability=probability.reshape((_MAP_NODES,) * 3)
+    )

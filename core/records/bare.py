@@ -1,0 +1,74 @@
+"""A file of triggered records, with no project to say where the receivers are."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from focalis.core.errors import InputError
+from focalis.core.records.channels import direction_of, plan_channels
+from focalis.core.records.formats import Trace, read_traces
+from focalis.core.records.resample import empty_window, lay_on_clock
+from focalis.core.records.window import Clock, Window
+from focalis.core.survey.survey import Receiver
+
+MAX_FILE_BYTES = 1e9
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """All that was recorded in one stretch of time. `channels` (receiver, channel) holds the SEED ids."""
+
+    receivers: list[str]
+    channels: np.ndarray
+    window: Window
+
+
+def read_whole(path: Path) -> list[Trace]:
+    if not path.is_file():
+        raise InputError("there is no such file", file=path, cure="Check the path")
+    if path.stat().st_size > MAX_FILE_BYTES:
+        raise InputError(
+            f"it is over the limit of {MAX_FILE_BYTES / 1e9:g} GB for one file", file=path, cure="Split it"
+        )
+    if not (traces := read_traces(path)):
+        raise InputError("it holds no samples", file=path)
+    return traces
+
+
+def overlapping(traces: list[Trace]) -> list[list[Trace]]:
+    """The traces in groups that share some time."""
+    groups: list[list[Trace]] = []
+    end = None
+    for trace in sorted(traces, key=lambda one: one.start):
+        if end is None or trace.start >= end:
+            groups.append([])
+        groups[-1].append(trace)
+        end = max(end or trace.end, trace.end)
+    return groups
+
+
+def records_in(path: Path) -> list[Record]:
+    return [record for traces in overlapping(read_whole(path)) if (record := _record_of(traces))]
+
+
+def _record_of(traces: list[Trace]) -> Record | None:
+    by_channel = defaultdict(list)
+    for trace in traces:
+        # A lone trace with no channel code is still a record of something.
+        by_channel[trace.channel if trace.channel[-1] != "." else f"{trace.channel}Z"].append(trace)
+    names = sorted({name.split(".")[1] for name in by_channel})
+    channels = plan_channels(by_channel, [Receiver(name, 0, 0, 0) for name in names], []).channels
+    if not channels:
+        return None
+    clock = Clock(Counter(trace.rate_hz for trace in traces).most_common(1)[0][0])
+    first = clock.sample_at(traces[0].start)
+    length = clock.sample_at(max(trace.end for trace in traces)) - first
+    window = empty_window(np.zeros((len(names), 3, 3)), clock, first, length)
+    ids = np.full((len(names), 3), "", object)
+    for name, channel in channels.items():
+        at = (channel.receiver, channel.slot)
+        lay_on_clock(by_channel[name], window, at, clean=False)
+        window.axes[at], ids[at] = direction_of(channel.component, Receiver(name, 0, 0, 0)), name
+    return Record(names, ids, window)
