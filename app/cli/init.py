@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from focalis import core
-from focalis.app.cli.terminal import TerminalProgress, say
+from focalis.app.cli.terminal import TerminalProgress, add_band, say
 
 
 def declare(parser: ArgumentParser) -> None:
@@ -28,7 +28,7 @@ def declare(parser: ArgumentParser) -> None:
         help="default: %(default)s",
     )
     parser.add_argument("--gain", type=float, help="counts for one SI unit; without it there is no Mw")
-    parser.add_argument("--band", dest="band_hz", metavar=("LOW", "HIGH"), nargs=2, type=float, help="in Hz")
+    add_band(parser, "if you know it")
 
 
 def execute(arguments: Namespace) -> None:

@@ -4,7 +4,7 @@ import argparse
 import sys
 from collections.abc import Sequence
 
-from focalis.app.cli import check, demo, export, import_, init, model, run
+from focalis.app.cli import calibrate, check, demo, denoise, detect, export, import_, init, locate, model, pick, run
 from focalis.core import Cancelled, InputError
 
 COMMANDS = {
@@ -12,6 +12,11 @@ COMMANDS = {
     "init": init,
     "check": check,
     "run": run,
+    "calibrate": calibrate,
+    "detect": detect,
+    "pick": pick,
+    "locate": locate,
+    "denoise": denoise,
     "model": model,
     "export": export,
     "import": import_,

@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 from time import perf_counter
 
 from focalis import core
+from focalis.app.cli.calibrate import headline
 from focalis.app.cli.terminal import TerminalProgress, add_project, count, say
 
 _METHODS = {"bomp": "waveform fit (BOMP)", "stack": "onset stack"}
@@ -22,11 +23,13 @@ def execute(arguments: Namespace) -> None:
 
 
 def say_summary(summary: "core.RunSummary", took_s: float) -> None:
+    if summary.calibration:
+        say(f"{headline(summary.calibration)} See `focalis calibrate --show`.")
     say(f"Method: {_METHODS[summary.method]}; {summary.reason}.")
     say(f"Pulse: {summary.pulse} ({summary.pulse_origin}).")
     if not summary.searched_s:
         say("The records were all searched already, with these settings.")
         return
     new = count(summary.added, "new event")
-    again = f", and {summary.solved_again:,} solved again" if summary.solved_again else ""
+    again = f", and {summary.known:,} solved again" if summary.known else ""
     say(f"Searched {summary.searched_s:,.0f} s of records in {took_s:,.1f} s: {new}{again}.")

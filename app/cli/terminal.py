@@ -32,6 +32,18 @@ def add_project(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("project", metavar="PROJECT", help="the project's folder")
 
 
+def add_band(parser: argparse.ArgumentParser, meaning: str) -> None:
+    meaning = f"in Hz, {meaning}".replace("%", "%%")
+    parser.add_argument("--band", dest="band_hz", metavar=("LOW", "HIGH"), nargs=2, type=float, help=meaning)
+
+
+def say_step(summary: "core.StepSummary", verb: str, why_skipped: str) -> None:
+    say(f"{verb} {count(summary.done, 'event')}.")
+    if summary.skipped:
+        names = ", ".join(summary.skipped[:20]) + (", …" if len(summary.skipped) > 20 else "")
+        say(f"Left as they were, with {why_skipped}: {names}")
+
+
 def time(text: str) -> datetime:
     """An ISO 8601 time on the command line. With no zone it is UTC."""
     return datetime.fromisoformat(text)

@@ -19,7 +19,7 @@ _STEP = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class ShotTimes:
-    """Each is (shot, receiver, P or S). `times_s` is NaN where nothing was read, and `modes` is 0, 1 or 2: P, SV or SH."""
+    """Each is (shot, receiver, P or S). A time is NaN where nothing was read. Modes 0, 1 and 2 are P, SV and SH."""
 
     times_s: np.ndarray
     errors_s: np.ndarray

@@ -68,7 +68,7 @@ class Solution:
 
     @property
     def ellipsoid(self) -> tuple[tuple[float, Axis], ...] | None:
-        """The half-lengths in metres and the axes, longest first, of the region that holds the event with 68% chance."""
+        """The half-lengths in metres and the axes, longest first, of the 68% confidence region."""
         if self.covariance is None:
             return None
         values, vectors = np.linalg.eigh(np.array(self.covariance)[:3, :3])

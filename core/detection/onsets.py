@@ -8,7 +8,7 @@ from focalis.core.records.filters import noise_levels
 from focalis.core.records.window import VERTICAL, Window
 from focalis.core.threads import map_threads
 
-_LONG_TO_SHORT = 8
+_LONG_TO_SHORT = 12
 _LOWEST = -0.5  # so that one event's coda is no veto on the next
 
 

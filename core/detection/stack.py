@@ -23,7 +23,7 @@ _STEPS_TO_A_WIDTH = 4
 _COARSE_SHARE = 0.7
 _HALVINGS = 4
 _CLEAR_SHARE = 0.01  # an arrival is clear when noise gives a higher onset this seldom
-_FEWEST_RECEIVERS = 4
+_FEWEST_RECEIVERS, _FEWEST_ONSETS = 3, 4
 _LEAST_SUM = 1.0
 # Climbing within a coarse cell and an onset width is worth this many independent tries at noise. The tests
 # hold the rate of false alarms that it gives to the rate that was asked for.
@@ -194,7 +194,11 @@ class Stack:
         rise = heights.max(axis=1) - np.maximum(self._values[traces[:, None], before].min(axis=1), 0)
         is_clear = (compressed(rise) > clear) & (peaks > 0) & (peaks < 2 * space.width)
         heard, listening = (flags.reshape(-1, 2).any(axis=1).sum() for flags in (is_clear, valid))
-        if over_threshold < 1 or heard < max(2, min(_FEWEST_RECEIVERS, listening - 1)):
+        if (
+            over_threshold < 1
+            or heard < max(2, min(_FEWEST_RECEIVERS, listening - 1))
+            or is_clear.sum() < _FEWEST_ONSETS
+        ):
             return None
         origin_s = origin / space.rate_hz
         onsets_s = np.where(is_clear, near[traces, peaks] / space.rate_hz, np.nan).reshape(-1, 2)

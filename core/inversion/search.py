@@ -122,7 +122,9 @@ class Search:
 
     def explained(self, fit: Fit) -> float:
         """With each source's pulse free to differ a little."""
-        return float((fit.segment.samples**2).sum() - ((fit.segment.samples - self.reshaped(fit).sum(axis=0)) ** 2).sum())
+        return float(
+            (fit.segment.samples**2).sum() - ((fit.segment.samples - self.reshaped(fit).sum(axis=0)) ** 2).sum()
+        )
 
     def segment_for(self, sources: Sequence[Source]) -> Segment:
         spans_s = np.array([np.add(self.space.greens.span_s(s.position_m), s.origin_s) for s in sources])

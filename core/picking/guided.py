@@ -17,6 +17,7 @@ _LINEAR = 0.9
 
 def pick_near(
     traces: Traces,
+    motion: Traces,
     survey: Survey,
     expected_s: np.ndarray,
     tolerances_s: np.ndarray,
@@ -24,7 +25,10 @@ def pick_near(
     short: int,
     method: OnsetMethod,
 ) -> Readings:
-    """The clear onsets within `tolerances_s` of `expected_s`, both (receiver, P or S). `rays` are P's directions."""
+    """The clear onsets within `tolerances_s` of `expected_s`, both (receiver, P or S). `rays` are P's directions.
+
+    Onsets are read on `traces`, and shapes and directions on `motion`, whose channels have all had one filter.
+    """
     readings = Readings.empty(len(expected_s))
     expected, reaches = (np.rint(seconds * traces.rate_hz).astype(int) for seconds in (expected_s, tolerances_s))
     for receiver, phase in np.ndindex(expected.shape):
@@ -51,12 +55,12 @@ def pick_near(
             and earliest - short // 2 <= first + onset.sample <= latest + short // 2
         ):
             readings.put(receiver, phase, onset, traces.rate_hz, first)
-            if rays is not None and _moves_as_the_other(traces, readings, receiver, phase, rays[receiver], short):
+            if rays is not None and _moves_as_the_other(motion, readings, receiver, phase, rays[receiver], short):
                 readings.put(receiver, phase, None, traces.rate_hz)
     for well in sorted({receiver.well for receiver in survey.receivers if receiver.well}):
         order = [number for number, receiver in enumerate(survey.receivers) if receiver.well == well]
         for phase in (0, 1):
-            align_neighbours(traces, readings, phase, sorted(order, key=lambda n: survey.receivers[n].depth_m), short)
+            align_neighbours(motion, readings, phase, sorted(order, key=lambda n: survey.receivers[n].depth_m), short)
     return readings
 
 

@@ -13,7 +13,7 @@ _BLOCKY_ITERATIONS = 15
 
 @dataclass(frozen=True)
 class Onset:
-    """`sample` is the last quiet one. `rise` is the energy just after it over that before, and `spread` is in samples."""
+    """`sample` is the last quiet one. `rise` is the energy after it over that before. `spread` is in samples."""
 
     sample: int
     rise: float

@@ -9,7 +9,7 @@ import numpy as np
 
 from focalis.core.catalog import csv_tables
 from focalis.core.catalog.event import Pick
-from focalis.core.denoise.denoise import denoise, pareto_curve
+from focalis.core.denoise.arrays import denoise_samples, pareto_curve
 from focalis.core.denoise.solvers import DenoiseMethod
 from focalis.core.errors import InputError
 from focalis.core.files import PathName, refuse_same_file
@@ -83,7 +83,7 @@ def denoise_records(
     pareto: PathName | None = None,
     progress: Progress | None = None,
 ) -> int:
-    """Write a file's traces, denoised as by `denoise`, to miniSEED with the same names and times. Returns their number.
+    """Write a file's traces, denoised as by `denoise_samples`, to miniSEED with the same names and times. Returns their number.
 
     `pareto` names a table for the first sensor's Pareto curve.
     """
@@ -99,7 +99,7 @@ def denoise_records(
         for done, traces in enumerate(sensors):
             progress.step("Denoising", done, len(sensors))
             samples, places = _side_by_side(traces)
-            clean = denoise(
+            clean = denoise_samples(
                 samples, traces[0].rate_hz, band_hz=band_hz, method=method, strength=strength, progress=progress
             )
             yield [replace(trace, samples=clean[place]) for trace, place in zip(traces, places, strict=True)]

@@ -97,7 +97,9 @@ class EventSteps:
         expected_s = views.window.seconds_at(solution.origin_time) + travel_s
         tolerances_s = scene.onset_width_s + model_error * travel_s
         onset = scene.settings.picking.onset
-        readings = pick_near(views.traces, scene.survey, expected_s, tolerances_s, rays, self._short, onset)
+        readings = pick_near(
+            views.flattened_traces, views.traces, scene.survey, expected_s, tolerances_s, rays, self._short, onset
+        )
         picks = picks_from(views.traces, readings, self._names, self._short, rays)
         if (found := self.locating.fit(merged(picks, manual))) is None:
             return picks, None

@@ -36,7 +36,7 @@ def stack_space(scene: Scene) -> StackSpace:
 
 
 def stack_over(scene: Scene, space: StackSpace, views: Views) -> Stack:
-    return Stack(space, onset_functions(views.causal, scene.steep, space.width_s), scene.progress)
+    return Stack(space, onset_functions(views.flattened, scene.steep, space.width_s), scene.progress)
 
 
 def fit_near(
@@ -96,7 +96,7 @@ class TriggeredSearch(StackedSearch):
 
     def _detections(self, views: Views) -> list[Detection]:
         scene, space = self._scene, self._space
-        onsets = onset_functions(views.causal, np.zeros_like(scene.steep), space.width_s)
+        onsets = onset_functions(views.flattened, np.zeros_like(scene.steep), space.width_s)
         moveout = int(np.ptp(space.coarse_delays, axis=1).max()) * space.decimation + space.width
         starts = coincidences(onsets, moveout, scene.rate_hz, scene.settings.search.false_alarms_per_hour)
         spans = [range(start - space.longest, start + moveout) for start in starts]

@@ -8,7 +8,7 @@ from focalis.core.greens.wavelet import Wavelet
 from focalis.core.inversion.residual import Residual
 from focalis.core.picking.reading import Traces
 from focalis.core.pipeline.scene import Scene
-from focalis.core.records.filters import causally_filtered, filtered
+from focalis.core.records.filters import causally_filtered, filtered, prewhitened
 from focalis.core.records.health import Health, assess_health
 from focalis.core.records.hum import without_hum
 from focalis.core.records.window import Window
@@ -26,8 +26,17 @@ class Views:
         return causally_filtered(self.window, self._scene.band_hz)
 
     @cached_property
+    def flattened(self) -> Window:
+        """For onsets. Each channel has its own filter, so it is not for directions of motion."""
+        return prewhitened(self.causal)
+
+    @cached_property
     def traces(self) -> Traces:
         return Traces(self.causal, self._scene.steep)
+
+    @cached_property
+    def flattened_traces(self) -> Traces:
+        return Traces(self.flattened, self._scene.steep)
 
     @cached_property
     def health(self) -> Health:

@@ -14,6 +14,7 @@ from focalis.core.records.window import Window
 from focalis.core.threads import map_threads, thread_count
 
 _POLES = np.exp(1j * np.pi * (2 * np.arange(4) + 5) / 8)  # of a Butterworth filter of order four
+_PREDICTOR_ORDER, _PREDICTOR_DAMPING = 8, 0.002
 _SHAPE_POINTS = 12
 _GREATEST_WHITENING = 30.0  # in amplitude
 
@@ -112,6 +113,31 @@ def filtered(window: Window, response: Callable[[np.ndarray], np.ndarray], lowes
 def causally_filtered(window: Window, band_hz: tuple[float, float]) -> Window:
     """Nothing arrives early, so onsets can be read."""
     return filtered(window, partial(causal_band_pass, band_hz), band_hz[0])
+
+
+def prewhitened(window: Window) -> Window:
+    """Each channel less what its own past predicts of it, which is causal and flattens that channel's noise.
+
+    The predictor is fitted to the quieter half of the records, and damped so that it does not undo the band-pass.
+    """
+    samples = window.samples.copy()
+
+    def flatten(channel: tuple[int, ...]) -> None:
+        row, block = samples[channel], 32 * _PREDICTOR_ORDER
+        blocks = row[window.valid[channel]][: 400 * block].astype(float)
+        blocks = blocks[: len(blocks) // block * block].reshape(-1, block)
+        sizes = (blocks**2).sum(axis=1)
+        if len(blocks) < 4 or not np.median(sizes) > 0:
+            return
+        quiet = blocks[sizes <= np.median(sizes)] * np.hanning(block)
+        lags = np.array([(quiet[:, lag:] * quiet[:, : block - lag]).sum() for lag in range(_PREDICTOR_ORDER + 1)])
+        steps = np.arange(_PREDICTOR_ORDER)
+        normal = lags[np.abs(steps[:, None] - steps)] + _PREDICTOR_DAMPING * lags[0] * np.eye(_PREDICTOR_ORDER)
+        taps = np.append(1, -np.linalg.solve(normal, lags[1:])).astype(np.float32)
+        row[:] = np.convolve(row, taps)[: len(row)] * window.valid[channel]
+
+    map_threads(flatten, np.ndindex(samples.shape[:2]))
+    return replace(window, samples=samples)
 
 
 def _bridge(samples: np.ndarray, valid: np.ndarray, bridged: np.ndarray, longest_flat: int) -> None:

@@ -41,7 +41,8 @@ class Window:
 
     A receiver's channels are its two horizontals and its vertical, as recorded. `axes` gives each one's
     direction as (north, east, down), or zeros where that is not known. `samples` is float32, in SI units where
-    the gain is known, and zero where `valid` is false. `clipped` flags the samples at which the recorder was at its limit.
+    the gain is known, and zero where `valid` is false. `clipped` flags the samples at the
+    recorder's limit.
     """
 
     samples: np.ndarray

@@ -60,7 +60,7 @@ def test_check_shows_gaps_dead_channels_and_missing_stations(focalis, tmp_path):
     start = stream[0].stats.starttime
     report = json.loads(focalis("check", job.write(tmp_path, stream=stream.cutout(start + 2, start + 3)), "--json"))
     assert report["channels"][1]["gaps"] == [["2024-03-09T06:00:02.001000Z", "2024-03-09T06:00:03.000000Z"]]
-    assert re.search(r"no records.*B0.*flat.*XX\.A0\.\.GPN", " ".join(report["warnings"]))
+    assert re.search(r"no records.*B0.*Dead channels: XX\.A0\.\.GPN", " ".join(report["warnings"]))
 
 
 def test_model_gives_the_exact_far_field(focalis, project, planted, tmp_path):
@@ -141,3 +141,17 @@ def test_the_wheel_holds_every_file(tmp_path):
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True, capture_output=True)
     with zipfile.ZipFile(next(tmp_path.glob("dist/*.whl"))) as wheel:
         assert {name for name in wheel.namelist() if ".dist-info" not in name} == expected
+
+
+def test_step_by_step_instead_of_run(focalis, project, tmp_path):
+    added = int(re.search(r"Added (\d+)", focalis("detect", project, "--method", "stalta"))[1])
+    assert added >= 4
+    assert f"Picked {added} events" in focalis("pick", project)
+    assert f"Located {added} events" in focalis("locate", project, "--method", "picks", "--misfit", "l2")
+    assert "no shots" in focalis("calibrate", project, status=2)
+    records = project / "waveforms/all.mseed"
+    assert "Add --output" in focalis("pick", records, status=2)
+    assert "no band for records" in focalis(
+        "pick", records, "--output", tmp_path / "p.csv", "--band", 20, 900, status=2
+    )
+    assert "Wrote 36 traces" in focalis("denoise", records, tmp_path / "clean.mseed", "--method", "damped")

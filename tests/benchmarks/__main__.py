@@ -2,10 +2,10 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import main_job
+from benchmarks import main_job, picking
 from focalis.core.threads import thread_count
 
-BENCHMARKS = {**main_job.BENCHMARKS}
+BENCHMARKS = main_job.BENCHMARKS | picking.BENCHMARKS
 
 print(f"{thread_count()} threads")
 for name in sys.argv[1:] or BENCHMARKS:

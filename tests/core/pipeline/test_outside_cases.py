@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from focalis import core
-from support.shared import copy_of, needs_shared, score
+from support.shared import SHARED, copy_of, needs_shared, score
 
 pytestmark = needs_shared
 
@@ -48,3 +48,14 @@ def test_multiplets_with_an_unknown_pulse(tmp_path):
 def test_field_records(tmp_path, case, tolerance_s, least, limit_m):
     result = run(f"field/{case}", tmp_path, tolerance_s=tolerance_s)
     assert result["found"] >= least and result["location_m"]["median"] <= limit_m
+
+
+def test_single_well_from_raw_records(tmp_path):
+    result = run("cases/single-well", tmp_path)
+    assert result["found"] >= 0.96 * result["true"] and result["unmatched"] <= 1
+    limits = {"range_depth_m": 3, "azimuth_deg": 1.5, "tensor_deg": 10, "mw": 0.15, "P_pick_ms": 1, "S_pick_ms": 1}
+    assert all(result[name]["median"] <= limit for name, limit in limits.items())
+    assert min(result["P_picked"], result["S_picked"]) >= 0.9
+    true_deg = np.loadtxt(SHARED / "cases/single-well/truth/orientations.csv", delimiter=",", skiprows=1, usecols=1)
+    found_deg = [sensor.azimuth_deg for sensor in core.read_calibration(tmp_path).sensors]
+    assert np.abs((found_deg - true_deg + 180) % 360 - 180).max() <= 2

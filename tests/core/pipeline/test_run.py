@@ -128,6 +128,9 @@ def test_unknown_azimuths_are_not_taken_for_north_and_east(tmp_path, planted):
     for solution in (event.solution for event in events):
         assert (solution.east_m, solution.north_m, solution.tensor) == (None, None, None)
         assert "no azimuth" in solution.remarks[0]
+    assert events[0].solution.well_distance_m == pytest.approx(
+        np.linalg.norm((planted[0].position_m - WELL_A["A0"])[:2]), abs=15
+    )
 
 
 def test_events_are_solved_through_an_outage_of_half_the_array(tmp_path):
@@ -174,20 +177,21 @@ def test_where_the_model_is_wrong_the_stack_locates_and_aligned_arrivals_give_th
     folder = surface_job(28, np.random.default_rng(1).uniform(-0.015, 0.015, 10)).write(tmp_path, planted)
     events = solved(folder)
     metres, _, degrees = errors(events, planted)
-    assert {(event.solution.method, event.solution.tensor_method) for event in events} == {("stack", "aligned")}
+    assert {(event.solution.method, event.solution.tensor_method) for event in events} == {("picks", "aligned")}
     assert np.median(metres) < 60 and np.median(degrees) < 12
     assert all(len(event.picks) > 12 for event in events)
     sigmas_m = [np.sqrt(np.trace(np.array(event.solution.covariance)[:3, :3])) for event in events]
     assert 1 / 3 < np.median(metres / sigmas_m) < 2
 
 
-def test_arrivals_of_random_sign_get_no_tensor(tmp_path):
+def test_arrivals_of_random_sign_get_no_tensor_but_a_spectral_magnitude(tmp_path):
     job, planted = surface_job(16, np.random.default_rng(1).uniform(-0.015, 0.015, 10)), wide_events(4)
     stream = job.stream(planted)
     for trace, sign in zip(stream, np.random.default_rng(2).choice([-1, 1], 30), strict=True):
         trace.data *= sign
     events = solved(job.write(tmp_path, stream=stream))
-    assert [(event.solution.tensor, event.solution.mw) for event in events] == [(None, None)] * 4
+    assert [event.solution.tensor for event in events] == [None] * 4
+    assert [event.solution.mw for event in events] == pytest.approx([-1.3] * 4, abs=0.3)
 
 
 def test_a_wide_survey_with_a_right_model_is_fitted_round_each_detection(tmp_path):

@@ -84,7 +84,7 @@ def _prepare(
     return samples.reshape(-1, *samples.shape[-2:]), _Denoiser(rate_hz, band_hz, method, strength)
 
 
-def denoise(
+def denoise_samples(
     samples: np.ndarray,
     rate_hz: float,
     *,
@@ -123,7 +123,7 @@ def time_frequency_map(
     method: DenoiseMethod = "group",
     strength: float = 1.0,
 ) -> TimeFrequencyMap:
-    """As `denoise`, but with the coefficients, to draw. For short records: they take 24 times the samples' memory."""
+    """As `denoise_samples`, but with the coefficients, to draw. For short records: they take 24 times the samples' memory."""
     receivers, denoiser = _prepare(samples, rate_hz, band_hz, method, strength)
     coefficients, traces, noise = map(np.array, zip(*map_threads(denoiser.solve, receivers.astype(float)), strict=True))
     shape = np.shape(samples)

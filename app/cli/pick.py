@@ -1,0 +1,36 @@
+"""Pick the catalogue's events, or a file of triggered records."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from focalis import core
+from focalis.app.cli.terminal import TerminalProgress, add_band, count, say, say_step
+
+
+def declare(parser: ArgumentParser) -> None:
+    parser.add_argument("source", metavar="PROJECT|RECORDS", help="a project's folder, or a waveform file")
+    parser.add_argument("--output", metavar="PICKS.csv", help="for a waveform file: where the picks go")
+    add_band(parser, "for a waveform file; default: 2% to 40% of the rate")
+    parser.add_argument("--onset", choices=("aic", "stalta", "blocky"), help="for a waveform file; default: aic")
+
+
+def execute(arguments: Namespace) -> None:
+    source = Path(arguments.source)
+    if source.is_dir() or source.name == "project.toml":
+        if arguments.output or arguments.band_hz or arguments.onset:
+            cure = "A project has these in project.toml, and `focalis export --picks` writes its picks"
+            raise core.InputError("--output, --band and --onset are for a waveform file", file=source, cure=cure)
+        with TerminalProgress() as progress:
+            summary = core.pick_events(source, progress=progress)
+        say_step(summary, "Picked", "no position, no records or no clear arrival")
+        return
+    if source.exists() and not arguments.output:
+        raise core.InputError("the picks of a waveform file need somewhere to go", file=source, cure="Add --output")
+    with TerminalProgress() as progress:
+        options = {"band_hz": arguments.band_hz, "onset": arguments.onset or "aic"}
+        records = core.pick_records(source, arguments.output, **options, progress=progress)
+    for number, record in enumerate(records, start=1):
+        for fault, channels in record.bad_channels.items():
+            say(f"Record {number}, {fault}: {', '.join(channels)}")
+    picks = sum(len(record.picks) for record in records)
+    say(f"Wrote {count(picks, 'pick')} of {count(len(records), 'record')} to {arguments.output}.")

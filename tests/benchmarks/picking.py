@@ -1,0 +1,70 @@
+import numpy as np
+from scipy import fft
+
+from benchmarks.main_job import two_wells_in
+from benchmarks.measure import best_seconds, report
+from focalis import core
+from focalis.core.denoise.solvers import ITERATIONS
+from focalis.core.denoise.transform import RickerFrame
+from focalis.core.picking.onset import READERS
+from focalis.core.pipeline.locating import Locating
+from focalis.core.pipeline.scene import Scene
+from focalis.core.threads import thread_count
+from support import arrivals
+
+
+def denoising(_):
+    """one event of 36 channels and 2,000 samples"""
+    import pylops
+
+    noisy = arrivals.three_component(arrivals.ricker, length=2000)[1]
+    frame, rows = RickerFrame(2160, arrivals.RATE_HZ, (10, 250)), np.pad(noisy.reshape(36, -1), ((0, 0), (0, 160)))
+    operator = pylops.FunctionOperator(
+        lambda flat: frame.synthesise(flat.reshape(36, 12, -1)).ravel(),
+        lambda flat: frame.analyse(flat.real.reshape(36, -1)).ravel(),
+        rows.size,
+        12 * rows.size,
+        dtype="complex64",
+    )
+
+    def peer():
+        with fft.set_workers(thread_count()):
+            step = np.float32(1 / frame.power.max())
+            pylops.optimization.sparsity.fista(
+                operator, rows.astype("f4").ravel(), niter=ITERATIONS, eps=8.0, alpha=step, tol=0
+            )
+
+    ours_s, peer_s = best_seconds(lambda: core.denoise_samples(noisy, arrivals.RATE_HZ)), best_seconds(peer, 2)
+    report(f"denoise_samples: {ITERATIONS} iterations, thresholds and refit", f"{ours_s:.2f} s")
+    report("PyLops's FISTA: the same operator and iterations alone", f"{peer_s:.2f} s")
+    report("ratio", f"{peer_s / ours_s:.1f}", "at least 3")
+    for shape in (arrivals.ricker, arrivals.ringing):
+        clean, noisy = arrivals.three_component(shape, 120)
+        denoised, passed = core.denoise_samples(noisy, arrivals.RATE_HZ), arrivals.best_band_pass(clean, noisy)
+        errors = " and ".join(f"{arrivals.azimuth_error_deg(clean, one):.1f}°" for one in (denoised, passed))
+        gain = f"{arrivals.gain_db(clean, passed, denoised):.1f} dB"
+        report(f"{shape.__name__} at 5 deviations: over the best band-pass", gain, f"azimuth errors {errors}")
+
+
+def onsets(_):
+    """median error in ms, and the share over 10 ms, of 200 onsets at 80 Hz"""
+    for peak in (20, 10, 5, 3, 2):
+        errors = {
+            name: arrivals.onset_errors_ms(lambda energy, read=read: read(energy, 6), peak)
+            for name, read in READERS.items()
+        }
+        print(
+            f"  peak {peak:>2}: "
+            + "   ".join(f"{name} {np.median(one):.0f} ({(one > 10).mean():.0%})" for name, one in errors.items())
+        )
+
+
+def locating(folder):
+    """one event again, from its picks and polarisations at 16 receivers"""
+    core.run(two_wells_in(folder))
+    picks = max((event.picks for event in core.read_events(folder)), key=len)
+    locate = Locating(Scene(core.open_project(folder), core.Progress())).fit
+    report(f"{len(picks)} picks", f"{1e3 * best_seconds(lambda: locate(picks), 10):.0f} ms", "about 50")
+
+
+BENCHMARKS = {one.__name__: one for one in (denoising, onsets, locating)}

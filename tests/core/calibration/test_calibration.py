@@ -1,0 +1,120 @@
+"""Calibration, on exact records of sensors that are turned, miswired and late, in a rock that is misdescribed."""
+
+import json
+
+import numpy as np
+import pytest
+
+from focalis import core
+from focalis.app.cli.main import main
+from focalis.core.calibration.velocities import ShotTimes, fit_velocities
+from focalis.core.survey.layers import Layer
+from focalis.core.survey.survey import Receiver, Survey
+from support import exact
+from support.surveys import START, Job, Planted, configure, errors, scatter
+
+WELL = {f"A{level:02}": (220.0, 260.0, 1800.0 + 30 * level) for level in range(12)}
+SHOTS_M = np.array([[-50, 45, 2000], [0, 0, 2000], [50, -45, 2000]])
+AZIMUTHS_DEG = np.random.default_rng(0).uniform(0, 360, 12)
+BLAST = np.array([[1.0, 0.3, -0.1], [0.3, 1.2, -0.2], [-0.1, -0.2, 1.5]]) * 8e5
+
+
+def write(folder, events=(), wiring=None, blast=BLAST, **options):
+    shots = [Planted(1.3 + 2.2 * number, place_m, blast) for number, place_m in enumerate(SHOTS_M)]
+    job = Job(WELL, duration_s=14, pulse=exact.gaussian(0.0015), **options)
+    stream = job.stream([*shots, *events], letters="12Z")
+    for level, angle in enumerate(np.radians(AZIMUTHS_DEG)):
+        one, two, up = stream[3 * level : 3 * level + 3]
+        one.data, two.data = (
+            np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]) @ [one.data, two.data]
+        ).astype("f4")
+        for trace, factor in zip((one, two, up), (wiring or {}).get(level, (1, 1, 1)), strict=True):
+            trace.data = np.ascontiguousarray(trace.data * factor)
+    job.write(folder, stream=stream)
+    (folder / "velocity.csv").write_text("top_m,vp_m_s,vs_m_s,density_kg_m3\n0,4200,2220,2500\n")
+    rows = "".join(
+        f"s{n},2024-03-09T06:00:0{1 + 2 * n}Z,{east},{north},{depth}\n"
+        for n, (north, east, depth) in enumerate(SHOTS_M)
+    )
+    (folder / "shots.csv").write_text(f"name,time,east_m,north_m,depth_m\n{rows}lost,2024-03-09T06:00:12.5Z,0,0,2000\n")
+    return configure(folder, survey={"shots": "shots.csv"}, source={"time_function": None})
+
+
+def turns_deg(calibration):
+    return (np.array([sensor.azimuth_deg for sensor in calibration.sensors]) - AZIMUTHS_DEG + 180) % 360 - 180
+
+
+def test_orientations_wiring_velocities_and_firing_times(tmp_path):
+    calibration = core.calibrate(write(tmp_path, wiring={1: (1, 1, -1), 4: (1, -1, 1), 6: (1, 0, 1), 2: (1, -1, -1)}))
+    assert np.abs(turns_deg(calibration)).max() < 2
+    assert (
+        0.3 < np.sqrt(np.mean((turns_deg(calibration) / [s.azimuth_error_deg for s in calibration.sensors]) ** 2)) < 2
+    )
+    assert [n for n, sensor in enumerate(calibration.sensors) if sensor.handedness < 0] == [2, 4]
+    assert [n for n, sensor in enumerate(calibration.sensors) if sensor.vertical_polarity < 0] == [1, 2]
+    (layer,) = calibration.layers
+    assert (
+        abs(layer.vp_m_s - 4000) < 3 * layer.vp_error_m_s + 8 < 60
+        and abs(layer.vs_m_s - 2300) < 3 * layer.vs_error_m_s + 4 < 30
+    )
+    assert layer.anisotropy_errors is None and {sensor.static_p_s for sensor in calibration.sensors} == {0}
+    assert [(shot.origin_time - START).total_seconds() for shot in calibration.shots] == pytest.approx(
+        [1.3, 3.5, 5.7], abs=1e-3
+    )
+    assert calibration.missing_shots == ("lost",)
+
+
+def test_a_run_calibrates_and_the_result_can_be_shown_and_dropped(tmp_path, capsys):
+    planted = scatter([8, 9.5, 11], -2.3)
+    folder = write(tmp_path, planted)
+    tables = {path: path.read_bytes() for path in folder.glob("*.*")}
+    core.run(folder)
+    events = core.read_events(folder)
+    assert [event.type for event in events] == ["shot"] * 3 + ["event"] * 3
+    assert errors(events[3:], planted)[0].max() < 8
+    assert main(["calibrate", str(folder), "--show", "--json"]) == 0
+    assert len(json.loads(capsys.readouterr().out)["sensors"]) == 12
+    assert main(["calibrate", str(folder), "--show"]) == 0 and "azimuth_deg" in capsys.readouterr().out
+    core.drop_calibration(folder)
+    assert core.run(folder).calibration is None
+    assert {event.solution.east_m for event in core.read_events(folder)} == {None}
+    assert tables == {path: path.read_bytes() for path in tables}
+
+
+def test_statics_are_found_where_there_are_some(tmp_path):
+    delays_s = np.random.default_rng(3).normal(0, 6e-4, 12)
+    found_s = [sensor.static_s_s for sensor in core.calibrate(write(tmp_path, delays_s=delays_s)).sensors]
+    assert np.corrcoef(found_s, delays_s)[0, 1] > 0.85
+
+
+def test_a_poorer_calibration_widens_the_events_errors(tmp_path):
+    def sigma_m(folder, blast):
+        core.run(write(folder, scatter([9], -2.0), blast=blast))
+        return core.read_events(folder)[-1].solution.ellipsoid[0][0]
+
+    assert sigma_m(tmp_path / "weak", BLAST / 3) > 1.5 * sigma_m(tmp_path / "strong", BLAST * 3)
+
+
+def test_shots_that_are_not_in_the_records_stop_calibrate_but_not_run(project):
+    (project / "shots.csv").write_text("name,time,east_m,north_m,depth_m\na,2024-03-10T06:00:00Z,0,0,2000\n")
+    configure(project, survey={"shots": "shots.csv"})
+    with pytest.raises(core.InputError, match=r"shots\.csv: none of the shots"):
+        core.calibrate(project)
+    assert core.run(project).added == 6
+
+
+def test_anisotropy_is_taken_when_the_shots_show_it():
+    """Elliptical P and SH have exact times."""
+    places_m = np.array([(north, 100.0, depth) for north in (150, 600) for depth in range(1400, 2100, 100)], float)
+    survey = Survey(
+        tuple(Receiver("R", east, north, depth) for north, east, depth in places_m), (Layer(0, 4100, 2250, 2500),)
+    )
+    offsets_m = places_m - SHOTS_M[:, None]
+    level, down = (offsets_m[..., :2] ** 2).sum(axis=-1), offsets_m[..., 2] ** 2
+    times_s = np.stack([np.sqrt(level / 1.3 + down) / 4000, np.sqrt(level / 1.2 + down) / 2300], axis=-1) + 5
+    times_s += np.random.default_rng(0).normal(0, 1e-4, times_s.shape)
+    fit = fit_velocities(
+        survey, SHOTS_M, ShotTimes(times_s, np.full(times_s.shape, 1e-4), np.broadcast_to([0, 2], times_s.shape))
+    )
+    assert fit.anisotropic
+    np.testing.assert_allclose(fit.changes[2:5], [0.15, 0.15, 0.1], atol=0.015)
