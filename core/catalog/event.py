@@ -113,8 +113,6 @@ def merged(automatic: Sequence[Pick], manual: Sequence[Pick]) -> tuple[Pick, ...
     """An analyst's pick takes the place of the automatic one, whose polarisation it keeps if it has none."""
     picks = {(pick.receiver, pick.phase): pick for pick in automatic}
     for pick in manual:
-        other = picks.get((pick.receiver, pick.phase))
-        picks[pick.receiver, pick.phase] = replace(
-            pick, polarisation=pick.polarisation or (other and other.polarisation)
-        )
+        other = picks.get((pick.receiver, pick.phase), pick)
+        picks[pick.receiver, pick.phase] = replace(pick, polarisation=pick.polarisation or other.polarisation)
     return tuple(picks.values())

@@ -110,7 +110,7 @@ def denoise_samples(
         clean[receiver, :, read][:, kept] = (traces * noise)[:, kept]
 
     map_threads(
-        fill, [(receiver, *piece) for receiver in range(len(clean)) for piece in denoiser.pieces(clean.shape[-1])]
+        fill, [(receiver, *piece) for receiver in range(len(clean)) for piece in denoiser.pieces(receivers.shape[-1])]
     )
     return clean.reshape(np.shape(samples))
 
@@ -123,7 +123,7 @@ def time_frequency_map(
     method: DenoiseMethod = "group",
     strength: float = 1.0,
 ) -> TimeFrequencyMap:
-    """As `denoise_samples`, but with the coefficients, to draw. For short records: they take 24 times the samples' memory."""
+    """As `denoise_samples`, with the coefficients to draw. For short records: they are 24 times as large."""
     receivers, denoiser = _prepare(samples, rate_hz, band_hz, method, strength)
     coefficients, traces, noise = map(np.array, zip(*map_threads(denoiser.solve, receivers.astype(float)), strict=True))
     shape = np.shape(samples)

@@ -9,6 +9,7 @@ from focalis.core.records.window import VERTICAL, Window
 from focalis.core.threads import map_threads
 
 _LONG_TO_SHORT = 12
+_OTHER_CHANNELS = 0.3  # the weight of the horizontals for P, and of the vertical for S
 _LOWEST = -0.5  # so that one event's coda is no veto on the next
 
 
@@ -29,7 +30,7 @@ def onset_functions(window: Window, steep: np.ndarray, short_s: float) -> Onsets
     """The log of the energy just after each sample over that in a longer time before it.
 
     `window` has passed a causal filter. At `steep` receivers, where rays come up nearly vertically, P is
-    read on the vertical and S on the horizontals; elsewhere both are read on all three.
+    read mostly on the vertical and S on the horizontals; elsewhere all three count alike.
     """
     short = max(2, round(short_s * window.rate_hz))
     levels = noise_levels(window.samples, window.valid)
@@ -44,13 +45,27 @@ def onset_functions(window: Window, steep: np.ndarray, short_s: float) -> Onsets
         after, before, usable = _means(energy, window.valid[receiver], short)
         vertical = np.arange(3) == VERTICAL
         for phase, best in enumerate((vertical, ~vertical)):
-            channels = best & live if steep[receiver] and (best & live).any() else live
-            valid = onsets.valid[receiver, phase] = usable[channels].any(axis=0)
-            ratio = after[channels].sum(axis=0)[valid] / before[channels].sum(axis=0)[valid]
+            weights = np.where(best | ~steep[receiver] | ~(best & live).any(), 1.0, _OTHER_CHANNELS)
+            valid = onsets.valid[receiver, phase] = usable.any(axis=0)
+            ratio = (weights @ after)[valid] / (weights @ before)[valid]
             onsets.values[receiver, phase, valid] = np.maximum(np.log(ratio), _LOWEST)
 
     map_threads(fill, range(len(levels)))
     return onsets
+
+
+def weighted(onsets: Onsets, distances_m: np.ndarray) -> Onsets:
+    """For stacking: a trace counts less if its noise is unsteady, or if its receiver is among the farther ones."""
+    live = onsets.valid.sum(axis=-1) > 0
+    if not live.any():
+        return onsets
+    spreads = np.ones(live.shape)
+    for trace in zip(*np.nonzero(live), strict=True):
+        spreads[trace] = max(np.ptp(np.quantile(onsets.values[trace][onsets.valid[trace]][::3], [0.5, 0.95])), 1e-3)
+    nearness = np.minimum(np.quantile(distances_m[live.any(axis=1)], 0.4) / np.maximum(distances_m, 1e-9), 1)
+    steadiness = np.clip(np.median(spreads[live]) / spreads, 0.5, 1.5)[..., None].astype(np.float32)
+    values = np.maximum(onsets.values * steadiness, _LOWEST) * nearness[:, None, None].astype(np.float32)
+    return Onsets(values, onsets.valid)
 
 
 def _means(energy: np.ndarray, valid: np.ndarray, short: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

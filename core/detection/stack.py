@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from focalis.core.detection.null import compressed, onset_histogram, sum_thresholds
-from focalis.core.detection.onsets import Onsets
+from focalis.core.detection.onsets import Onsets, lead_in_s
 from focalis.core.greens.travel_times import TravelTimes
 from focalis.core.progress import Progress
 from focalis.core.survey.grid import Grid
@@ -219,7 +219,8 @@ class Stack:
                     trace, max(0, sample - 2 * width) : sample + 2 * width + np.append(rising, False).argmin()
                 ]
                 np.minimum(self._values[where], 0, out=self._values[where])
-                self._quiet[where] = False
+                # The onsets stay low for as long as they look back on the arrival, and are no sample of noise either.
+                self._quiet[trace, max(0, sample - 2 * width) : sample + 2 * width + round(lead_in_s(width))] = False
         first, last = (
             max(0, int(times_s.min() * space.rate_hz) - 2 * width) // step,
             int(times_s.max() * space.rate_hz + 7 * width) // step,

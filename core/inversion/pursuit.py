@@ -138,7 +138,9 @@ class Pursuit:
         remains = 0.0
         for other in (*self._found, *lifted):
             first_s, last_s = other.span_s
-            if found.span_s[1] > first_s - self._core_s and found.span_s[0] < 2 * last_s - other.source.origin_s:
+            if self._overlap(found, other):
+                remains += max(self._remains_of(other), _UNREMARKABLE_MISFIT * other.quality.energy)
+            elif found.span_s[1] > first_s - self._core_s and found.span_s[0] < 2 * last_s - other.source.origin_s:
                 remains += self._remains_of(other)
             elif found.span_s[1] > first_s - self._tails_s and found.span_s[0] < last_s + self._tails_s:
                 remains += _TAILS * other.quality.energy

@@ -41,7 +41,7 @@ def spectral_size(
     for receiver, phase in zip(*np.nonzero(~np.isnan(times_s)), strict=True):
         first = round((times_s[receiver, phase] - lead_s) * window.rate_hz) - length // 8
         noise_first = first - length - round(phase * delays_s[receiver] * window.rate_hz)
-        live = window.valid[receiver, :, max(noise_first, 0) : first + length].all(axis=1)
+        live = np.all(window.valid[receiver, :, max(noise_first, 0) : first + length], axis=1)
         # A P window must end before S, and an arrival needs nearly all of its components.
         if (
             noise_first < 0
@@ -96,4 +96,4 @@ def _fit(spectra: np.ndarray, frequency_hz: np.ndarray) -> Size:
     best = int(logs.std(axis=1).argmin())
     corner_hz = float(corners_hz[best])
     moment = float(np.exp(logs[best].mean())) if corner_hz > 0.7 * clear_hz[0] else None
-    return Size(moment, corner_hz if clear_hz[0] < corner_hz < clear_hz[-1] else None)
+    return Size(moment, corner_hz if clear_hz[0] < corner_hz < clear_hz[-1] / 1.5 else None)

@@ -13,7 +13,9 @@ from focalis.core.records.window import VERTICAL
 _EVENT_RISE = 4.0  # the loudest stretch's energy over the noise's
 _EARLIER_RISE = 2.5  # the same, for a weak P before the onset that was found first
 _S_OVER_P = 200.0  # the most, in energy; anything weaker is no P of this event
+_LONE_RISE = 10.0
 _QUIET = 2.0
+_CODA = 15  # in periods
 _S_RISE = 1.5
 _SMOOTHING = 3  # in periods
 
@@ -25,7 +27,7 @@ def running_mean(values: np.ndarray, length: int) -> np.ndarray:
 def pick_triggered(traces: Traces, short: int, method: OnsetMethod) -> Readings:
     """`short` is a period of the arrivals, in samples."""
     readings = Readings.empty(len(traces.samples))
-    for receiver in np.flatnonzero(traces.levels.any(axis=1)):
+    for receiver in np.flatnonzero(traces.levels.any(axis=1)).tolist():
         recorded = np.flatnonzero(traces.window.valid[receiver].any(axis=0))
         span = slice(recorded[0], recorded[-1] + 1)
         squares = traces.samples[receiver, :, span].astype(float) ** 2
@@ -34,7 +36,9 @@ def pick_triggered(traces: Traces, short: int, method: OnsetMethod) -> Readings:
         if p := _p_onset(vertical, horizontal, short, method):
             readings.put(receiver, 0, p, traces.rate_hz, span.start)
             has_both = traces.levels[receiver, VERTICAL] > 0 and traces.levels[receiver, :VERTICAL].any()
-            s = _s_onset(vertical if has_both else None, horizontal, p.sample, short, method)
+            s = _s_onset(vertical, horizontal, p.sample, short, method) if has_both else None
+            # Where rays are level, S may shake the vertical most.
+            s = s or _s_onset(None, (vertical + 2 * horizontal) / 3, p.sample, short, method)
             readings.put(receiver, 1, s, traces.rate_hz, span.start)
     for phase in (0, 1):
         _follow_array(traces, readings, phase, short, method)
@@ -50,20 +54,22 @@ def _p_onset(vertical: np.ndarray, horizontal: np.ndarray, short: int, method: O
     onset = int(aic(energy[: max(peak, 8)]).argmin())
     if onset < short or loudness.max() < _EVENT_RISE * energy[:onset].mean():
         return None
-    # If the record falls quiet again before its loudest part, that was the onset of an earlier, smaller event.
+    # If a coda dies away before the loudest part, that was the onset of an earlier, smaller event.
     quiet = np.flatnonzero(running_mean(energy, 10 * short)[onset:peak] < _QUIET * energy[:onset].mean())
-    if len(quiet) and quiet[-1] > 10 * short:
+    if len(quiet) and quiet[0] > _CODA * short:
         start = onset + int(quiet[-1]) - 5 * short
         later = _p_onset(vertical[start:], horizontal[start:], short, method)
         return later and replace(later, sample=start + later.sample)
-    # That may have been S. A P before it leaves the record louder all the way there.
+    # That may have been S. A P before it leaves the record louder all the way there, or in clear rock stands alone.
     while onset > 3 * short:
         earlier = int(aic(energy[: onset - short // 4]).argmin())
         noise = energy[max(0, earlier - 20 * short) : earlier + 1].mean()
         between = energy[earlier + 1 : onset + 1]
         needed = _EARLIER_RISE * (1 + short / len(between)) * noise
         needed = max(needed, energy[onset : onset + 2 * short].mean() / _S_OVER_P)
-        if earlier < 2 * short or min(between.mean(), 2 * np.median(between[-4 * short :])) < needed:
+        sustained = min(between.mean(), 2 * np.median(between[-4 * short :])) > needed
+        lone = between[: 2 * short].mean() > max(_LONE_RISE * noise, needed) and np.median(between) < _QUIET * noise
+        if earlier < 2 * short or not (sustained or lone):
             break
         onset = earlier
     return read_onset((4 * vertical + horizontal) / 5, onset - 5 * short, onset + short, short, method)
@@ -89,7 +95,12 @@ def _s_onset(
     if onset is None:
         return None
     before, after = horizontal[start : onset.sample + 1], horizontal[onset.sample + 1 : peak + short]
-    return onset if after.mean() > _S_RISE * before.mean() else None
+    return (
+        onset
+        if after.mean()
+        > max(_S_RISE * before.mean(), _EARLIER_RISE * np.median(horizontal[: p + 1]) * (1 + 4 * short / len(after)))
+        else None
+    )
 
 
 def _follow_array(traces: Traces, readings: Readings, phase: int, short: int, method: OnsetMethod) -> None:

@@ -53,7 +53,7 @@ def pick_records(
         refuse_same_file(Path(output), Path(records))
     if onset not in READERS:
         raise InputError(f"{onset!r} is no way to read an onset", cure=f"Use one of {', '.join(READERS)}")
-    picked = []
+    picked: list[PickedRecord] = []
     for record in (found := records_in(Path(records))):
         progress.step("Picking", len(picked), len(found))
         picked.append(_pick(record, band_hz, onset))
@@ -83,9 +83,9 @@ def denoise_records(
     pareto: PathName | None = None,
     progress: Progress | None = None,
 ) -> int:
-    """Write a file's traces, denoised as by `denoise_samples`, to miniSEED with the same names and times. Returns their number.
+    """Write a file's traces, denoised as by `denoise_samples`, to miniSEED with the same names and times.
 
-    `pareto` names a table for the first sensor's Pareto curve.
+    Returns their number. `pareto` names a table for the first sensor's Pareto curve.
     """
     progress = progress or Progress()
     refuse_same_file(Path(output), Path(records))

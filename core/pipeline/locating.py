@@ -30,12 +30,14 @@ class Locating:
     @cached_property
     def _calibration_errors(self) -> CalibrationErrors | None:
         scene = self._scene
-        return scene.calibration and CalibrationErrors(scene.calibration, scene.survey, scene.grid, scene.travel_times)
+        if scene.calibration is None:
+            return None
+        return CalibrationErrors(scene.calibration, scene.survey, scene.grid, scene.travel_times)
 
     def fit(self, picks: Sequence[Pick]) -> tuple[Observations, Location] | None:
         seen = observations_of(picks, self._scene.survey, self._usual_error_s)
         location = self.locator.locate(seen)
-        return location and (seen, location)
+        return (seen, location) if location else None
 
     def solution_of(self, seen: Observations, location: Location) -> Solution:
         return Solution(**fields_of(location, seen, self._scene.survey, self._scene.grid))

@@ -7,7 +7,7 @@ import numpy as np
 from focalis.core.catalog.event import Solution
 from focalis.core.detection import stack
 from focalis.core.detection.coincidence import coincidences
-from focalis.core.detection.onsets import onset_functions
+from focalis.core.detection.onsets import onset_functions, weighted
 from focalis.core.detection.solutions import solution_from
 from focalis.core.detection.stack import Detection, Stack, StackSpace
 from focalis.core.greens.rays import RayGreens
@@ -36,7 +36,9 @@ def stack_space(scene: Scene) -> StackSpace:
 
 
 def stack_over(scene: Scene, space: StackSpace, views: Views) -> Stack:
-    return Stack(space, onset_functions(views.flattened, scene.steep, space.width_s), scene.progress)
+    onsets = onset_functions(views.flattened, scene.steep, space.width_s)
+    distances_m = np.linalg.norm(scene.survey.positions_m - scene.grid.centre_m, axis=1)
+    return Stack(space, weighted(onsets, distances_m), scene.progress)
 
 
 def fit_near(

@@ -35,7 +35,9 @@ def velocity(offset_m, tensor, medium, pulse, origin_s, rate_hz, length, far_fie
         ]
     spectrum = sum(np.outer(pattern, shape) for pattern, shape in terms) / (4 * np.pi * density)
     spectrum *= pulse(omega) * np.exp(-1j * omega * origin_s)
-    return rate_hz * np.fft.irfft(np.pad(spectrum, ((0, 0), (1, 0))), length)
+    motion = rate_hz * np.fft.irfft(np.pad(spectrum, ((0, 0), (1, 0))), length)
+    # Zero frequency was left out. The ground is still for most of the trace, which gives the level back.
+    return motion - np.median(motion, axis=1, keepdims=True)
 
 
 def random_tensor(random, mw):

@@ -8,6 +8,9 @@ import pytest
 from focalis import core
 from focalis.app.cli.main import main
 from focalis.core.calibration.velocities import ShotTimes, fit_velocities
+from focalis.core.catalog.event import location_fields
+from focalis.core.pipeline.calibrate import calibrated_scene
+from focalis.core.pipeline.locating import Locating
 from focalis.core.survey.layers import Layer
 from focalis.core.survey.survey import Receiver, Survey
 from support import exact
@@ -88,11 +91,15 @@ def test_statics_are_found_where_there_are_some(tmp_path):
 
 
 def test_a_poorer_calibration_widens_the_events_errors(tmp_path):
-    def sigma_m(folder, blast):
-        core.run(write(folder, scatter([9], -2.0), blast=blast))
-        return core.read_events(folder)[-1].solution.ellipsoid[0][0]
+    def variances(folder, blast):
+        """The part of an event's covariance that the calibration adds."""
+        core.calibrate(write(folder, blast=blast))
+        certain = core.Solution(origin_time=START, **location_fields(np.array([10, 20, 1990.0]), np.zeros((4, 4))))
+        scene = calibrated_scene(core.open_project(folder), core.Progress())
+        return np.diag(Locating(scene).finished(certain, ()).covariance)
 
-    assert sigma_m(tmp_path / "weak", BLAST / 3) > 1.5 * sigma_m(tmp_path / "strong", BLAST * 3)
+    strong = variances(tmp_path / "strong", BLAST * 2)
+    assert (strong > 0).all() and (variances(tmp_path / "weak", BLAST / 3) > 2 * strong).all()
 
 
 def test_shots_that_are_not_in_the_records_stop_calibrate_but_not_run(project):

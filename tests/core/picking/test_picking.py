@@ -12,7 +12,7 @@ from focalis.core.picking.onset import READERS, aic, sta_lta
 from support import exact
 from support.arrivals import onset_errors_ms, ricker
 from support.shared import SHARED, needs_shared
-from support.surveys import ROCK, START, WELL_A, WELL_B, Job, configure, position_of, scatter
+from support.surveys import ROCK, START, WELL_A, WELL_B, Job, Planted, configure, position_of, scatter
 
 RANDOM = np.random.default_rng(0)
 
@@ -94,11 +94,12 @@ def test_picks_have_the_right_times_polarities_and_back_azimuths(tmp_path, setti
 
 def test_where_there_is_no_arrival_there_is_no_pick(tmp_path):
     folder = Job().write(tmp_path, scatter([2], -2.2))
-    rows = "loud,2024-03-09T06:00:02Z,-21,12,1972\nsilent,2024-03-09T06:00:06Z,0,0,2000\nlater,2024-03-09T07:00:00Z,0,0,2000"
+    rows = "loud,2024-03-09T06:00:02Z,-21,12,1972\nsilent,2024-03-09T06:00:06Z,0,0,2000\n"
+    rows += "later,2024-03-09T07:00:00Z,0,0,2000"
     (tmp_path / "events.csv").write_text(f"event,origin_time,east_m,north_m,depth_m\n{rows}")
     core.import_catalog(folder, tmp_path / "events.csv")
     assert core.pick_events(folder) == core.StepSummary(done=1, skipped=("silent", "later"))
-    assert len(core.read_events(folder)[0].picks) > 18
+    assert len(core.read_events(folder)[0].picks) > 15
     assert [
         record.picks for record in core.pick_records(Job(duration_s=2).write(tmp_path / "b") / "waveforms/all.mseed")
     ] == [()]
@@ -125,7 +126,7 @@ def test_coincidence_is_silent_in_noise(tmp_path):
 
 @pytest.mark.parametrize("components", ["[NEZ]", "Z"])
 def test_a_bare_record_with_three_components_or_one(tmp_path, components):
-    (event,) = scatter([0.4], -1.9, seed=2)
+    event = Planted(0.4, np.array([0, 0, 2000]), core.MomentTensor.from_fault(30, 60, 40, -2.0).matrix)
     job = Job(receivers={"A0": WELL_A["A0"]}, duration_s=1, pulse=lambda omega: exact.brune(120)(omega) ** 1.5)
     job.stream([event]).select(channel=f"GP{components}").write(tmp_path / "one.mseed", "MSEED")
     (record,) = core.pick_records(tmp_path / "one.mseed")

@@ -59,3 +59,10 @@ def test_single_well_from_raw_records(tmp_path):
     true_deg = np.loadtxt(SHARED / "cases/single-well/truth/orientations.csv", delimiter=",", skiprows=1, usecols=1)
     found_deg = [sensor.azimuth_deg for sensor in core.read_calibration(tmp_path).sensors]
     assert np.abs((found_deg - true_deg + 180) % 360 - 180).max() <= 2
+
+
+def test_alpine_against_the_analysts(tmp_path):
+    result = run("field/alpine", tmp_path, tolerance_s=1.5)
+    assert result["found"] >= 0.8 * result["true"] and result["epicentre_m"]["median"] <= 1500
+    # The analysts' picks stand about 0.12 s before the first motion in these files, so this is as near as onsets get.
+    assert result["P_pick_ms"]["median"] < 150 and result["S_pick_ms"]["median"] < 170

@@ -33,7 +33,7 @@ def test_the_band_pass_is_scipys_butterworth():
 def test_nothing_comes_early_through_the_filters_for_onsets():
     step = np.where(TIME_S >= 10, 1e3 * np.sin(2 * np.pi * 60 * (TIME_S - 10)) * np.exp(-30 * np.abs(TIME_S - 10)), 0)
     passed = prewhitened(causally_filtered(window_of(step + noise()), (20, 150))).samples[0, 0]
-    assert np.abs(passed[9900:10_000]).max() < 4.5 * passed[1000:9000].std() < np.abs(passed[10_000:10_010]).max() / 20
+    assert np.abs(passed[9900:10_000]).max() < 0.01 * np.abs(passed[10_000:10_010]).max()
 
 
 @pytest.mark.parametrize("mains_hz", [50.0, 59.93])
