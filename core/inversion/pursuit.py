@@ -53,7 +53,7 @@ class Pursuit:
         while (open_energy := np.where(energy > floor, energy, 0)).any():
             sample = int(open_energy.argmax())
             first, last = max(0, sample - reach), min(len(energy), sample + reach)
-            alone = search.best_source(begin + sample)
+            alone = search.best_source(begin + sample, least=floor[sample] / COARSE_SHARE)
             if self._add(alone):
                 energy[first:last] = search.coarse_energy(begin + first, begin + last)
                 lowest = COARSE_SHARE * (rules.threshold + self._remains_of(self._found[-1]))

@@ -19,6 +19,8 @@ from focalis.kernels.lanes import TILE
 _CELLS_LOOKED_INTO = 12
 _MOST_STARTS = 3
 _RIVAL_SHARE = 0.8
+_CLOSER_SHARE = 0.7  # the least share of a peak that the closer look keeps
+_ONE_PEAK = 1.2  # in radians
 _OPERATIONS_BETWEEN_CHECKS = 2e10
 _GAP_WORTH_A_NEW_GRAM = 0.1  # as a share of the channels
 
@@ -86,8 +88,11 @@ class Search:
                 energy[start - first : start - first + count] = self._scanner_for(live).best_over_nodes(start, count)
         return energy
 
-    def best_source(self, sample: int, reach: int | None = None) -> Fit:
-        """Scan round an origin sample, look into the best cells, and climb from each peak that could win."""
+    def best_source(self, sample: int, reach: int | None = None, least: float = 0.0) -> Fit:
+        """Scan round an origin sample, look into the best cells, and climb from each peak that could win.
+
+        A source that cannot reach the energy `least` is left on its node.
+        """
         self.progress.check()
         sample, reach = min(max(sample, 0), self.origin_count - 1), reach or 3 * self.period
         first, last = max(0, sample - reach), min(self.origin_count, sample + reach + 1)
@@ -101,21 +106,26 @@ class Search:
             np.minimum(closer.ticks, PHASES * (self.space.delays[1] + TILE - 1), out=closer.ticks)
             scanner = Scanner(closer, self.residual, live)
             energies, samples = scanner.best_over_time(first, last - first)
-        fits = [self.fit([start]) for start in self._starts(scanner.nodes_m, energies, samples)]
-        return max(fits, key=lambda fit: fit.explained)
+        return self._climb(scanner.nodes_m, energies, samples, least)
 
-    def _starts(self, nodes_m: np.ndarray, energies: np.ndarray, samples: np.ndarray) -> list[Source]:
-        """The best nodes whose arrivals differ by enough to lie on different peaks."""
+    def _climb(self, nodes_m: np.ndarray, energies: np.ndarray, samples: np.ndarray, least: float) -> Fit:
+        """From the best node, and then from any rival whose arrivals are far from every peak reached so far."""
         order = np.argsort(-energies)[:64]
         order = order[energies[order] >= _RIVAL_SHARE * energies[order[0]]]
-        origins_s = samples[order] / self.residual.rate_hz
-        times_s = self.space.greens.tracer.arrivals(nodes_m[order]).time_s + origins_s[:, None, None]
-        chosen = [0]
-        for index in range(1, len(order) if self.space.refine else 1):
-            apart_s = np.sqrt(((times_s[chosen] - times_s[index]) ** 2).mean(axis=(1, 2))).min()
-            if len(chosen) < _MOST_STARTS and apart_s > self.fitter.radian_s:
-                chosen.append(index)
-        return [Source(nodes_m[order[index]], float(origins_s[index]), np.zeros(6)) for index in chosen]
+        starts = [Source(nodes_m[index], float(samples[index] / self.residual.rate_hz), np.zeros(6)) for index in order]
+        if not self.space.refine or energies[order[0]] < _CLOSER_SHARE * least:
+            return self.fitter.solve(self.segment_for(starts[:1]), starts[:1])
+        times_s, fits, distant = self._direct_times_s(starts), [], np.ones(len(starts), bool)
+        while distant.any() and len(fits) < _MOST_STARTS:
+            start = starts[int(distant.argmax())]
+            fits.append(self.fit([start]))
+            for reached_s in self._direct_times_s([start, *fits[-1].sources]):
+                distant &= np.sqrt(((times_s - reached_s) ** 2).mean(axis=(1, 2))) > _ONE_PEAK * self.fitter.radian_s
+        return max(fits, key=lambda fit: fit.explained)
+
+    def _direct_times_s(self, sources: Sequence[Source]) -> np.ndarray:
+        travel_s = self.space.greens.tracer.arrivals(np.array([source.position_m for source in sources])).time_s
+        return travel_s + np.array([source.origin_s for source in sources])[:, None, None]
 
     def reshaped(self, fit: Fit) -> np.ndarray:
         return fit.reshaped(max(1, round(self.period / 6)))
