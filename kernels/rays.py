@@ -242,11 +242,7 @@ def _head_wave(
 
 @exact_kernel
 def first_arrivals(
-    tops: np.ndarray,
-    media: np.ndarray,
-    source_depths_m: np.ndarray,
-    receiver_depth_m: float,
-    offsets_m: np.ndarray,
+    tops: np.ndarray, media: np.ndarray, source_depths_m: np.ndarray, receiver_depth_m: float, offsets_m: np.ndarray
 ) -> np.ndarray:
     """The earliest P and S, direct or head wave, as (source depth, offset, phase)."""
     times = np.full((len(source_depths_m), len(offsets_m), 2), np.inf)

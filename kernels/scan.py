@@ -15,12 +15,7 @@ from focalis.kernels.lanes import LANES, TILE, load, maximum, multiply, multiply
 
 
 def best_over_nodes(
-    correlations: np.ndarray,
-    starts: np.ndarray,
-    rays: np.ndarray,
-    factors: np.ndarray,
-    first: int,
-    count: int,
+    correlations: np.ndarray, starts: np.ndarray, rays: np.ndarray, factors: np.ndarray, first: int, count: int
 ) -> np.ndarray:
     """The greatest energy at each of `count` delays from `first`."""
     best = np.zeros(_check(correlations, starts, rays, factors, first, count), np.float32)
@@ -29,12 +24,7 @@ def best_over_nodes(
 
 
 def energy_map(
-    correlations: np.ndarray,
-    starts: np.ndarray,
-    rays: np.ndarray,
-    factors: np.ndarray,
-    first: int,
-    count: int,
+    correlations: np.ndarray, starts: np.ndarray, rays: np.ndarray, factors: np.ndarray, first: int, count: int
 ) -> np.ndarray:
     """The energy as (node, delay)."""
     energy = np.empty((len(starts), _check(correlations, starts, rays, factors, first, count)), np.float32)
@@ -43,12 +33,7 @@ def energy_map(
 
 
 def _check(
-    correlations: np.ndarray,
-    starts: np.ndarray,
-    rays: np.ndarray,
-    factors: np.ndarray,
-    first: int,
-    count: int,
+    correlations: np.ndarray, starts: np.ndarray, rays: np.ndarray, factors: np.ndarray, first: int, count: int
 ) -> int:
     padded = -(-count // TILE) * TILE
     if any(a.dtype != np.float32 or not a.flags.c_contiguous for a in (correlations, rays, factors)):
@@ -93,12 +78,7 @@ def _energy(
 
 @kernel
 def _best_over_nodes(
-    correlations: np.ndarray,
-    starts: np.ndarray,
-    rays: np.ndarray,
-    factors: np.ndarray,
-    first: int,
-    best: np.ndarray,
+    correlations: np.ndarray, starts: np.ndarray, rays: np.ndarray, factors: np.ndarray, first: int, best: np.ndarray
 ) -> None:
     for delay in range(0, len(best), LANES):
         for node in range(len(starts)):
@@ -108,21 +88,12 @@ def _best_over_nodes(
 
 @kernel
 def _energy_map(
-    correlations: np.ndarray,
-    starts: np.ndarray,
-    rays: np.ndarray,
-    factors: np.ndarray,
-    first: int,
-    energy: np.ndarray,
+    correlations: np.ndarray, starts: np.ndarray, rays: np.ndarray, factors: np.ndarray, first: int, energy: np.ndarray
 ) -> None:
     count = energy.shape[1]
     for node in range(len(starts)):
         for delay in range(0, count, LANES):
-            store(
-                energy,
-                node * count + delay,
-                _energy(correlations, starts, rays, factors, node, first + delay),
-            )
+            store(energy, node * count + delay, _energy(correlations, starts, rays, factors, node, first + delay))
 
 
 @kernel

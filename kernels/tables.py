@@ -15,11 +15,7 @@ def _between(place: float, count: int) -> tuple[int, float]:
 
 @kernel
 def travel_times(
-    slowness: np.ndarray,
-    depths_m: np.ndarray,
-    offsets_m: np.ndarray,
-    sources: np.ndarray,
-    receivers: np.ndarray,
+    slowness: np.ndarray, depths_m: np.ndarray, offsets_m: np.ndarray, sources: np.ndarray, receivers: np.ndarray
 ) -> np.ndarray:
     """Times (source, receiver, phase) from a table (receiver, depth, offset, phase) of time over distance.
 

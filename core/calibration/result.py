@@ -11,6 +11,8 @@ from focalis.core.survey.survey import Survey
 
 THOMSEN = ("epsilon", "delta", "gamma")
 
+_CONTRADICTION_SIGMAS = 3.0
+
 
 class _Frozen(BaseModel):
     model_config = ConfigDict(frozen=True)
@@ -106,9 +108,17 @@ def sensor_axes(azimuth_deg: float | np.ndarray, handedness: int, vertical_polar
 
 
 def calibrated_axes(axes: np.ndarray, present: np.ndarray, calibration: Calibration) -> np.ndarray:
-    """`present` flags the (receiver, channel) that have records."""
+    """`present` flags the (receiver, channel) that have records.
+
+    An azimuth that the project gives stays, unless the shots contradict it.
+    """
     axes = axes.copy()
     for own, sensor in zip(axes, calibration.sensors, strict=True):
         found = sensor_axes(sensor.azimuth_deg or 0.0, sensor.handedness, sensor.vertical_polarity)
-        own[2 if sensor.azimuth_deg is None else 0 :] = found[2 if sensor.azimuth_deg is None else 0 :]
+        own[2] = found[2]
+        if sensor.azimuth_error_deg is not None:
+            limit = np.cos(np.radians(_CONTRADICTION_SIGMAS * sensor.azimuth_error_deg))
+            given = own[:2].any(axis=1)
+            if not given.any() or ((own * found).sum(axis=1)[:2][given] < limit).any():
+                own[:2] = found[:2]
     return axes * present[..., None]

@@ -7,7 +7,7 @@ from focalis.core.arrays import separated_peaks
 from focalis.core.detection.onsets import Onsets
 
 
-def coincidences(onsets: Onsets, moveout: int, rate_hz: float, false_alarms_per_hour: float) -> list[int]:
+def coincidences(onsets: Onsets, moveout: int, width: int, rate_hz: float, false_alarms_per_hour: float) -> list[int]:
     """The first samples of stretches of `moveout` samples in which enough receivers trigger.
 
     Enough is a third of the live receivers, and at least three. Each receiver's level is the one that its own
@@ -24,18 +24,18 @@ def coincidences(onsets: Onsets, moveout: int, rate_hz: float, false_alarms_per_
     )
     counts = np.zeros(length)
     for receiver in live:
-        ratio, valid = onsets.values[receiver, 0], onsets.valid[receiver, 0]
-        triggered = np.concatenate([[0], np.cumsum(ratio > _level(ratio[valid], moveout, chance))])
+        ratio, valid = np.exp(onsets.values[receiver, 0]), onsets.valid[receiver, 0]
+        triggered = np.concatenate([[0], np.cumsum(ratio > _level(ratio[valid], moveout, 4 * width, chance))])
         counts += triggered[np.minimum(np.arange(length) + moveout, length)] > triggered[:-1]
     # Of equal counts the middle is best: the stretch is then centred on the triggers.
     smooth = np.concatenate([[0], np.cumsum(np.pad(counts, moveout // 2, mode="edge"))])
     centred = (smooth[2 * (moveout // 2) + 1 :] - smooth[:length]) / (moveout + 1) / (len(live) + 1)
-    return sorted(separated_peaks(counts + centred, needed - 1e-6, 2 * moveout))
+    return sorted(separated_peaks(counts + centred, needed - 1e-6, 3 * moveout // 2))
 
 
-def _level(ratio: np.ndarray, moveout: int, chance: float) -> float:
+def _level(ratio: np.ndarray, moveout: int, block: int, chance: float) -> float:
     """From a Gumbel law fitted to the lower half of the maxima of short blocks, which events leave alone."""
-    block = max(1, min(moveout, len(ratio) // 60))
+    block = min(block, moveout)
     lower, median = np.quantile(ratio[: len(ratio) // block * block].reshape(-1, block).max(axis=1), [0.15, 0.5])
     scale = (median - lower) / (np.log(-np.log(0.15)) - np.log(np.log(2)))
     return float(median + scale * (np.log(np.log(2)) - np.log(-np.log1p(-chance) * block / moveout)))

@@ -26,4 +26,4 @@ def solution_from(detection: Detection, space: StackSpace, survey: Survey, windo
         "origin_time": window.time_at(detection.origin_s),
         "remarks": (EDGE_REMARK,) if space.grid.on_edge(detection.position_m) else (),
     }
-    return Solution(**without_unseen_azimuth(fields, survey.positions_m[clear.any(axis=1)]), method="stack")
+    return Solution(**without_unseen_azimuth(fields, survey), method="stack")

@@ -36,12 +36,7 @@ class RayTracer:
         self.tops_m = np.array([layer.top_m for layer in survey.layers], float)
         self._media = np.array(
             [
-                (
-                    *stiffness_per_density(layer),
-                    layer.density_kg_m3,
-                    1 / (layer.qp or np.inf),
-                    1 / (layer.qs or np.inf),
-                )
+                (*stiffness_per_density(layer), layer.density_kg_m3, 1 / (layer.qp or np.inf), 1 / (layer.qs or np.inf))
                 for layer in survey.layers
             ]
         )

@@ -78,12 +78,7 @@ def coherent_lattice(greens: RayGreens, grid: Grid, axes: np.ndarray) -> Lattice
 class Scanner:
     """A dictionary laid against one residual. `live` (receiver, channel) leaves channels out of the fit."""
 
-    def __init__(
-        self,
-        dictionary: Dictionary,
-        residual: Residual,
-        live: np.ndarray | None = None,
-    ) -> None:
+    def __init__(self, dictionary: Dictionary, residual: Residual, live: np.ndarray | None = None) -> None:
         self.nodes_m = dictionary.nodes_m
         self._correlations = residual.correlations.reshape(-1, *residual.correlations.shape[2:])
         count, receivers, rays = dictionary.ticks.shape

@@ -6,13 +6,9 @@ import numpy as np
 
 from focalis.core.greens.rays import Arrivals
 from focalis.core.inversion.constraints import RANK_TOLERANCE
-from focalis.core.source.tensor import (
-    COEFFICIENT_SCALE,
-    MomentTensor,
-    axis_along,
-    to_coefficients,
-    to_matrices,
-)
+from focalis.core.source.tensor import COEFFICIENT_SCALE, MomentTensor, axis_along, to_coefficients, to_matrices
+
+_DIPOLE = 0.99  # what one eigenvalue holds of a unit tensor that is a single dipole
 
 
 def resolution_fields(arrivals: Arrivals, axes: np.ndarray) -> dict[str, Any]:
@@ -29,8 +25,8 @@ def resolution_fields(arrivals: Arrivals, axes: np.ndarray) -> dict[str, Any]:
     if rank == 0:
         return {"rank": 0}
     unresolved = None
-    if rank == 5:
-        strengths, directions = np.linalg.eigh(to_matrices(vectors[:, 0]))
+    strengths, directions = np.linalg.eigh(to_matrices(vectors[:, 0]))
+    if rank == 5 and np.abs(strengths).max() > _DIPOLE:
         unseen = directions[:, np.argmax(np.abs(strengths))]
         unresolved = axis_along(unseen)
         turn = _turn_to(unseen)
@@ -57,4 +53,6 @@ def tensor_fields(coefficients: np.ndarray, calibrated: bool) -> dict[str, Any]:
 def resolution_remarks(fields: dict[str, Any]) -> list[str]:
     if axis := fields.get("unresolved_axis"):
         return [f"the dipole along azimuth {axis.azimuth_deg:.0f}°, plunge {axis.plunge_deg:.0f}° is not resolved"]
+    if fields["rank"] == 5:
+        return ["one combination of the tensor's elements is not resolved"]
     return ["too few directions are seen to give a tensor"] if fields["rank"] < 5 else []

@@ -115,7 +115,8 @@ class Search:
         starts = [Source(nodes_m[index], float(samples[index] / self.residual.rate_hz), np.zeros(6)) for index in order]
         if not self.space.refine or energies[order[0]] < _CLOSER_SHARE * least:
             return self.fitter.solve(self.segment_for(starts[:1]), starts[:1])
-        times_s, fits, distant = self._direct_times_s(starts), [], np.ones(len(starts), bool)
+        times_s, distant = self._direct_times_s(starts), np.ones(len(starts), bool)
+        fits: list[Fit] = []
         while distant.any() and len(fits) < _MOST_STARTS:
             start = starts[int(distant.argmax())]
             fits.append(self.fit([start]))

@@ -27,12 +27,12 @@ def fields_of(location: Location, seen: Observations, survey: Survey, grid: Grid
         "residual_rms_s": float(np.sqrt((location.residuals_s**2).mean())),
         "remarks": (EDGE_REMARK,) if grid.on_edge(location.position_m) else (),
     }
-    return fields if len(seen.lines) else without_unseen_azimuth(fields, survey.positions_m[seen.columns // 2])
+    return fields if len(seen.lines) else without_unseen_azimuth(fields, survey)
 
 
-def without_unseen_azimuth(fields: dict[str, Any], receivers_m: np.ndarray) -> dict[str, Any]:
+def without_unseen_azimuth(fields: dict[str, Any], survey: Survey) -> dict[str, Any]:
     """From one vertical well, times give only the depth and the distance."""
-    plan_m = receivers_m[:, :2]
+    plan_m = survey.positions_m[:, :2]
     distance_m = float(np.linalg.norm(plan_m.mean(axis=0) - [fields["north_m"], fields["east_m"]]))
     if np.ptp(plan_m, axis=0).max() >= _SAME_LINE * distance_m:
         return fields

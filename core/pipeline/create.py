@@ -66,10 +66,7 @@ def create_project(
     content["records"] |= {"band_hz": band_hz, "paths": [_seen_from(folder, pattern) for pattern in patterns]}
     content["survey"] = _copy_in(folder, tables)
     if survey.geography:
-        content["survey"]["origin"] = {
-            "latitude": survey.geography.latitude,
-            "longitude": survey.geography.longitude,
-        }
+        content["survey"]["origin"] = {"latitude": survey.geography.latitude, "longitude": survey.geography.longitude}
     write_settings(settings_path, validate_settings(content, settings_path))
     return open_project(folder)
 

@@ -107,9 +107,6 @@ def _errors(found: Solution, planted: Solution) -> tuple[float, float, float, fl
         cosine = (found.tensor.matrix * planted.tensor.matrix).sum() / (
             2 * found.tensor.moment_nm * planted.tensor.moment_nm
         )
-        angle_deg, mw = (
-            np.degrees(np.arccos(np.clip(cosine, -1, 1))),
-            abs(found.tensor.mw - planted.tensor.mw),
-        )
+        angle_deg, mw = (np.degrees(np.arccos(np.clip(cosine, -1, 1))), abs(found.tensor.mw - planted.tensor.mw))
     distance_m = float(np.linalg.norm(position_of(found) - position_of(planted)))
     return distance_m, abs((found.origin_time - planted.origin_time).total_seconds()), angle_deg, mw

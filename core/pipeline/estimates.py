@@ -31,9 +31,5 @@ def first_guess(settings: Settings, band_hz: tuple[float, float]) -> Estimates:
     given = settings.source.time_function
     pulse = given or pulse_for_band(band_hz)
     return Estimates(
-        method="bomp",
-        reason="",
-        pulse=pulse,
-        pulse_origin="given" if given else "assumed",
-        noise_shape=(1.0, 1.0),
+        method="bomp", reason="", pulse=pulse, pulse_origin="given" if given else "assumed", noise_shape=(1.0, 1.0)
     )

@@ -74,11 +74,7 @@ def _estimate_from(scene: Scene, views: Views, method: str | None) -> Estimates:
     plan = CoherentPlan(scene, scene.ray_greens(estimates), scene.grid)
     if asked is None and (not plan.is_affordable or plan.operations_per_sample * views.window.length > _QUICK_TRIAL):
         stacked = _for_stack(
-            scene,
-            views,
-            estimates,
-            f"a waveform scan would need {plan.node_count:,} nodes",
-            try_coherent=True,
+            scene, views, estimates, f"a waveform scan would need {plan.node_count:,} nodes", try_coherent=True
         )
         if not plan.is_affordable or (stacked.strong_events and not stacked.coherent):
             return stacked

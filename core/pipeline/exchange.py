@@ -45,9 +45,7 @@ def export_catalog(project: ProjectLike, file: PathName, *, picks: PathName | No
         refuse_to_replace_input(project, output)
         if output.suffix.lower() != ".csv":
             raise InputError(
-                f"{output.suffix or 'no extension'} is not a format to export to",
-                file=output,
-                cure="Use .csv",
+                f"{output.suffix or 'no extension'} is not a format to export to", file=output, cure="Use .csv"
             )
     if len({output.resolve() for output in outputs}) < len(outputs):
         raise InputError("the events and the picks would go to one file", file=file, cure="Give each its own")

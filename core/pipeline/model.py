@@ -15,14 +15,7 @@ from focalis.core.files import PathName
 from focalis.core.greens.methods import METHODS, greens_method, wavelet_for
 from focalis.core.greens.rays import RayTracer
 from focalis.core.progress import Progress
-from focalis.core.project.project import (
-    Project,
-    ProjectLike,
-    band_of,
-    grid_of,
-    open_project,
-    refuse_to_replace_input,
-)
+from focalis.core.project.project import Project, ProjectLike, band_of, grid_of, open_project, refuse_to_replace_input
 from focalis.core.records.formats import write_miniseed
 from focalis.core.records.window import Clock
 from focalis.core.source.pulse import Pulse, pulse_for_band
@@ -77,10 +70,7 @@ def model_records(
 
 
 def _sources_in(project: Project, events: PathName | Sequence[Solution], output: Path) -> list[Solution]:
-    cause, cure = (
-        "an event to model needs a position and a tensor",
-        "Give east_m, north_m, depth_m and mnn to mdd",
-    )
+    cause, cure = ("an event to model needs a position and a tensor", "Give east_m, north_m, depth_m and mnn to mdd")
 
     def is_whole(source: Solution) -> bool:
         return source.tensor is not None and not np.isnan(position_of(source)).any()

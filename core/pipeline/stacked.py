@@ -42,12 +42,7 @@ def stack_over(scene: Scene, space: StackSpace, views: Views) -> Stack:
 
 
 def fit_near(
-    scene: Scene,
-    estimates: Estimates,
-    greens: RayGreens,
-    window: Window,
-    residual: Residual,
-    detection: Detection,
+    scene: Scene, estimates: Estimates, greens: RayGreens, window: Window, residual: Residual, detection: Detection
 ) -> Solution | None:
     """A coherent solution in the small volume that the stack leaves open, if one fits well."""
     width_m = scene.onset_width_s * scene.survey.layer_at(detection.position_m[2]).vs_m_s
@@ -72,10 +67,7 @@ class StackedSearch:
     def __init__(self, scene: Scene, estimates: Estimates) -> None:
         self._scene, self._estimates, self._space = scene, estimates, stack_space(scene)
         self._greens = scene.ray_greens(estimates)
-        self.settings = {
-            "onset_width_s": float(f"{scene.onset_width_s:.4g}"),
-            "nodes": len(self._space.nodes_m),
-        }
+        self.settings = {"onset_width_s": float(f"{scene.onset_width_s:.4g}"), "nodes": len(self._space.nodes_m)}
         self.time_resolution_s = 2 * scene.onset_width_s
 
     def solutions_in(self, views: Views, origins: range) -> list[Solution]:
@@ -99,7 +91,7 @@ class TriggeredSearch(StackedSearch):
     def _detections(self, views: Views) -> list[Detection]:
         scene, space = self._scene, self._space
         onsets = onset_functions(views.flattened, np.zeros_like(scene.steep), space.width_s)
-        moveout = int(np.ptp(space.coarse_delays, axis=1).max()) * space.decimation + space.width
-        starts = coincidences(onsets, moveout, scene.rate_hz, scene.settings.search.false_alarms_per_hour)
+        moveout = int(np.median(np.ptp(space.coarse_delays, axis=1))) * space.decimation + space.width
+        starts = coincidences(onsets, moveout, space.width, scene.rate_hz, scene.settings.search.false_alarms_per_hour)
         spans = [range(start - space.longest, start + moveout) for start in starts]
         return stack_over(scene, space, views).best_within(spans, self._estimates.onset_histogram)

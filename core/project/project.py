@@ -11,13 +11,7 @@ from focalis.core.errors import InputError
 from focalis.core.files import PathName, refuse_same_file
 from focalis.core.project.settings import Settings, SurveySettings
 from focalis.core.project.settings_file import read_settings
-from focalis.core.project.survey_tables import (
-    read_layers,
-    read_receivers,
-    read_shots,
-    read_stages,
-    read_wells,
-)
+from focalis.core.project.survey_tables import read_layers, read_receivers, read_shots, read_stages, read_wells
 from focalis.core.survey.geography import Geography
 from focalis.core.survey.grid import Grid
 from focalis.core.survey.survey import Survey

@@ -109,13 +109,11 @@ def plan_channels(names: Iterable[str], receivers: Sequence[Receiver], mapped: S
     unused = (name for name in names - plan.channels.keys() if (name.split(".")[1] or "(no name)") not in unplaced)
     plan.warnings += listing("Stations with no position are left out", unplaced)
     plan.warnings += listing(
-        "Receivers with no records are left out",
-        (r.name for n, r in enumerate(receivers) if n not in with_records),
+        "Receivers with no records are left out", (r.name for n, r in enumerate(receivers) if n not in with_records)
     )
     plan.warnings += listing("Channels beyond a receiver's three are left out", unused)
     plan.warnings += listing(
-        "Of channels 1, 2 and 3 the third was taken as vertical; a channel map overrides that",
-        guessed_vertical,
+        "Of channels 1, 2 and 3 the third was taken as vertical; a channel map overrides that", guessed_vertical
     )
     return plan
 

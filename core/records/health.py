@@ -46,12 +46,12 @@ def assess_health(window: Window, band_hz: tuple[float, float], groups: Sequence
             samples.std(dtype=float),
         )
         steps = np.diff(window.samples[channel][window.valid[channel]])
-        spikes[channel] = _lone_jumps(steps, quiet_level(steps)) / len(steps)
+        spikes[channel] = _lone_jumps(steps, quiet_level(steps)) / max(len(steps), 1000)
     noisy = (quiet > _NOISY * _among_peers(quiet, groups)) | (usual > _NOISY * _among_peers(usual, groups))
     return Health(
         {
             "dead": (window.valid.sum(axis=-1) > 30) & (np.ptp(window.samples, axis=-1) == 0),
-            "weak": size < _WEAK * _among_peers(size, groups),
+            "weak": (size < _WEAK * _among_peers(size, groups)) & (quiet < 2 * _WEAK * _among_peers(quiet, groups)),
             "noisy": noisy & (not is_noise_free(window)),
             "spiky": spikes > _SPIKY,
             "clipped": np.zeros_like(noisy) if window.clipped is None else window.clipped.sum(axis=-1) > 0,

@@ -124,7 +124,9 @@ class Records:
         """What was left out or guessed."""
         receivers = self._project.survey.receivers
         unoriented = [receivers[number].name for number in np.nonzero(self.present & ~self.axes.any(axis=-1))[0]]
-        return self._warnings + listing("Horizontals of unknown azimuth serve for arrival times only", unoriented)
+        return self._warnings + listing(
+            "Horizontals of unknown azimuth serve for arrival times only, unless shots calibrate them", unoriented
+        )
 
     def entries_between(self, start: datetime, end: datetime) -> list[Entry]:
         return [entry for entry in self.entries if entry.start < end and entry.end > start]

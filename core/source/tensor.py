@@ -77,12 +77,7 @@ class MomentTensor:
 
     @classmethod
     def from_fault(
-        cls,
-        strike_deg: float,
-        dip_deg: float,
-        rake_deg: float,
-        mw: float,
-        slip_angle_deg: float = 0.0,
+        cls, strike_deg: float, dip_deg: float, rake_deg: float, mw: float, slip_angle_deg: float = 0.0
     ) -> "MomentTensor":
         """Slip on a fault in a Poisson solid, tilted out of the plane by 0° (shear) to 90° (opening)."""
         strike, dip, rake, opening = np.radians([strike_deg, dip_deg, rake_deg, slip_angle_deg])

@@ -22,10 +22,7 @@ def velocity(offset_m, tensor, medium, pulse, origin_s, rate_hz, length, far_fie
     radial, traction, trace = ray * (ray @ tensor @ ray), tensor @ ray, ray * np.trace(tensor)
     omega = 2 * np.pi * np.fft.rfftfreq(length, 1 / rate_hz)[1:]
     p, s = (np.exp(-1j * omega * distance / speed) for speed in (vp, vs))
-    terms = [
-        (radial / (vp**3 * distance), 1j * omega * p),
-        ((traction - radial) / (vs**3 * distance), 1j * omega * s),
-    ]
+    terms = [(radial / (vp**3 * distance), 1j * omega * p), ((traction - radial) / (vs**3 * distance), 1j * omega * s)]
     if not far_field_only:
         between = (s * (1 + 1j * omega * distance / vs) - p * (1 + 1j * omega * distance / vp)) / omega**2
         terms += [

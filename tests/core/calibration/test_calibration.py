@@ -84,6 +84,17 @@ def test_a_run_calibrates_and_the_result_can_be_shown_and_dropped(tmp_path, caps
     assert tables == {path: path.read_bytes() for path in tables}
 
 
+def test_a_given_azimuth_stays_unless_the_shots_contradict_it(tmp_path):
+    folder, given_deg = write(tmp_path), AZIMUTHS_DEG + 30 * (np.arange(12) == 5)
+    lines = (folder / "receivers.csv").read_text().splitlines()
+    (folder / "receivers.csv").write_text("\n".join(map("{},{}".format, lines, ["azimuth_deg", *given_deg])))
+    core.calibrate(folder)
+    north, east, _ = calibrated_scene(core.open_project(folder), core.Progress()).records.axes[:, 0].T
+    used_deg = np.degrees(np.arctan2(east, north)) % 360
+    assert np.flatnonzero(~np.isclose(used_deg, given_deg)).tolist() == [5]
+    assert used_deg[5] == pytest.approx(AZIMUTHS_DEG[5], abs=2)
+
+
 def test_statics_are_found_where_there_are_some(tmp_path):
     delays_s = np.random.default_rng(3).normal(0, 6e-4, 12)
     found_s = [sensor.static_s_s for sensor in core.calibrate(write(tmp_path, delays_s=delays_s)).sensors]
