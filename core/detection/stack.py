@@ -25,8 +25,7 @@ _HALVINGS = 4
 _CLEAR_SHARE = 0.01  # an arrival is clear when noise gives a higher onset this seldom
 _FEWEST_RECEIVERS, _FEWEST_ONSETS = 3, 4
 _LEAST_SUM = 1.0
-# Climbing within a coarse cell and an onset width is worth this many independent tries at noise. The tests
-# hold the rate of false alarms that it gives to the rate that was asked for.
+# Climbing within a coarse cell and an onset width is worth about this many independent tries at noise.
 _TRIALS_TO_A_CELL = 150
 
 

@@ -9,6 +9,7 @@ from focalis.core.calibration.shots import FIRING_S
 from focalis.core.catalog.event import Event, Solution, manual_picks
 from focalis.core.catalog.matching import match, tolerance_near
 from focalis.core.catalog.store import Known, Store
+from focalis.core.location.locator import FEWEST_PICKS
 from focalis.core.location.solutions import stand_in_position
 from focalis.core.pipeline.chunks import Chunk
 from focalis.core.pipeline.event_steps import EventSteps
@@ -43,7 +44,10 @@ class ChunkCommit:
             self._scene.progress.check()
             if self._start <= solution.origin_time < self._end + self._sliver:
                 manual = manual_picks(store.picks(known[matches[index]].event_id)) if index in matches else ()
-                own[index] = steps.complete(views, solution, manual)
+                solution, picks = steps.complete(views, solution, manual)
+                # A chance line-up of onsets, unlike an event, leaves nothing that can be picked.
+                if solution.method != "stack" or index in matches or len(picks) >= FEWEST_PICKS:
+                    own[index] = solution, picks
         with store.transaction():
             known, matches = self._recognise(
                 [own[index][0] if index in own else one for index, one in enumerate(found)]

@@ -105,7 +105,9 @@ class SearchSettings(Section):
         description="Fit waveforms, or stack onsets. If absent, `bomp` where the strongest events fit "
         "coherently and the scan is affordable.",
     )
-    false_alarms_per_hour: float = Field(1.0, gt=0, le=1000, description="Sets the detection threshold.")
+    false_alarms_per_hour: float = Field(
+        1.0, gt=0, le=1000, description="Sets the detection threshold. Unsteady noise can give more."
+    )
     exhaustive: bool = Field(False, description="Scan every node of the grid, instead of coarse to fine.")
     refine: bool = Field(True, description="Move each source off the nodes and between the samples.")
     max_sources: int = Field(6, ge=1, le=20, description="The most sources fitted together in a window (Ns).")

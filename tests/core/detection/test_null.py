@@ -3,7 +3,10 @@ import pytest
 
 from focalis import core
 from focalis.core.detection.null import onset_histogram, sum_thresholds
-from support.surveys import Job, configure, surface_job
+from focalis.core.pipeline.scene import Scene
+from focalis.core.pipeline.stacked import stack_over, stack_space
+from focalis.core.pipeline.views import Views
+from support.surveys import START, Job, configure, surface_job
 
 
 @pytest.mark.parametrize("count", [6, 24])
@@ -21,6 +24,10 @@ def test_too_few_traces_can_never_be_rare_enough():
 
 
 @pytest.mark.parametrize("job", [Job(duration_s=240), surface_job(240, 0.0)])
-def test_the_stack_gives_about_the_rate_asked_for(tmp_path, job):
+def test_the_stack_raises_about_the_rate_asked_for_and_picking_weeds_them_out(tmp_path, job):
     folder = configure(job.write(tmp_path), search={"method": "stack", "false_alarms_per_hour": 300})
-    assert 20 / 3 < core.run(folder).added < 20 * 3
+    scene = Scene(core.open_project(folder), core.Progress())
+    window = scene.records.read(scene.records.clock.sample_at(START), round(240 * scene.rate_hz))
+    stack = stack_over(scene, stack_space(scene), Views(scene, window))
+    assert 20 / 3 < len(stack.run(stack.histogram(), 300)) < 20 * 3
+    assert core.run(folder).added <= 20
