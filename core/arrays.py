@@ -20,7 +20,7 @@ def robust_sigma(values: np.ndarray) -> float:
     """The deviation of zero-mean noise, hardly moved by the events among it. Zero when there are no values."""
     if values.size == 0:
         return 0.0
-    thinned = values[:: 1 + 2 * (values.size // 40_000)]
+    thinned = values[:: 1 + 2 * (values.size // 20_000)]
     return _MAD_TO_SIGMA * float(np.median(np.abs(thinned)))
 
 

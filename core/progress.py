@@ -6,7 +6,10 @@ from focalis.core.errors import Cancelled
 
 
 class Progress:
-    """Silent by default: override `on_step` and `on_note` to show what a step is doing."""
+    """Silent by default: override `on_step` and `on_note` to show what a step is doing.
+
+    Either may be called from another thread than the caller's.
+    """
 
     def __init__(self) -> None:
         self._cancelled = threading.Event()

@@ -5,8 +5,9 @@ Plain threads over `nogil` kernels are safe under every Numba threading layer, w
 
 import os
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache, wraps
 from itertools import pairwise
 from typing import ParamSpec, TypeVar
@@ -56,6 +57,18 @@ def map_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> list[R
     if threads == 1 or len(items) < 2:
         return [work(item) for item in items]
     return list(_pool(threads).map(work, items))
+
+
+@contextmanager
+def meanwhile(work: Callable[[], object]) -> Iterator[None]:
+    """Do `work` on one other thread during the block, and wait for it at the end."""
+    with ThreadPoolExecutor(1, thread_name_prefix=_THREAD_PREFIX) as pool:
+        future = pool.submit(work) if thread_count() > 1 else None
+        yield
+        if future:
+            future.result()
+        else:
+            work()
 
 
 def map_slices(work: Callable[[slice], Result], count: int, grain: int = 1) -> list[Result]:

@@ -1,6 +1,7 @@
 """The `focalis` command."""
 
 import argparse
+import gc
 import sys
 from collections.abc import Sequence
 
@@ -39,6 +40,8 @@ def build_parser() -> argparse.ArgumentParser:
 def main(words: Sequence[str] | None = None) -> int:
     parser = build_parser()
     arguments = parser.parse_args(words)
+    # Importing the science makes many lasting objects, which the collector would search again and again.
+    gc.set_threshold(100_000)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a legacy console has no ° or ν

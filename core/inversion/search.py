@@ -120,6 +120,7 @@ class Search:
         while distant.any() and len(fits) < _MOST_STARTS:
             start = starts[int(distant.argmax())]
             fits.append(self.fit([start]))
+            distant &= energies[order] >= _RIVAL_SHARE * fits[-1].explained
             for reached_s in self._direct_times_s([start, *fits[-1].sources]):
                 distant &= np.sqrt(((times_s - reached_s) ** 2).mean(axis=(1, 2))) > _ONE_PEAK * self.fitter.radian_s
         return max(fits, key=lambda fit: fit.explained)

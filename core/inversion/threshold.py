@@ -27,15 +27,22 @@ def gaussian_threshold(cell_count: int, angular_frequency: float, false_alarms_p
     return float(np.interp(-np.log(false_alarms_per_hour), -np.log(peaks), energy))
 
 
+def _block(space: SearchSpace) -> int:
+    return int(_PERIODS_TO_A_BLOCK * space.greens.wavelet.period_s * space.greens.wavelet.rate_hz) + 1
+
+
+def noise_needed(space: SearchSpace) -> int:
+    """How many quiet samples `noise_excess` needs."""
+    return _BLOCKS * _block(space) + 2 * space.delays[1] + 256
+
+
 def noise_excess(space: SearchSpace, window: Window, quiet: np.ndarray, progress: Progress) -> float:
     """How much higher the scan peaks in the records' own noise than in Gaussian noise; at least 1.
 
     The `quiet` samples of the filtered window are scanned with the receivers out of step, so that no event
     can line up, and then with random phases, which keeps each channel's spectrum and makes it Gaussian.
     """
-    wavelet = space.greens.wavelet
-    block = int(_PERIODS_TO_A_BLOCK * wavelet.period_s * window.rate_hz) + 1
-    length = _BLOCKS * block + 2 * space.delays[1] + 256
+    wavelet, block, length = space.greens.wavelet, _block(space), noise_needed(space)
     columns = np.flatnonzero(quiet & window.valid.any(axis=(0, 1)))[:length]
     if len(columns) < length:
         return 1.0

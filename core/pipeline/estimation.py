@@ -14,7 +14,7 @@ from focalis.core.inversion.quality import Quality
 from focalis.core.inversion.residual import Residual
 from focalis.core.inversion.search import Search
 from focalis.core.inversion.solutions import COHERENT_FIT
-from focalis.core.inversion.threshold import noise_excess
+from focalis.core.inversion.threshold import noise_excess, noise_needed
 from focalis.core.pipeline.chunks import Chunker
 from focalis.core.pipeline.coherent import CoherentPlan
 from focalis.core.pipeline.estimates import Estimates, first_guess
@@ -114,9 +114,13 @@ def _mostly_unoriented(scene: Scene) -> bool:
 def _for_bomp(scene: Scene, views: Views, estimates: Estimates, plan: CoherentPlan) -> Estimates:
     space, window = plan.space(), views.whitened(plan.greens.wavelet)
     search = Search(space, Residual(window, plan.greens.wavelet), scene.progress)
-    energy = search.coarse_energy(0, search.origin_count)
-    peaks = separated_peaks(energy, _STRONG * plan.threshold, 2 * space.delays[1])
-    quiet = np.ones(window.length, bool)
+    energy = np.zeros(0, np.float32)
+    for third in (1, 2, 3):
+        energy = np.append(energy, search.coarse_energy(len(energy), search.origin_count * third // 3))
+        peaks = separated_peaks(energy, _STRONG * plan.threshold, 2 * space.delays[1])
+        if len(peaks) >= _EVENTS_TRIED and len(energy) - 3 * space.delays[1] * len(peaks) > noise_needed(space):
+            break
+    quiet = np.arange(window.length) < len(energy)
     for peak in separated_peaks(energy, _STRONG / 2 * plan.threshold, 2 * space.delays[1]):
         quiet[max(0, peak - search.period) : peak + 3 * space.delays[1]] = False
     excess = noise_excess(space, window, quiet, scene.progress)

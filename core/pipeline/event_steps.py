@@ -32,6 +32,7 @@ _HOPELESS_FIT = 0.35
 class EventSteps:
     def __init__(self, scene: Scene, estimates: Estimates) -> None:
         self._scene, self._greens, self.locating = scene, scene.ray_greens(estimates), Locating(scene)
+        self.wavelet = self._greens.wavelet
         self._names = [receiver.name for receiver in scene.survey.receivers]
         self._short = max(4, round(scene.rate_hz / math.sqrt(scene.band_hz[0] * scene.band_hz[1])))
         self._lead_s = (
@@ -79,7 +80,7 @@ class EventSteps:
         return compression / np.maximum(np.linalg.norm(compression, axis=1, keepdims=True), 1e-300)
 
     def _matched(self, views: Views, solution: Solution, position_m: np.ndarray) -> tuple[Pick, ...]:
-        wavelet, arrivals = self._greens.wavelet, self._scene.tracer.arrivals(position_m)
+        wavelet, arrivals = self.wavelet, self._scene.tracer.arrivals(position_m)
         travel_s = np.column_stack([arrivals.time_s[0, :, 0], arrivals.time_s[0, :, 1:].min(axis=1)])
         expected_s = views.window.seconds_at(solution.origin_time) + travel_s
         matches = match_arrivals(views.correlated(wavelet), expected_s, wavelet.period_s / 4, arrivals)
@@ -124,7 +125,7 @@ class EventSteps:
             expected_s = views.window.seconds_at(solution.origin_time) + scene.first_arrivals_s(position_m)
             fields |= aligned_tensor(
                 self._greens,
-                views.correlated(self._greens.wavelet),
+                views.correlated(self.wavelet),
                 position_m,
                 np.where(np.isnan(picked_s), expected_s, picked_s),
                 scene.onset_width_s,

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal, Protocol
 
 from focalis.core.calibration.result import Calibration
@@ -21,7 +22,7 @@ from focalis.core.pipeline.views import Views
 from focalis.core.progress import Progress
 from focalis.core.project.project import ProjectLike, open_project
 from focalis.core.source.pulse import Pulse
-from focalis.core.threads import one_blas_thread
+from focalis.core.threads import meanwhile, one_blas_thread
 
 DetectMethod = Literal["stack", "stalta"]
 
@@ -119,16 +120,22 @@ def _search(
         for done, (chunk, digest) in enumerate(chunks.items()):
             scene.progress.step("Searching the records", sum(seconds[:done]), sum(seconds))
             views = Views(scene, chunker.read(chunk))
-            if done == seconds.index(max(seconds)):
-                for warning in views.health.warnings(scene.records.names):
-                    scene.progress.on_note(warning)
-            found = [
-                replace(one, settings=settings)
-                for one in search.solutions_in(views, chunk.within_window(chunk.searched))
-            ]
+            views.whitened(steps.wavelet)
+            # The search is mostly one thread's work, so the other readies what its events will need.
+            with meanwhile(partial(_look_ahead, scene, steps, views, estimates, done == seconds.index(max(seconds)))):
+                found = search.solutions_in(views, chunk.within_window(chunk.searched))
+            found = [replace(solution, settings=settings) for solution in found]
             new, again = ChunkCommit(scene, store, chunk, search.time_resolution_s).store(steps, views, found, digest)
             added, known = added + new, known + again
     reported = {name: getattr(estimates, name) for name in ("reason", "pulse", "pulse_origin")}
     return RunSummary(
         **reported, method=method, calibration=scene.calibration, searched_s=sum(seconds), added=added, known=known
     )
+
+
+def _look_ahead(scene: Scene, steps: EventSteps, views: Views, estimates: Estimates, report_health: bool) -> None:
+    if estimates.strong_events and estimates.method == "bomp":
+        views.correlated(steps.wavelet)
+        _ = views.traces
+    for warning in views.health.warnings(scene.records.names) if report_health else ():
+        scene.progress.on_note(warning)

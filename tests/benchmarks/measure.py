@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 from time import perf_counter
@@ -9,6 +10,8 @@ from focalis.app.cli.main import main
 assert main(sys.argv[1:]) == 0
 print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 """
+# An installed package has its bytecode.
+_AS_INSTALLED = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
 
 
 def best_seconds(work, repeats=3):
@@ -26,7 +29,11 @@ def command(*words):
     """Seconds and peak gigabytes of a whole `focalis` process, on Linux."""
     began = perf_counter()
     done = subprocess.run(
-        [sys.executable, "-c", _COMMAND, *map(str, words)], capture_output=True, text=True, check=True
+        [sys.executable, "-c", _COMMAND, *map(str, words)],
+        env=_AS_INSTALLED,
+        capture_output=True,
+        text=True,
+        check=True,
     )
     return perf_counter() - began, int(done.stdout.split()[-1]) * 1024 / 1e9
 
