@@ -40,8 +40,6 @@ def build_parser() -> argparse.ArgumentParser:
 def main(words: Sequence[str] | None = None) -> int:
     parser = build_parser()
     arguments = parser.parse_args(words)
-    # Importing the science makes many lasting objects, which the collector would search again and again.
-    gc.set_threshold(100_000)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a legacy console has no ° or ν
@@ -63,3 +61,11 @@ def main(words: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         return 0
     return 0
+
+
+def launch() -> int:
+    """`main` as a whole process. Imports make many lasting objects, which the collector would keep searching."""
+    gc.set_threshold(100_000)
+    status = main()
+    gc.freeze()
+    return status

@@ -13,7 +13,7 @@ from focalis.core.threads import map_slices
 from focalis.kernels import scan
 
 # How far the arrivals' phases may scatter, in radians, when a source moves by one cell along one axis.
-CELL_RADIANS = 1.1
+CELL_RADIANS = 1.3
 
 BYTES_PER_RAY = (9 + 1 + 1) * 4
 _ARRIVALS_TRACED_AT_ONCE = 50_000
@@ -70,7 +70,8 @@ def coherent_lattice(greens: RayGreens, grid: Grid, axes: np.ndarray) -> Lattice
             slowness -= (share * slowness).sum(axis=(1, 2), keepdims=True)
             scatter = greens.wavelet.angular_frequency**2 * (share * slowness**2).sum(axis=(1, 2))
             density[:, axis] = np.sqrt(scatter + 4 * turning) / CELL_RADIANS
-        return density
+        # Reflected rays leave more steeply than the direct ones, and make more peaks to tell apart.
+        return density * (1.2 if greens.ray_count > 3 else 1)
 
     return fit_lattice(grid, cells_per_metre)
 

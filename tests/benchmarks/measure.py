@@ -5,9 +5,9 @@ from time import perf_counter
 
 # The child reports its own peak: the one that its parent is told of includes the parent's size at the fork.
 _COMMAND = """
-import re, sys
-from focalis.app.cli.main import main
-assert main(sys.argv[1:]) == 0
+import re
+from focalis.app.cli.main import launch
+assert launch() == 0
 print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 """
 # An installed package has its bytecode.
