@@ -21,6 +21,7 @@ class Estimates(BaseModel):
     coherent: bool = False
     reflections: bool = False
     misfit_ratio: float = 0.0
+    mean_unexplained: float = 0.0
     noise_excess: float = 1.0
     onset_histogram: tuple[int, ...] = ()
     strong_events: int = 0

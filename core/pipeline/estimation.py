@@ -29,7 +29,7 @@ _ENOUGH_EVENTS = 3
 _EVENTS_TRIED = 7
 _STRONG = 4.0  # times the threshold
 _QUICK_TRIAL = 1e12  # operations; beyond this the stack, which is cheap, tests the fit first
-_WORTH_REFLECTIONS = 0.02  # of misfit
+_WORTH_REFLECTIONS = 0.005  # of the signal, left unexplained
 _COHERENT_GAIN = 1.25  # of the fit, over that with the receivers out of step
 _INCOHERENT = "the strongest events do not fit coherently"
 _UNTESTED: dict[str, object] = {"reason": "no strong event has tested the fit", "coherent": True}
@@ -79,11 +79,11 @@ def _estimate_from(scene: Scene, views: Views, method: str | None) -> Estimates:
         if not plan.is_affordable or (stacked.strong_events and not stacked.coherent):
             return stacked
     best = _for_bomp(scene, views, estimates, plan)
-    if scene.has_reflections and best.coherent and best.misfit_ratio > _WORTH_REFLECTIONS:
+    if scene.has_reflections and best.coherent and best.mean_unexplained > _WORTH_REFLECTIONS:
         # Ray theory overstates grazing reflections in layers that are thin for the wavelength: let the records judge.
         richer = estimates.model_copy(update={"reflections": True})
         if (plan := CoherentPlan(scene, scene.ray_greens(richer), scene.grid)).is_affordable:
-            best = min(best, _for_bomp(scene, views, richer, plan), key=lambda one: one.misfit_ratio)
+            best = min(best, _for_bomp(scene, views, richer, plan), key=lambda one: one.mean_unexplained)
     if asked or best.coherent:
         return best
     stacked = _for_stack(scene, views, estimates, _INCOHERENT, try_coherent=False)
@@ -129,13 +129,15 @@ def _for_bomp(scene: Scene, views: Views, estimates: Estimates, plan: CoherentPl
     if not qualities:
         return estimates.model_copy(update=_UNTESTED | {"noise_excess": excess})
     rays = "direct and reflected rays" if estimates.reflections else "direct rays"
+    shares = [quality.signal_explained for quality in qualities.values()]
     # Above the median, since an event that overlaps another only seems to fit poorly.
-    explained = float(np.quantile([quality.signal_explained for quality in qualities.values()], 0.7))
+    explained = float(np.quantile(shares, 0.7))
     return estimates.model_copy(
         update={
             "reason": f"{rays} explain {explained:.0%} of the strongest events",
             "coherent": explained > COHERENT_FIT or _gain_from_timing(search, window, qualities) > _COHERENT_GAIN,
             "misfit_ratio": round(1 / explained - 1, 4),
+            "mean_unexplained": round(1 - float(np.mean(shares)), 4),
             "noise_excess": round(excess, 3),
             "strong_events": len(qualities),
         }
