@@ -7,11 +7,10 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from focalis.core.project.settings import Quantity
+from focalis.core.project.settings import TIME_DERIVATIVES, Quantity
 from focalis.core.source.pulse import Pulse
 
 _PHASES = 32
-_DERIVATIVES = {"displacement": 0, "velocity": 1, "acceleration": 2}
 _ENERGY_CUT_OFF = 1e-6
 _LONGEST_SAMPLES = 4096
 
@@ -34,7 +33,7 @@ class Wavelet:
         """The discrete spectrum of the samples, for unit moment. Q is constant, with its dispersion."""
         tstar_s = self.typical_tstar_s if tstar_s is None else tstar_s
         dispersion = 2j * np.log(np.maximum(frequency_hz, 1e-30) / self.q_reference_hz)
-        sensor = (2j * np.pi * frequency_hz) ** _DERIVATIVES[self.quantity] * self.response(frequency_hz)
+        sensor = (2j * np.pi * frequency_hz) ** TIME_DERIVATIVES[self.quantity] * self.response(frequency_hz)
         loss = np.exp(frequency_hz * tstar_s * (dispersion - np.pi))
         return self.rate_hz * self.pulse.spectrum(frequency_hz) * sensor * loss
 

@@ -6,10 +6,9 @@ import numpy as np
 from scipy import fft
 
 from focalis.core.greens.rays import Arrivals
-from focalis.core.project.settings import Quantity
+from focalis.core.project.settings import TIME_DERIVATIVES, Quantity
 from focalis.core.records.window import Window
 
-_DERIVATIVES = {"displacement": 0, "velocity": 1, "acceleration": 2}
 _POINTS = 16
 _CLEAR = 3.0  # a spectrum's power over the noise's
 _FEWEST_ARRIVALS = 3
@@ -56,7 +55,7 @@ def spectral_size(
         deviatoric = (excitation**2).sum(axis=1) - excitation[:, [0, 3, 5]].sum(axis=1) ** 2 / 3
         path = _MEAN_SQUARE * (np.abs(arrivals.polarisation[0, receiver, modes]) ** 2).sum(axis=1) @ deviatoric
         path *= np.exp(-2 * np.pi * frequency_hz * arrivals.tstar_s[0, receiver, phase]) * live.sum() / 3
-        path *= (2 * np.pi * frequency_hz) ** (2 * _DERIVATIVES[quantity])
+        path *= (2 * np.pi * frequency_hz) ** (2 * TIME_DERIVATIVES[quantity])
         spectra.append(np.array([signal, noise]) / np.maximum(path, 1e-200))
     return _fit(np.array(spectra), frequency_hz) if len(spectra) >= _FEWEST_ARRIVALS else Size(None, None)
 

@@ -96,14 +96,10 @@ def _kept(store: Store, project: Project) -> tuple[bool, Calibration | None]:
     return True, kept["calibration"] and Calibration.model_validate(kept["calibration"])
 
 
-def _position_of(shot: Shot) -> np.ndarray:
-    return np.array([shot.north_m, shot.east_m, shot.depth_m])
-
-
 def _window_round(scene: Scene, shot: Shot) -> Window:
     clock = scene.records.clock
     before_s = max(FIRING_S, 3 * lead_in_s(scene.onset_width_s))
-    length_s = 2 * before_s + FIRING_S + 1.3 * scene.first_arrivals_s(_position_of(shot)).max()
+    length_s = 2 * before_s + FIRING_S + 1.3 * scene.first_arrivals_s(shot.position_m).max()
     first = clock.sample_at(shot.time - timedelta(seconds=before_s))
     return Views(scene, scene.records.read(first, int(length_s * clock.rate_hz), despike=True)).window
 
@@ -114,7 +110,7 @@ def _solve(scene: Scene) -> Calibration:
         scene.progress.step("Finding the shots", done, len(scene.survey.shots))
         views = Views(scene, _window_round(scene, shot))
         onsets = onset_functions(views.causal, scene.steep, scene.onset_width_s)
-        travel_s = scene.first_arrivals_s(_position_of(shot))
+        travel_s = scene.first_arrivals_s(shot.position_m)
         if (times_s := find_shot(onsets, travel_s, views.window.seconds_at(shot.time), scene.rate_hz)) is not None:
             shots.append(shot)
             windows.append(views.window)
@@ -142,7 +138,7 @@ def _fit(
     scene: Scene, residual: Residual, shots: list[Shot], expected_s: np.ndarray, zeros: list[datetime]
 ) -> Calibration:
     """Twice: the second time the arrivals are sought close to the fitted times, which undoes any skipped cycle."""
-    survey, shots_m = scene.survey, np.array([_position_of(shot) for shot in shots])
+    survey, shots_m = scene.survey, np.array([shot.position_m for shot in shots])
     modes = np.broadcast_to([0, 1], expected_s.shape).copy()
     orientations: list[Orientation] = []
     for tolerance_s in (scene.onset_width_s, residual.wavelet.period_s / 3):

@@ -82,7 +82,7 @@ class ChunkCommit:
         scene, slack_s, shots = self._scene, self._tolerance.time_s, set()
         for shot in scene.survey.shots:
             distances_m = {
-                index: np.linalg.norm(position_m - [shot.north_m, shot.east_m, shot.depth_m])
+                index: np.linalg.norm(position_m - shot.position_m)
                 for index, solution in enumerate(found)
                 if -slack_s < (solution.origin_time - shot.time).total_seconds() < FIRING_S + slack_s
                 and (position_m := stand_in_position(solution, scene.survey, scene.grid)) is not None

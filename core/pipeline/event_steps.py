@@ -21,6 +21,7 @@ from focalis.core.pipeline.locating import Locating
 from focalis.core.pipeline.scene import Scene
 from focalis.core.pipeline.views import Views
 from focalis.core.source.pulse import GaussianPulse
+from focalis.core.source.tensor import magnitude_of
 
 _CLEAR_MATCH = 16.0  # an arrival's energy, in units of the noise
 _MODEL_ERROR = 0.04  # how far a first location's times may be out, as a share of the travel time
@@ -142,7 +143,7 @@ class EventSteps:
         size = spectral_size(
             views.window, arrivals, picked_s, scene.settings.records.quantity, scene.band_hz, self._lead_s
         )
-        magnitude = size.moment and (math.log10(size.moment) - 9.1) / 1.5
+        magnitude = size.moment and magnitude_of(size.moment)
         if scene.records.calibrated:
             return {"corner_hz": size.corner_hz, "spectral_mw": magnitude}
         # As if a count were a nanometre, or one a second: the differences are right, and the values familiar.

@@ -56,7 +56,7 @@ def propose_grid(survey: Survey, band_hz: tuple[float, float]) -> GridSettings:
     """Round the stages and shots if there are any, and otherwise as far as the array's own size."""
     receivers_m = survey.positions_m
     wells = {well.name: well for well in survey.wells}
-    targets_m = [np.array([shot.north_m, shot.east_m, shot.depth_m]) for shot in survey.shots] + [
+    targets_m = [shot.position_m for shot in survey.shots] + [
         wells[stage.well].position_at(md_m)
         for stage in survey.stages
         if stage.well in wells

@@ -9,6 +9,7 @@ from focalis.core.source.pulse import Pulse
 FORMAT = 1
 
 Quantity = Literal["displacement", "velocity", "acceleration"]
+TIME_DERIVATIVES: dict[Quantity, int] = {"displacement": 0, "velocity": 1, "acceleration": 2}
 FilterKind = Literal["butterworth", "trapezoid"]
 OnsetMethod = Literal["aic", "stalta", "blocky"]
 Misfit = Literal["l1", "l2"]

@@ -28,6 +28,10 @@ def moment_of(mw: float) -> float:
     return 10 ** (1.5 * mw + 9.1)
 
 
+def magnitude_of(moment_nm: float) -> float:
+    return (math.log10(moment_nm) - 9.1) / 1.5
+
+
 class Axis(NamedTuple):
     """A line, by its downward end: azimuth clockwise from north, and plunge below the horizontal."""
 
@@ -100,7 +104,7 @@ class MomentTensor:
 
     @property
     def mw(self) -> float:
-        return (math.log10(self.moment_nm) - 9.1) / 1.5
+        return magnitude_of(self.moment_nm)
 
     @cached_property
     def _eigen(self) -> tuple[np.ndarray, np.ndarray]:

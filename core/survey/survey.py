@@ -40,6 +40,10 @@ class Shot:
     north_m: float
     depth_m: float
 
+    @property
+    def position_m(self) -> np.ndarray:
+        return np.array([self.north_m, self.east_m, self.depth_m])
+
 
 @dataclass(frozen=True, eq=False)
 class Well:
