@@ -97,6 +97,7 @@ from .source.moment_tensor import MomentTensor as MomentTensor
 from .source.pulse import BrunePulse as BrunePulse
 from .source.pulse import GaussianPulse as GaussianPulse
 from .source.pulse import RecoveredPulse as RecoveredPulse
+from .source.tensor_errors import TensorErrors as TensorErrors
 from .statistics.alarms import Light as Light
 from .statistics.cloud import Cloud as Cloud
 from .statistics.magnitudes import GutenbergRichter as GutenbergRichter

@@ -12,7 +12,7 @@ from focalis.core.catalog.flags import SOURCE_FLAGS, QcFlag
 from focalis.core.catalog.magnitude import LOCAL, Magnitude
 from focalis.core.catalog.mechanism import Mechanism
 from focalis.core.catalog.origin import Arrival, EventOrigin
-from focalis.core.catalog.solution_consistency import ReplacedInstance, reconcile
+from focalis.core.catalog.solution_consistency import ReplacedInstance, magnitude_shown_in, reconcile
 from focalis.core.reprs import short_repr
 from focalis.core.source.moment_tensor import Axis, MomentTensor, axis_from_vector
 from focalis.core.source.pulse import RecoveredPulse
@@ -184,6 +184,12 @@ class Solution:
     def magnitude_type(self) -> str | None:
         """The type of the preferred magnitude, such as "Mw" or "ML"."""
         return self.magnitudes[0].type if self.magnitudes else None
+
+    @property
+    def sigma_mw(self) -> float | None:
+        """The standard deviation of `mw`."""
+        shown = magnitude_shown_in("mw", self.mw, self.magnitudes)
+        return shown.sigma if shown else None
 
     @property
     def ml(self) -> float | None:

@@ -1,10 +1,12 @@
 """An event's source mechanism: a moment tensor, or a double couple known only by its fault plane."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 from focalis.core.reprs import short_repr
-from focalis.core.source.moment_tensor import Axis, MomentTensor, Plane
+from focalis.core.source.moment_tensor import ELEMENTS, Axis, MomentTensor, Plane
+from focalis.core.source.tensor_errors import TensorErrors, tensor_errors
 
 FROM_NODAL_PLANE = "nodal plane"  # the method of a tensor that was built from an imported strike, dip and rake
 
@@ -18,8 +20,11 @@ class Mechanism:
         tensor: The moment tensor. It is None for a mechanism from first motions, which give no moment.
         plane: The strike, dip and rake of one nodal plane, for a double couple that has no tensor.
         quality: The grade of the mechanism, from "A" (best) to "D".
-        error_deg: The root mean square angle between the mechanism and the others that fit the data.
-        covariance: The 6 × 6 covariance of the tensor's elements (mnn, mne, mnd, mee, med, mdd), in (N m)².
+        error_deg: The root mean square angle between the mechanism and the others that fit the data. For a
+            tensor it is the angle between nine-element vectors, over the part that the receivers resolve.
+        covariance: The 6 × 6 covariance of the tensor's elements (mnn, mne, mnd, mee, med, mdd), in (N m)², or in the
+            square of the tensor's unit if that has unit norm. At rank 5 it includes the unresolved dipole, which is
+            taken to be as large as the resolved components are on average.
         variance_reduction: The share of the data's energy that the mechanism explains, at most 1.
         rank: The number of independent tensor elements that the receivers resolve, at most 6.
         condition: The condition number of the inversion, over the resolved elements.
@@ -62,6 +67,11 @@ class Mechanism:
         return self._radiation.axes
 
     @property
+    def errors(self) -> TensorErrors | None:
+        """The standard errors of the tensor's elements, Mw, decomposition and planes, if it has a `covariance`."""
+        return errors_of_mechanisms([self])[0]
+
+    @property
     def _radiation(self) -> MomentTensor:
         if self.tensor is not None:
             return self.tensor
@@ -71,3 +81,14 @@ class Mechanism:
     def __repr__(self) -> str:
         plane = self.plane or (self.planes or (None,))[0]
         return short_repr(self, method=self.method, plane=plane, quality=self.quality, error_deg=self.error_deg)
+
+
+def errors_of_mechanisms(mechanisms: Sequence[Mechanism | None]) -> list[TensorErrors | None]:
+    """Return the `errors` of each mechanism, or None for one that has none. It is much faster than asking each."""
+    known = {
+        number: (one.tensor, one.covariance)
+        for number, one in enumerate(mechanisms)
+        if one and one.covariance and one.tensor and any(getattr(one.tensor, name) for name in ELEMENTS)
+    }
+    errors = dict(zip(known, tensor_errors(*zip(*known.values(), strict=True)), strict=True)) if known else {}
+    return [errors.get(number) for number in range(len(mechanisms))]

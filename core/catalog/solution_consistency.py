@@ -112,7 +112,8 @@ def _reconcile_mechanism(fields: dict[str, Any], is_given: Callable[[str], bool]
             changes := {
                 own: fields[flat]
                 for flat, own in names.items()
-                if is_given(flat) and fields[flat] != getattr(mechanism, own)
+                if (is_given(flat) or (is_given("tensor") and getattr(mechanism, own) is None))
+                and fields[flat] != getattr(mechanism, own)
             }
         ):
             mechanism = replace(mechanism, **changes)
@@ -186,7 +187,9 @@ def _with_plain_magnitude(
         and tensor.moment_nm
         and abs(tensor.mw - value) < _SAME_MW
     ):
-        method = FROM_TENSOR
+        errors = fields["mechanism"].errors
+        sigma = errors.mw if errors else None
+        return (Magnitude(type=MOMENT, value=value, method=FROM_TENSOR, sigma=sigma), *magnitudes)
     return (Magnitude(type=MOMENT, value=value, method=method), *magnitudes)
 
 

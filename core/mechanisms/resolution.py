@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from focalis.core.catalog.mechanism import Mechanism
 from focalis.core.mechanisms.constraints import RANK_TOLERANCE
 from focalis.core.source.moment_tensor import (
     COEFFICIENT_SCALE,
@@ -23,9 +24,11 @@ from focalis.core.source.moment_tensor import (
     to_coefficients,
     to_matrices,
 )
+from focalis.core.source.tensor_errors import angular_error_deg
 from focalis.core.traveltimes.rays import Rays
 
 _MIN_DIPOLE_EIGENVALUE = 0.99  # a tensor of unit norm is a single dipole if one eigenvalue is this large
+_ZERO_VARIANCE = 1e-11  # an eigenvalue of a covariance counts as zero under this fraction of the largest
 
 
 def resolution_fields(arrivals: Rays, axes: np.ndarray) -> dict[str, Any]:
@@ -66,15 +69,45 @@ def _aligning_rotation(dipole_axis: np.ndarray) -> np.ndarray:
     return to_coefficients(frame @ to_matrices(np.eye(6)) @ frame.T).T
 
 
-def tensor_fields(coefficients: np.ndarray, calibrated: bool) -> dict[str, Any]:
+def tensor_fields(coefficients: np.ndarray, calibrated: bool, covariance: np.ndarray | None = None) -> dict[str, Any]:
     """Return the `tensor` and `mw` of a `Solution` from six coefficients, or no fields if all are zero.
 
     If the records are not `calibrated` in physical units, there is no magnitude and the tensor is scaled to unit norm.
+
+    Given the 6 × 6 `covariance` of the coefficients, the fields include a `mechanism` with the covariance of the
+    elements and the angular error, from which the solution takes the standard deviation of its Mw.
+
+    The covariance of a constrained tensor is singular, and so is that of a tensor of rank 5, which must have no
+    variance along the unresolved combination of elements. That combination is taken to be unknown, and as large as the
+    resolved ones are on average. This enters the stored covariance, but not the angular error.
     """
-    if not (norm := np.linalg.norm(coefficients)):
+    if not (norm := float(np.linalg.norm(coefficients))):
         return {}
-    tensor = MomentTensor.from_matrix(to_matrices(coefficients if calibrated else coefficients / norm))
-    return {"tensor": tensor, "mw": tensor.mw if calibrated else None}
+    scale = 1.0 if calibrated else norm
+    tensor = MomentTensor.from_matrix(to_matrices(coefficients / scale))
+    fields: dict[str, Any] = {"tensor": tensor, "mw": tensor.mw if calibrated else None}
+    if covariance is not None and np.isfinite(covariance).all():
+        covariance = (covariance + covariance.T) / 2
+        complete = covariance + norm**2 / 5 * _unresolved_projector(covariance)
+        of_elements = complete / np.outer(COEFFICIENT_SCALE, COEFFICIENT_SCALE) / scale**2
+        fields["mechanism"] = Mechanism(
+            tensor=tensor,
+            covariance=tuple(map(tuple, of_elements.tolist())),
+            error_deg=angular_error_deg(coefficients, covariance),
+        )
+    return fields
+
+
+def _unresolved_projector(covariance: np.ndarray) -> np.ndarray:
+    """Return the 6 × 6 projector on the combination of coefficients that a covariance of rank 5 leaves out, or zeros.
+
+    The isotropic part, which the deviatoric constraint leaves out, is known to be zero and does not count.
+    """
+    variances, vectors = np.linalg.eigh(covariance)
+    is_isotropic = abs(np.trace(to_matrices(vectors[:, 0]))) > 0.999 * np.sqrt(3)
+    if (variances <= _ZERO_VARIANCE * variances[-1]).sum() != 1 or is_isotropic:
+        return np.zeros((6, 6))
+    return np.outer(vectors[:, 0], vectors[:, 0])
 
 
 def resolution_remarks(fields: dict[str, Any]) -> list[str]:
