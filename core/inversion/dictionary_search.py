@@ -260,6 +260,11 @@ class LassoSearch(BompSearch):
         split = split_pulse(source.taps, self._space.greens.wavelet, self._context.band_hz)
         source = replace(source, origin_s=source.origin_s + split.delay_s, tensor=split.scale * source.tensor)
         is_sized = self._context.records.calibrated and split.pulse.model is not None
-        solution = solution_of(replace(found, source=source), self._space, window, 0.0, is_sized, self.METHOD)
+
+        def covariance(noise_variance: float) -> np.ndarray:
+            return split.scale**2 * found.tensor_covariance(noise_variance, split.pulse.model)
+
+        scaled = replace(found, source=source, tensor_covariance=covariance)
+        solution = solution_of(scaled, self._space, window, 0.0, is_sized, self.METHOD)
         solution = replace(solution, pulse=split.pulse)
         return solution if split.pulse.model else with_flag(solution, QcFlag.UNKNOWN_PULSE_SHAPE)

@@ -18,7 +18,8 @@ from focalis.core.catalog.flags import QcFlag
 from focalis.core.context.located_event import LocatedEvent
 from focalis.core.greens.rays import RayGreens
 from focalis.core.inversion.bomp.fit_quality import at_arrivals, samples_after_arrivals
-from focalis.core.mechanisms.constraints import solve_tensors
+from focalis.core.mechanisms.constraints import covariance_root, solve_tensors
+from focalis.core.mechanisms.model_errors import misfit_variance, moment_covariance
 from focalis.core.mechanisms.resolution import resolution_fields, resolution_remarks, tensor_fields
 from focalis.core.picking.correlation import pick_by_correlation
 from focalis.core.project.settings import Constraint
@@ -84,5 +85,31 @@ def aligned_tensor(
     resolution = resolution_fields(arrivals, unit_axes * used.any(axis=-1)[..., None])
     fields = {**resolution, "variance_reduction": reduction, "remarks": resolution_remarks(resolution)}
     if resolution["rank"] >= 5:
-        fields |= {**tensor_fields(tensor, calibrated), "tensor_method": "aligned"}
+        noise_energy = float((residual.variances[..., None] * weights**2).sum())
+        amplitude_count = int(significant[:, [0, 1, 1]].sum())
+        covariance = _covariance(constraint, tensor, synthetics, observed, weights[used], noise_energy, amplitude_count)
+        fields |= {**tensor_fields(tensor, calibrated, covariance, constraint), "tensor_method": "aligned"}
     return fields
+
+
+def _covariance(
+    constraint: Constraint,
+    tensor: np.ndarray,
+    synthetics: np.ndarray,
+    observed: np.ndarray,
+    weights: np.ndarray,
+    noise_energy: float,
+    amplitude_count: int,
+) -> np.ndarray:
+    """Return the 6 × 6 covariance of the tensor's coefficients, due to the noise and to the unexplained signal.
+
+    `synthetics` (6, sample) and `observed` (sample) have been multiplied by `weights` (sample), and `noise_energy` is
+    the expected energy of the noise in `observed`.
+    """
+    root = covariance_root(constraint, tensor, synthetics @ synthetics.T)
+    from_noise = root.T @ root @ synthetics * weights
+    fitted = tensor @ synthetics
+    energy = float(fitted @ fitted)
+    ratio = max(float(((observed - fitted) ** 2).sum()) - noise_energy, 0) / energy
+    from_misfit = misfit_variance(energy, ratio, amplitude_count - len(root)) * root.T @ root
+    return from_noise @ from_noise.T + from_misfit + moment_covariance(tensor, ratio)

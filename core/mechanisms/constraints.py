@@ -51,6 +51,18 @@ def pseudo_inverse(gram: np.ndarray, tolerance: float = RANK_TOLERANCE) -> np.nd
     return vectors[:, kept] / values[kept] @ vectors[:, kept].T
 
 
+def covariance_root(constraint: Constraint, tensor: np.ndarray, gram: np.ndarray) -> np.ndarray:
+    """Return rows R of six coefficients such that RᵀR is the covariance of a least-squares tensor, for unit noise.
+
+    `gram` is GᵀG. There is one row for each change to `tensor` that the constraint allows and the data resolve, and the
+    seismograms of the rows are orthonormal.
+    """
+    basis = tangent_basis(constraint, tensor)
+    values, vectors = np.linalg.eigh(basis @ gram @ basis.T)
+    kept = values > RANK_TOLERANCE * values.sum()
+    return (vectors[:, kept] / np.sqrt(values[kept])).T @ basis
+
+
 def solve_tensors(constraint: Constraint, gram: np.ndarray, projection: np.ndarray) -> np.ndarray:
     """Return the least-squares tensors, shape (source, 6), from the normal equations.
 

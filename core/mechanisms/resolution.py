@@ -17,6 +17,7 @@ import numpy as np
 
 from focalis.core.catalog.mechanism import Mechanism
 from focalis.core.mechanisms.constraints import RANK_TOLERANCE
+from focalis.core.project.settings import Constraint
 from focalis.core.source.moment_tensor import (
     COEFFICIENT_SCALE,
     MomentTensor,
@@ -69,7 +70,9 @@ def _aligning_rotation(dipole_axis: np.ndarray) -> np.ndarray:
     return to_coefficients(frame @ to_matrices(np.eye(6)) @ frame.T).T
 
 
-def tensor_fields(coefficients: np.ndarray, calibrated: bool, covariance: np.ndarray | None = None) -> dict[str, Any]:
+def tensor_fields(
+    coefficients: np.ndarray, calibrated: bool, covariance: np.ndarray | None = None, constraint: Constraint = "full"
+) -> dict[str, Any]:
     """Return the `tensor` and `mw` of a `Solution` from six coefficients, or no fields if all are zero.
 
     If the records are not `calibrated` in physical units, there is no magnitude and the tensor is scaled to unit norm.
@@ -77,9 +80,9 @@ def tensor_fields(coefficients: np.ndarray, calibrated: bool, covariance: np.nda
     Given the 6 × 6 `covariance` of the coefficients, the fields include a `mechanism` with the covariance of the
     elements and the angular error, from which the solution takes the standard deviation of its Mw.
 
-    The covariance of a constrained tensor is singular, and so is that of a tensor of rank 5, which must have no
-    variance along the unresolved combination of elements. That combination is taken to be unknown, and as large as the
-    resolved ones are on average. This enters the stored covariance, but not the angular error.
+    The covariance may be singular. Under a `constraint`, what has no variance is known exactly. For a full tensor it is
+    a combination of elements that the data do not resolve, such as the dipole at rank 5, and is taken to be as large as
+    the resolved ones are on average. This enters the stored covariance, but not the angular error.
     """
     if not (norm := float(np.linalg.norm(coefficients))):
         return {}
@@ -88,7 +91,7 @@ def tensor_fields(coefficients: np.ndarray, calibrated: bool, covariance: np.nda
     fields: dict[str, Any] = {"tensor": tensor, "mw": tensor.mw if calibrated else None}
     if covariance is not None and np.isfinite(covariance).all():
         covariance = (covariance + covariance.T) / 2
-        complete = covariance + norm**2 / 5 * _unresolved_projector(covariance)
+        complete = covariance + _unresolved_covariance(covariance, norm) if constraint == "full" else covariance
         of_elements = complete / np.outer(COEFFICIENT_SCALE, COEFFICIENT_SCALE) / scale**2
         fields["mechanism"] = Mechanism(
             tensor=tensor,
@@ -98,16 +101,11 @@ def tensor_fields(coefficients: np.ndarray, calibrated: bool, covariance: np.nda
     return fields
 
 
-def _unresolved_projector(covariance: np.ndarray) -> np.ndarray:
-    """Return the 6 × 6 projector on the combination of coefficients that a covariance of rank 5 leaves out, or zeros.
-
-    The isotropic part, which the deviatoric constraint leaves out, is known to be zero and does not count.
-    """
+def _unresolved_covariance(covariance: np.ndarray, norm: float) -> np.ndarray:
+    """Return the prior covariance of the combinations of coefficients that have no variance, for a tensor's `norm`."""
     variances, vectors = np.linalg.eigh(covariance)
-    is_isotropic = abs(np.trace(to_matrices(vectors[:, 0]))) > 0.999 * np.sqrt(3)
-    if (variances <= _ZERO_VARIANCE * variances[-1]).sum() != 1 or is_isotropic:
-        return np.zeros((6, 6))
-    return np.outer(vectors[:, 0], vectors[:, 0])
+    unresolved = vectors[:, variances < _ZERO_VARIANCE * variances[-1]]
+    return norm**2 / (6 - unresolved.shape[1]) * unresolved @ unresolved.T
 
 
 def resolution_remarks(fields: dict[str, Any]) -> list[str]:

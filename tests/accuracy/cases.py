@@ -18,6 +18,7 @@ from accuracy.figures import (
     unmatched,
     within_one_sigma,
 )
+from accuracy.stated_errors import tensors_within_one_sigma
 from focalis import core
 from focalis.core.pipeline.synthetic_test import detection_limit
 from support.shared import SHARED, copy_of, matched, processed, score, scoring, true_events
@@ -49,6 +50,7 @@ def two_wells(folder):
     yield error(scores, "tensor_deg", at_most(6))
     yield error(scores, "mw", at_most(0.03))
     yield within_one_sigma(scores, between(0.55, 0.8))
+    yield from tensors_within_one_sigma(TWO_WELLS, folder)
     yield from _compare_with_design(core.open_project(folder))
 
 
@@ -97,6 +99,8 @@ def single_well(folder):
     yield error(scores, "azimuth_deg", at_most(1.5))
     yield error(scores, "tensor_deg", at_most(10))
     yield error(scores, "mw", at_most(0.15))
+    # The true sources are pure double couples, so the errors of ISO and CLVD can only lower the DC.
+    yield from tensors_within_one_sigma(SINGLE_WELL, folder, DC=at_least(0.3))
     for phase in "PS":
         yield Figure(f"clear {phase} arrivals picked (%)", 100 * scores[f"{phase}_picked"], at_least(90))
         yield error(scores, f"{phase}_pick_ms", at_most(1))
@@ -157,6 +161,7 @@ def layered(folder):
     yield error(scores, "tensor_deg", at_most(5))
     yield error(scores, "mw", at_most(0.03))
     yield within_one_sigma(scores, guard=at_least(0.5))
+    yield from tensors_within_one_sigma(LAYERED, folder, ISO=at_least(0.4))
 
 
 @measures(LAYERED, slow=True)

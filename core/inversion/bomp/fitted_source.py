@@ -1,13 +1,16 @@
 """A fitted source, with all that is needed to judge it, to subtract it from the records and to report it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from focalis.core.inversion.bomp.fit_quality import FitQuality, assess_fit
 from focalis.core.inversion.bomp.search import SourceSearch
 from focalis.core.inversion.bomp.source_fit import Fit, Source
+from focalis.core.inversion.bomp.tensor_covariance import tensor_covariance
+from focalis.core.project.settings import Constraint
 
 # A channel counts as live if over this share of its samples in the segment are valid.
 _LIVE_SHARE = 0.3
@@ -22,6 +25,9 @@ class FittedSource:
         times_s: Its arrival times in the window, as (receiver, ray).
         quality: How well it fits.
         information: The inverse covariance of its (north, east, depth, origin time), for unit noise.
+        constraint: The kind of tensor that was allowed.
+        tensor_covariance: A function that returns the covariance of its tensor coefficients for a given noise variance.
+            It is costly, and is called only for the sources that are reported.
         live: Which channels had records, as (receiver, channel).
         window_misfit: The share of the fitted samples' energy that all the fit's sources together leave unexplained.
             This is the normalised misfit NM of Vera Rodriguez (2012, section 4.3.3).
@@ -35,6 +41,8 @@ class FittedSource:
     times_s: np.ndarray
     quality: FitQuality
     information: np.ndarray
+    constraint: Constraint
+    tensor_covariance: Callable[..., np.ndarray]
     live: np.ndarray
     window_misfit: float
     starts: np.ndarray
@@ -64,6 +72,8 @@ def describe_sources(fit: Fit, search: SourceSearch) -> list[FittedSource]:
                 times_s,
                 quality,
                 marginal,
+                fit.constraint,
+                partial(tensor_covariance, search.fitter, fit.segment, fit.sources, fit.constraint, index),
                 live,
                 window_misfit,
                 fit.segment.starts,

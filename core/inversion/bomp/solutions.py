@@ -8,6 +8,7 @@ from focalis.core.inversion.bomp.fit_quality import FitQuality
 from focalis.core.inversion.bomp.fitted_source import FittedSource
 from focalis.core.inversion.bomp.search import SearchSpace
 from focalis.core.location.covariance import covariance_with_grid_prior
+from focalis.core.mechanisms.model_errors import misfit_variance, moment_covariance
 from focalis.core.mechanisms.resolution import resolution_fields, resolution_remarks, tensor_fields
 from focalis.core.registries import thresholds
 from focalis.core.waveforms.window import Window
@@ -49,7 +50,11 @@ def solution_of(
         flags.append(QcFlag.POOR_FIT)
     if space.grid.on_edge(source.position_m):
         flags.append(QcFlag.ON_GRID_EDGE)
-    tensor = tensor_fields(source.tensor, calibrated) if resolution["rank"] >= 5 else {}
+    tensor = {}
+    if resolution["rank"] >= 5:
+        of_tensor = found.tensor_covariance(1 + misfit_variance(quality.energy, ratio, int(found.live.sum())))
+        of_tensor += moment_covariance(source.tensor, ratio)
+        tensor = tensor_fields(source.tensor, calibrated, of_tensor, found.constraint)
     return Solution(
         origin_time=window.time_at(source.origin_s),
         **location_fields(source.position_m, covariance),

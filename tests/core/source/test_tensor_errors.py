@@ -19,8 +19,8 @@ def covariance_of(coefficients, relative_error):
     return root @ root.T * (relative_error * np.linalg.norm(coefficients) / np.linalg.norm(root)) ** 2
 
 
-def solved(coefficients, covariance, calibrated=True):
-    return Solution(origin_time=TIME, **tensor_fields(coefficients, calibrated, covariance))
+def solved(coefficients, covariance, calibrated=True, constraint="full"):
+    return Solution(origin_time=TIME, **tensor_fields(coefficients, calibrated, covariance, constraint))
 
 
 def plane_change_deg(plane, others):
@@ -74,7 +74,9 @@ def test_records_with_no_gain_give_the_same_relative_errors():
 def test_a_constrained_tensor_has_no_error_of_its_isotropic_part(constraint):
     coefficients = to_coefficients(MomentTensor.from_fault(30, 70, 50, -1.5).matrix)
     basis = tangent_basis(constraint, coefficients)
-    errors = solved(coefficients, basis.T @ basis * (0.01 * np.linalg.norm(coefficients)) ** 2).mechanism.errors
+    covariance = basis.T @ basis * (0.01 * np.linalg.norm(coefficients)) ** 2
+    assert solved(coefficients, covariance).mechanism.errors.iso_percent > 10, "as when only S waves are recorded"
+    errors = solved(coefficients, covariance, constraint=constraint).mechanism.errors
     assert errors.iso_percent < 1e-4
     assert (errors.clvd_percent < 0.3) == (constraint == "double-couple")
     assert 0.1 < errors.planes[0].dip_deg < 2
