@@ -18,16 +18,18 @@ from focalis.core.catalog.flags import QcFlag
 from focalis.core.context.located_event import LocatedEvent
 from focalis.core.greens.rays import RayGreens
 from focalis.core.inversion.bomp.fit_quality import at_arrivals, samples_after_arrivals
-from focalis.core.mechanisms.constraints import covariance_root, solve_tensors
-from focalis.core.mechanisms.model_errors import misfit_variance, moment_covariance
+from focalis.core.mechanisms.aligned_covariance import AlignedFit, aligned_covariance
+from focalis.core.mechanisms.constraints import solve_tensors
 from focalis.core.mechanisms.resolution import resolution_fields, resolution_remarks, tensor_fields
 from focalis.core.picking.correlation import pick_by_correlation
 from focalis.core.project.settings import Constraint
+from focalis.core.traveltimes.rays import Rays
 from focalis.core.waveforms.residual import Residual
 
 _MIN_ARRIVAL_ENERGY = 25.0  # a correlation with the wavelet of five standard deviations of the noise
 _MIN_ARRIVALS = 10
 _MIN_VARIANCE_REDUCTION = 0.6
+_STEP_M = 0.01  # of the finite differences with respect to the position
 
 
 def aligned_mechanism(event: LocatedEvent) -> dict[str, Any]:
@@ -75,7 +77,11 @@ def aligned_tensor(
     # Modelling errors grow with the signal, so each receiver's samples are scaled to unit norm.
     weights = used / np.maximum(np.linalg.norm(segment.samples * used, axis=(1, 2), keepdims=True), 1e-300)
     delays_s = times_s - segment.starts[:, None] / residual.rate_hz
-    synthetics = (greens.render(arrivals, delays_s, np.eye(6), segment.length, residual.axes) * weights)[:, used]
+
+    def render(rays: Rays, tensors: np.ndarray) -> np.ndarray:
+        return (greens.render(rays, delays_s, tensors, segment.length, residual.axes) * weights)[:, used]
+
+    synthetics = render(arrivals, np.eye(6))
     observed = (segment.samples * weights)[used]
     (tensor,) = solve_tensors(constraint, synthetics @ synthetics.T, synthetics @ observed)
     reduction = float(1 - ((observed - tensor @ synthetics) ** 2).sum() / (observed**2).sum())
@@ -85,31 +91,21 @@ def aligned_tensor(
     resolution = resolution_fields(arrivals, unit_axes * used.any(axis=-1)[..., None])
     fields = {**resolution, "variance_reduction": reduction, "remarks": resolution_remarks(resolution)}
     if resolution["rank"] >= 5:
-        noise_energy = float((residual.variances[..., None] * weights**2).sum())
-        amplitude_count = int(significant[:, [0, 1, 1]].sum())
-        covariance = _covariance(constraint, tensor, synthetics, observed, weights[used], noise_energy, amplitude_count)
+        moved = [greens.tracer.direct_rays(position_m + step_m) for step_m in _STEP_M * np.eye(3)]
+        travel_s = np.array([rays.time_s[0, :, :2][significant] for rays in (arrivals, *moved)])
+        fit = AlignedFit(
+            tensor=tensor,
+            synthetics=synthetics,
+            observed=observed,
+            weights=weights[used],
+            noise_energy=float((residual.variances[..., None] * weights**2).sum()),
+            amplitude_count=int(significant[:, [0, 1, 1]].sum()),
+            amplitude_gradients=np.vstack([render(rays, tensor[None]) - tensor @ synthetics for rays in moved])
+            / _STEP_M,
+            time_gradients_s_m=(travel_s[1:] - travel_s[0]) / _STEP_M,
+            origins_s=matches.times_s[significant] - travel_s[0],
+            time_errors_s=matches.errors_s[significant],
+        )
+        covariance = aligned_covariance(fit, constraint)
         fields |= {**tensor_fields(tensor, calibrated, covariance, constraint), "tensor_method": "aligned"}
     return fields
-
-
-def _covariance(
-    constraint: Constraint,
-    tensor: np.ndarray,
-    synthetics: np.ndarray,
-    observed: np.ndarray,
-    weights: np.ndarray,
-    noise_energy: float,
-    amplitude_count: int,
-) -> np.ndarray:
-    """Return the 6 × 6 covariance of the tensor's coefficients, due to the noise and to the unexplained signal.
-
-    `synthetics` (6, sample) and `observed` (sample) have been multiplied by `weights` (sample), and `noise_energy` is
-    the expected energy of the noise in `observed`.
-    """
-    root = covariance_root(constraint, tensor, synthetics @ synthetics.T)
-    from_noise = root.T @ root @ synthetics * weights
-    fitted = tensor @ synthetics
-    energy = float(fitted @ fitted)
-    ratio = max(float(((observed - fitted) ** 2).sum()) - noise_energy, 0) / energy
-    from_misfit = misfit_variance(energy, ratio, amplitude_count - len(root)) * root.T @ root
-    return from_noise @ from_noise.T + from_misfit + moment_covariance(tensor, ratio)
