@@ -130,6 +130,8 @@ def _breakable_table(block: Table, heading: list[Flowable]) -> list[Flowable]:
     """
     widths = _column_widths(block)
     table = _table(block, widths)
+    # Splitting in a row ignores NOSPLIT, and would repeat the header in the space that is left at the foot of a page.
+    table.splitInRow = any(_height(_table(replace(block, rows=[row]), widths)) > FRAME_HEIGHT / 2 for row in block.rows)
     count = _MIN_ROWS_ON_PAGE if len(block.rows) >= 2 * _MIN_ROWS_ON_PAGE else len(block.rows)
     start, end = (_table(replace(block, rows=rows), widths) for rows in (block.rows[:count], block.rows[-count:]))
     if _height(end) < FRAME_HEIGHT / 2:
@@ -181,7 +183,7 @@ def _table(table: Table, widths: Sequence[float]) -> platypus.Table:
         ("BACKGROUND", (0, 0), (-1, 0), TINT),
         ("LINEBELOW", (0, 1), (-1, -1), 0.4, RULE),
     ]
-    return platypus.Table(rows, widths, style=style, repeatRows=1, splitInRow=1, spaceAfter=_BLOCK_GAP)
+    return platypus.Table(rows, widths, style=style, repeatRows=1, spaceAfter=_BLOCK_GAP)
 
 
 def _column_widths(table: Table) -> list[float]:
