@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from focalis.core.catalog.queries import read_events
-from focalis.core.io.catalogs.csv_tables import event_row, pick_rows
+from focalis.core.io.catalogs.csv_tables import event_rows, pick_rows
 from focalis.core.io.catalogs.frames import frame_of_event_rows, frame_of_pick_rows
 from focalis.core.picking.picked_record import PickedRecord, picks_by_number
 from focalis.core.project.project import Project, ProjectLike, open_project
@@ -25,7 +25,7 @@ def events_frame(project: ProjectLike) -> "DataFrame":
         counts are nullable integers, and a number that is not known is NaN.
     """
     project = open_project(project)
-    return frame_of_event_rows(event_row(event, project.survey.geography) for event in read_events(project))
+    return frame_of_event_rows(event_rows(read_events(project), project.survey.geography))
 
 
 def picks_frame(project: ProjectLike | Sequence[PickedRecord]) -> "DataFrame":

@@ -95,6 +95,5 @@ def _unwritten_project(
 def _located_row(name: str, picks: Sequence[Pick], locator: PickLocator, project: Project) -> dict[str, Any]:
     if (solution := locator.locate(picks)) is None:
         return {"event": name, "remarks": f"not located: it needs {MIN_PICKS} picks, and has {len(picks)}"}
-    return csv_tables.event_row(
-        Event(name=name, solution=locator.add_arrivals_and_errors(solution, picks)), project.survey.geography
-    )
+    event = Event(name=name, solution=locator.add_arrivals_and_errors(solution, picks))
+    return next(csv_tables.event_rows([event], project.survey.geography))

@@ -21,10 +21,19 @@ from focalis.core.catalog.magnitude import (
 )
 from focalis.core.catalog.mechanism import Mechanism
 from focalis.core.io.catalogs.common import imported_flags, magnitude_fields
+from focalis.core.io.catalogs.error_columns import (
+    ERROR_FIELDS,
+    IMPORTED_ERROR_FIELDS,
+    IMPORTED_SIGMAS,
+    error_cells,
+    with_imported_errors,
+    with_tensor_errors,
+)
 from focalis.core.io.catalogs.flat_records import (
     FIT_FIELDS,
     MAGNITUDE_FIELDS,
     PICKER_FIELDS,
+    PLANE_FIELDS,
     POLARISATION_FIELDS,
     POSITION_FIELDS,
     SIGMA_FIELDS,
@@ -40,11 +49,11 @@ from focalis.core.io.tables.data_frames import Table
 from focalis.core.io.tables.header_matching import ColumnMap
 from focalis.core.io.tables.positions import POSITION_COLUMNS, local_coordinates
 from focalis.core.io.tables.table import Row, proposed_mapping, read_table, refuse_repeats, write_table
-from focalis.core.source.moment_tensor import DECOMPOSITION, ELEMENTS, Axis, Plane, mw_from_moment
+from focalis.core.source.moment_tensor import DECOMPOSITION, ELEMENTS, Axis, mw_from_moment
+from focalis.core.source.tensor_errors import TensorErrors
 from focalis.core.survey.geography import Geography
 from focalis.core.survey.survey import Survey
 
-_PLANES = tuple(name.replace("_", f"{number}_") for number in (1, 2) for name in Plane._fields)
 _AXES = tuple(f"{axis}_{name}" for axis in "pbt" for name in Axis._fields)
 _COVARIANCE_AXES = ("north", "east", "depth", "time")
 _CROSS_TERMS = {
@@ -58,8 +67,9 @@ _AUTHORSHIP = ("remarks", "comment", "author", "status_author")
 EVENT_HEADER = (
     *("event", "origin_time", *POSITION_FIELDS, *ELEMENTS, "mw", *SIGMA_FIELDS, *_CROSS_TERMS),
     *("latitude", "longitude", "stage", "family", *_WORDS, *SIZE_FIELDS, *FIT_FIELDS, *UNRESOLVED_FIELDS, *_ELLIPSOID),
-    *(*DECOMPOSITION, *_PLANES, *_AXES, *_AUTHORSHIP),
+    *(*DECOMPOSITION, *PLANE_FIELDS, *_AXES, *_AUTHORSHIP),
     *(*MAGNITUDE_FIELDS, "flags", "earth_model"),
+    *ERROR_FIELDS,
 )
 PICK_HEADER = (
     "event",
@@ -99,6 +109,7 @@ EVENT_COLUMNS = (
             *SIZE_FIELDS,
             *FIT_FIELDS,
             *UNRESOLVED_FIELDS,
+            *IMPORTED_ERROR_FIELDS,
         )
     ),
     *(Column(name, "text", required=False) for name in (*_WORDS, *_AUTHORSHIP, "flags", "earth_model")),
@@ -141,7 +152,7 @@ _POLARITIES = {
 
 def write_events(path: Path, events: Iterable[Event], geography: Geography | None) -> None:
     """Write a table of the events. With a `geography` it has their latitudes and longitudes too."""
-    write_table(path, EVENT_HEADER, (event_row(event, geography) for event in events))
+    write_table(path, EVENT_HEADER, event_rows(events, geography))
 
 
 def write_picks(
@@ -163,11 +174,16 @@ def pick_rows(
             yield {name: _rounded(name, value) for name, value in row.items()}
 
 
-def event_row(event: Event, geography: Geography | None) -> dict[str, Any]:
-    """Return the values that `write_events` exports for an event, by column name."""
+def event_rows(events: Iterable[Event], geography: Geography | None) -> Iterator[dict[str, Any]]:
+    """Yield the values that `write_events` exports for each event, by column name."""
+    return (_event_row(event, errors, geography) for event, errors in with_tensor_errors(events))
+
+
+def _event_row(event: Event, errors: TensorErrors | None, geography: Geography | None) -> dict[str, Any]:
     solution = event.solution
     row = {**vars(event), **flat_fields(solution), **dict(_source_columns(solution.mechanism))}
     row |= {"event": event.name, "origin_time": solution.origin_time, "remarks": "; ".join(solution.remarks)}
+    row |= error_cells(solution, errors)
     if solution.covariance:
         row |= {name: solution.covariance[i][j] for name, (i, j) in _CROSS_TERMS.items()}
         semi_axes = (value for size, axis in solution.ellipsoid or () for value in (size, *axis))
@@ -180,7 +196,7 @@ def event_row(event: Event, geography: Geography | None) -> dict[str, Any]:
 def _source_columns(mechanism: Mechanism | None) -> Iterator[tuple[str, float | None]]:
     if mechanism:
         yield from ((name, getattr(mechanism.tensor, name, None)) for name in DECOMPOSITION)
-        yield from zip(_PLANES, (angle for plane in mechanism.planes or () for angle in plane), strict=False)
+        yield from zip(PLANE_FIELDS, (angle for plane in mechanism.planes or () for angle in plane), strict=False)
         yield from zip(_AXES, (angle for axis in mechanism.axes or () for angle in axis), strict=False)
 
 
@@ -251,7 +267,7 @@ def _event_in(row: Row, survey: Survey) -> Event:
     elements = [row[name] for name in ELEMENTS]
     if 0 < elements.count(None) < 6:
         raise row.error(f"the tensor lacks {ELEMENTS[elements.index(None)]}", "Give all six elements or none")
-    if any(row[name] is not None and row[name] < 0 for name in SIGMA_FIELDS):
+    if any(row[name] is not None and row[name] < 0 for name in (*SIGMA_FIELDS, *IMPORTED_SIGMAS)):
         raise row.error("an uncertainty is negative", "Give standard deviations, or leave them empty")
     fields: dict[str, Any] = nested_fields(row) | local_coordinates(row, survey.geography, survey.datum_elevation_m)
     fields["author"] = row["author"] or IMPORTED
@@ -267,7 +283,7 @@ def _event_in(row: Row, survey: Survey) -> Event:
     status = _one_of(row, "status", get_args(Status))
     return Event(
         name=row["event"] or "",
-        solution=_with_inheritance(_with_typed_magnitudes(solution, row), fields["flags"]),
+        solution=_with_inheritance(with_imported_errors(_with_typed_magnitudes(solution, row), row), fields["flags"]),
         type=_one_of(row, "type", get_args(EventType)),
         status=status,
         status_author=None if status == "automatic" else row["status_author"] or IMPORTED,

@@ -4,7 +4,7 @@ from dataclasses import fields
 from typing import Any
 
 from focalis.core.catalog.event import Pick, Solution
-from focalis.core.source.moment_tensor import ELEMENTS, Axis, MomentTensor
+from focalis.core.source.moment_tensor import ELEMENTS, Axis, MomentTensor, Plane
 from focalis.core.waveforms.polarisation import Polarisation
 
 POSITION_FIELDS = ("east_m", "north_m", "depth_m")
@@ -24,6 +24,7 @@ SIZE_FIELDS = ("spectral_mw", "relative_magnitude", "corner_hz", "well_distance_
 POLARISATION_FIELDS = tuple(field.name for field in fields(Polarisation))
 PICKER_FIELDS = ("channel", "method", "probability", "polarity_probability")
 MAGNITUDE_FIELDS = ("magnitude", "magnitude_type", "ml")
+PLANE_FIELDS = tuple(name.replace("_", f"{number}_") for number in (1, 2) for name in Plane._fields)
 UNRESOLVED_FIELDS = ("unresolved_azimuth_deg", "unresolved_plunge_deg")
 
 _PICK_FIELDS = ("receiver", "phase", "uncertainty_s", "polarity", "author", "manual", *PICKER_FIELDS)

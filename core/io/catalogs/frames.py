@@ -21,7 +21,7 @@ _KINDS = {
 
 
 def frame_of_event_rows(rows: Iterable[Mapping[str, Any]]) -> "DataFrame":
-    """Return the rows of `csv_tables.event_row` as a DataFrame with the export's columns."""
+    """Return the rows of `csv_tables.event_rows` as a DataFrame with the export's columns."""
     return _frame(EVENT_HEADER, rows)
 
 

@@ -21,6 +21,7 @@ from focalis.core.catalog.mechanism import Mechanism
 from focalis.core.catalog.origin import Arrival
 from focalis.core.catalog.solution_consistency import magnitude_shown_in
 from focalis.core.io.catalogs import geographic
+from focalis.core.io.catalogs.error_columns import with_tensor_errors
 from focalis.core.io.catalogs.quakeml import (
     AMPLITUDE_UNITS,
     BED,
@@ -35,7 +36,8 @@ from focalis.core.io.catalogs.quakeml import (
     TENSOR_TAGS,
     ellipsoid_axes,
 )
-from focalis.core.source.moment_tensor import MomentTensor, vector_from_axis
+from focalis.core.source.moment_tensor import DECOMPOSITION, MomentTensor, vector_from_axis
+from focalis.core.source.tensor_errors import TensorErrors
 from focalis.core.survey.geography import METRES_PER_DEGREE
 from focalis.core.survey.survey import Survey
 from focalis.core.times import format_time
@@ -58,8 +60,8 @@ def quakeml_lines(events: Iterable[Event], survey: Survey) -> Iterator[str]:
     yield '<?xml version="1.0" encoding="utf-8"?>\n'
     yield f'<q:quakeml xmlns="{BED}" xmlns:q="http://quakeml.org/xmlns/quakeml/1.2" xmlns:focalis="{OWN}">\n'
     yield f'<eventParameters publicID="{ID}/catalog">\n'
-    for event in events:
-        yield _event(geographic.to_true_north(event, survey), survey)
+    for event, errors in with_tensor_errors(geographic.to_true_north(event, survey) for event in events):
+        yield _event(event, errors, survey)
     yield "</eventParameters>\n</q:quakeml>\n"
 
 
@@ -131,7 +133,7 @@ def _mode(is_automatic: bool) -> str:
     return "automatic" if is_automatic else "manual"
 
 
-def _event(event: Event, survey: Survey) -> str:
+def _event(event: Event, errors: TensorErrors | None, survey: Survey) -> str:
     assert survey.geography
     solution = event.solution
     # The same name and time give the same identifiers, and two projects' first events do not share theirs.
@@ -159,7 +161,7 @@ def _event(event: Event, survey: Survey) -> str:
         "\n",
         _origin(event, place, key) if place else "",
         *(_magnitude(one, number, key, origin_key) for number, one in enumerate(solution.magnitudes)),
-        _mechanism(solution, solution.mechanism, key) if solution.mechanism else "",
+        _mechanism(solution, solution.mechanism, errors, key) if solution.mechanism else "",
         *(_pick(pick, f"{key}/pick/{number}") for number, pick in enumerate(event.picks)),
         *(_amplitude(one, f"{key}/amplitude/{number}") for number, one in enumerate(event.amplitudes)),
         _own(name=event.name, status=event.status, status_author=event.status_author),
@@ -308,10 +310,11 @@ def _amplitude(amplitude: Amplitude, key: str) -> str:
     )
 
 
-def _mechanism(solution: Solution, mechanism: Mechanism, key: str) -> str:
+def _mechanism(solution: Solution, mechanism: Mechanism, errors: TensorErrors | None, key: str) -> str:
     tensor = mechanism.tensor
+    sigmas_deg = (errors and errors.planes) or [(None,) * 3] * 2
     planes = (
-        _node(f"nodalPlane{number}", *map(_quantity, ("strike", "dip", "rake"), plane))
+        _node(f"nodalPlane{number}", *map(_quantity, ("strike", "dip", "rake"), plane, sigmas_deg[number - 1]))
         for number, plane in enumerate(mechanism.planes or (), start=1)
     )
     lengths = np.linalg.eigvalsh(tensor.matrix).tolist() if tensor else [-1.0, 0.0, 1.0]
@@ -323,7 +326,7 @@ def _mechanism(solution: Solution, mechanism: Mechanism, key: str) -> str:
         "focalMechanism",
         _node("nodalPlanes", *planes),
         _node("principalAxes", *axes),
-        _moment_tensor(solution, tensor, key) if tensor else "",
+        _moment_tensor(solution, tensor, errors, key) if tensor else "",
         _leaves(stationPolarityCount=mechanism.polarity_count, misfit=mechanism.polarity_misfit),
         _method_id(mechanism.method),
         _made_by(mechanism.author),
@@ -335,18 +338,21 @@ def _mechanism(solution: Solution, mechanism: Mechanism, key: str) -> str:
     )
 
 
-def _moment_tensor(solution: Solution, tensor: MomentTensor, key: str) -> str:
+def _moment_tensor(solution: Solution, tensor: MomentTensor, errors: TensorErrors | None, key: str) -> str:
     mw = magnitude_shown_in("mw", solution.mw, solution.magnitudes)
     explained = solution.variance_reduction
+    sigmas = map(abs, geographic.up_south_east(MomentTensor(*errors.elements))) if errors else [None] * 6
+    moment_sigma_nm = 1.5 * math.log(10) * errors.mw * tensor.moment_nm if errors else None
     return _node(
         "momentTensor",
         _leaves(derivedOriginID=f"{key}/origin"),
         _leaves(momentMagnitudeID=mw and f"{key}/magnitude/{solution.magnitudes.index(mw)}"),
-        _quantity("scalarMoment", tensor.moment_nm if mw else None),
-        _node("tensor", *map(_quantity, TENSOR_TAGS, geographic.up_south_east(tensor))),
+        _quantity("scalarMoment", tensor.moment_nm if mw else None, moment_sigma_nm),
+        _node("tensor", *map(_quantity, TENSOR_TAGS, geographic.up_south_east(tensor), sigmas)),
         _leaves(varianceReduction=explained and 100 * explained, doubleCouple=tensor.dc_percent / 100),
         _leaves(clvd=abs(tensor.clvd_percent) / 100, iso=abs(tensor.iso_percent) / 100),
         _node("comment", _leaves(text=None if mw else "The moment is not known: the tensor has no unit.")),
+        _own(**{f"sigma_{name}": getattr(errors, name, None) for name in DECOMPOSITION}),
         key=f"{key}/tensor",
     )
 

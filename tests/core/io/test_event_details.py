@@ -200,3 +200,42 @@ def test_a_repeated_import_adds_its_details_but_displaces_no_later_solution(tmp_
     core.import_catalog(tmp_path / "job", tmp_path / "given.csv")
     now = core.read_events(tmp_path / "job")[0].solution
     assert (now.depth_m, now.magnitude_type) == ((2001, "M") if has_moved else (2000, "ML"))
+
+
+def with_errors():
+    event = catalogs.detailed_event()
+    magnitudes = tuple(replace(one, sigma=0.07) if one.method == "tensor" else one for one in event.solution.magnitudes)
+    return replace(event, solution=replace(event.solution, magnitudes=magnitudes))
+
+
+def test_tables_keep_the_errors_of_the_tensor(tmp_path):
+    event = with_errors()
+    one, two = write_project(tmp_path / "one", ORIGIN, [event]), write_project(tmp_path / "two")
+    row, errors = core.events_frame(one).iloc[0], event.solution.mechanism.errors
+    assert (row.sigma_mw, row.mechanism_error_deg, row.sigma_mnn, row.cov_mne_mdd) == pytest.approx(
+        (0.07, 21.5, 1.25e12**0.5, 0.25e12)
+    )
+    assert (row.sigma_dc_percent, row.sigma_rake2_deg) == pytest.approx(
+        (errors.dc_percent, errors.planes[1].rake_deg), abs=0.01
+    )
+    core.export_catalog(one, tmp_path / "events.csv")
+    core.import_catalog(two, tmp_path / "events.csv")
+    solution = core.read_events(two)[0].solution
+    assert (solution.sigma_mw, solution.mechanism.error_deg) == (0.07, 21.5)
+    assert_same(solution.mechanism.covariance, event.solution.mechanism.covariance, rel=1e-6)
+
+
+def test_a_table_may_give_only_the_error_of_mw(tmp_path):
+    header = "origin_time,east_m,north_m,depth_m,mw,sigma_mw"
+    assert imported(tmp_path, f"{header}\n{PLACE},-1.2,0.1\n").solution.sigma_mw == 0.1
+    with pytest.raises(core.InputError, match="negative"):
+        imported(tmp_path, f"{header}\n{PLACE},-1.2,-0.1\n")
+
+
+def test_obspy_reads_the_errors_of_the_tensor(tmp_path):
+    core.export_catalog(write_project(tmp_path / "job", ORIGIN, [event := with_errors()]), tmp_path / "events.xml")
+    (theirs,) = obspy.read_events(tmp_path / "events.xml", "QUAKEML")
+    mechanism, errors = theirs.preferred_focal_mechanism(), event.solution.mechanism.errors
+    assert theirs.magnitudes[1].mag_errors.uncertainty == 0.07
+    assert mechanism.moment_tensor.tensor.m_rp_errors.uncertainty == pytest.approx(5.25e12**0.5, rel=1e-3)
+    assert mechanism.nodal_planes.nodal_plane_2.dip_errors.uncertainty == pytest.approx(errors.planes[1].dip_deg, 1e-2)
