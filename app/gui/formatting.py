@@ -37,6 +37,14 @@ def with_uncertainty(value: float | None, error: float | None, unit: str = "") -
     return f"{number(value, digits)}{f' ± {number(error, digits)}' if error else ''}{unit}"
 
 
+def with_rounded_uncertainty(value: float, error: float | None, digits: int) -> str:
+    """Return "value ± error" with at most `digits` decimals. The error shown is at least one unit of the last digit."""
+    if error is None:
+        return number(value, digits)
+    digits = min(digits, decimals_for_error(max(error, 1e-3)))
+    return f"{number(value, digits)} ± {number(max(error, 10.0**-digits), digits)}"
+
+
 def significant(value: float, digits: int) -> str:
     """Return `value` rounded to `digits` significant digits, with commas between the thousands."""
     return f"{float(f'{value:.{digits}g}'):,.12g}".replace("-", "−")

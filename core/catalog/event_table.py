@@ -17,7 +17,7 @@ _INTEGERS = ("event_id", "origin_us", "picks", "withdrawn", "stale", "revision")
 _NUMBERS = (
     *("north_m", "east_m", "depth_m", "sigma_north_m", "sigma_east_m", "sigma_depth_m", "well_distance_m"),
     *("family", "relative_sigma_m", "mw", "preferred_magnitude", *ELEMENTS),
-    *("snr", "signal_explained", "variance_reduction", "residual_rms_s"),
+    *("snr", "signal_explained", "variance_reduction", "residual_rms_s", "mechanism_error_deg", "preferred_sigma"),
 )
 _TEXTS = ("name", "comment", "covariance")
 _SELECTED = (*_INTEGERS, *_NUMBERS, *_TEXTS, "other_magnitudes", "labels")
@@ -25,6 +25,8 @@ _EXPRESSIONS = {
     "event_id": "events.id",
     "covariance": "origins.covariance_json",
     "preferred_magnitude": "magnitudes.value",
+    "preferred_sigma": "magnitudes.sigma",
+    "mechanism_error_deg": "mechanisms.error_deg",
     "other_magnitudes": """(
         SELECT group_concat(other.value || ' ' || other.type, char(10)) FROM magnitudes AS other
         WHERE other.solution_id = solutions.id AND other.number > 0 AND other.type != magnitudes.type

@@ -11,12 +11,13 @@ from focalis.core.report.formatting import format_rounded
 from focalis.core.report.report_data import ReportData, finite_values
 from focalis.core.report.style import ACCENT, INK, set_plain_log_ticks
 from focalis.core.statistics.qc_flags import review_flag_counts
+from focalis.core.statistics.selection import fit_percent
 
 _MIN_EVENTS_FOR_HISTOGRAM, _BINS = 5, 24
 _LOCATION_ERROR = "Location error (m)"
 _DEPTH_ERROR = "Depth error (m)"
 _RESIDUAL = "RMS pick residual (ms)"
-_FIT = "Signal explained (%)"
+_FIT = "Variance reduction (%)"
 _FORMAL_ERRORS_TEXT = (
     "Errors are formal: one standard deviation, estimated from the noise and the misfit. The location error is the "
     "square root of the sum of the three variances. A wrong velocity model that still fits well does not show in these "
@@ -34,7 +35,9 @@ def quality_section(data: ReportData) -> list[Block]:
         _DEPTH_ERROR: events["sigma_depth_m"],
         "Relative location error (m)": events["relative_sigma_m"],
         _RESIDUAL: 1e3 * events["residual_rms_s"],
-        _FIT: 100 * events["fit"],
+        "Magnitude error": events["preferred_sigma"],
+        "Mechanism error (°)": events["mechanism_error_deg"],
+        _FIT: fit_percent(events["fit"]),
         "Signal-to-noise ratio, whole array": events["snr"],
     }
     if not (

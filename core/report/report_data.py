@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from focalis.core.catalog.event import Solution
 from focalis.core.catalog.event_table import EventTable
 from focalis.core.catalog.magnitude import RELATIVE
 from focalis.core.errors import InputError
@@ -15,6 +16,8 @@ from focalis.core.statistics.selection import counted_events, with_derived_colum
 from focalis.core.survey.survey import Pumping, Survey
 from focalis.core.waveforms.archive.reader import Span, WaveformArchive
 
+_MAX_LISTED_TENSORS = 6
+
 
 @dataclass(frozen=True, eq=False)
 class ReportData:
@@ -24,7 +27,8 @@ class ReportData:
         project: The project.
         catalogue: All the events, with the derived columns.
         events: The events that statistics include: no shots, no noise, and none that was rejected.
-        ledger: The counts of the analysts' work, and other totals over the catalogue.
+        largest_tensors: The solutions of the largest of those events that have a tensor, largest first, by name.
+        totals: The counts of the analysts' work, and other totals over the catalogue.
         pumping: The treatment's pumping records, if the project has them.
         spans: The time spans that have records. It is empty if the records cannot be read.
     """
@@ -32,6 +36,7 @@ class ReportData:
     project: Project
     catalogue: EventTable
     events: EventTable
+    largest_tensors: dict[str, Solution]
     totals: CatalogTotals
     pumping: Pumping | None
     spans: list[Span]
@@ -49,10 +54,13 @@ class ReportData:
 def read_report_data(project: Project) -> ReportData:
     """Read everything that a report needs, with the catalogue in one consistent state."""
     with TotalsStore(project.catalog_path) as store, store.transaction(write=False):
-        table = store.table_since(EventTable.empty())
+        catalogue = with_derived_columns(store.table_since(EventTable.empty()), project.survey)
+        events = counted_events(catalogue)
+        ranked = with_tensors(events)
+        listed = zip(ranked["name"][:_MAX_LISTED_TENSORS], ranked["event_id"].tolist(), strict=False)
+        solutions = {name: store.preferred(event_id) for name, event_id in listed}
         totals = store.totals()
-    catalogue = with_derived_columns(table, project.survey)
-    return ReportData(project, catalogue, counted_events(catalogue), totals, pumping_of(project), _spans_of(project))
+    return ReportData(project, catalogue, events, solutions, totals, pumping_of(project), _spans_of(project))
 
 
 def _spans_of(project: Project) -> list[Span]:
@@ -70,6 +78,11 @@ def finite_values(values: np.ndarray) -> np.ndarray:
 def largest_first(events: EventTable) -> EventTable:
     """Return the events by descending magnitude. Those with none come last, by descending signal-to-noise ratio."""
     return events.taken(np.lexsort((-events["snr"], -events["magnitude"])))
+
+
+def with_tensors(events: EventTable) -> EventTable:
+    """Return the events that have a moment tensor, largest first."""
+    return largest_first(events.taken(np.abs(events.tensors).max(axis=1) > 0))
 
 
 def magnitude_cell(events: EventTable, row: int) -> str:

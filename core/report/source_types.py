@@ -1,4 +1,4 @@
-"""The section on source types: Hudson's plot, and beach balls of the largest events."""
+"""The section on source types: Hudson's plot, and the beach balls and source parameters of the largest events."""
 
 from functools import partial
 
@@ -10,14 +10,14 @@ from matplotlib.path import Path
 
 from focalis.core.catalog.event_table import EventTable
 from focalis.core.catalog.flags import QcFlag
-from focalis.core.report.blocks import Block, Note, Picture, Text
+from focalis.core.report.blocks import Block, Note, Picture, Table, Text
 from focalis.core.report.font import short_label
-from focalis.core.report.formatting import count, format_fixed, sentences
-from focalis.core.report.report_data import ReportData, largest_first
+from focalis.core.report.formatting import count, format_fixed, format_with_error, sentences
+from focalis.core.report.report_data import ReportData, with_tensors
 from focalis.core.report.style import ACCENT, GREY, INK, MUTED, RULE, TINT, dot_areas, draw_dots, event_colours
 from focalis.core.source.beach_ball import compression_outlines
 from focalis.core.source.diagrams import HUDSON_OUTLINE, hudson_uv
-from focalis.core.source.moment_tensor import COEFFICIENT_SCALE, MomentTensor, to_matrices
+from focalis.core.source.moment_tensor import COEFFICIENT_SCALE, DECOMPOSITION, MomentTensor, to_matrices
 
 _BALL_ROWS, _BALL_COLUMNS = 2, 3
 _REFERENCE_SOURCES = (  # name, eigenvalues, and the label's offset in points
@@ -32,7 +32,7 @@ _REFERENCE_SOURCES = (  # name, eigenvalues, and the label's offset in points
 
 def source_types_section(data: ReportData) -> list[Block]:
     """Return a summary of the moment tensors and their picture. Tensors that are only partly resolved are grey."""
-    events = largest_first(data.events.taken(np.abs(data.events.tensors).max(axis=1) > 0))
+    events = with_tensors(data.events)
     if not len(events):
         return [Note("No event has a moment tensor, so the source types are unknown.")]
     is_partial = np.isin(events["event_id"], data.totals.partial_tensors)
@@ -62,7 +62,30 @@ def source_types_section(data: ReportData) -> list[Block]:
         "Source types after Hudson and others (1989), with pure shear at the centre. The beach balls show the lower "
         "hemisphere, with north up and compressions filled. DC and ISO are the double-couple and isotropic components."
     )
-    return [Text(text), Picture(partial(_draw, data, events, is_partial), 3.1, caption)]
+    return [Text(text), Picture(partial(_draw, data, events, is_partial), 3.1, caption), *_errors_table(data)]
+
+
+def _errors_table(data: ReportData) -> list[Block]:
+    """Return a table of the largest events' source parameters with their errors, or no blocks if none has errors."""
+    rows = []
+    for name, solution in data.largest_tensors.items():
+        if not (solution.mechanism and (tensor := solution.tensor) and (errors := solution.mechanism.errors)):
+            continue
+        mw = format_with_error(solution.mw, solution.sigma_mw, 2) if solution.sigma_mw else format_fixed(solution.mw, 2)
+        shares = [format_with_error(getattr(tensor, share), getattr(errors, share)) for share in DECOMPOSITION[:3]]
+        planes = [
+            [*map(format_with_error, *one)] for one in zip(tensor.planes or (), errors.planes or (), strict=False)
+        ]
+        rows.append([short_label(name, 13), mw, *shares, *(planes[0] if planes else [""] * 3)])
+        rows += [[""] * 5 + second for second in planes[1:]]
+    if not rows:
+        return []
+    header = ("Event", "Mw", "ISO (%)", "DC (%)", "CLVD (%)", "Strike (°)", "Dip (°)", "Rake (°)")
+    note = (
+        "The largest events, each with its two nodal planes. Errors are one standard deviation. Where the array "
+        "resolves only five elements, they include the unknown sixth."
+    )
+    return [Table("", header, rows, ("Event",)).without_empty_columns(), Note(note)]
 
 
 def _draw(data: ReportData, events: EventTable, is_partial: np.ndarray, figure: FigureBase) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from focalis.core.catalog.event_table import EventTable
 from focalis.core.catalog.magnitude import MOMENT
@@ -17,18 +18,18 @@ def with_derived_columns(table: EventTable, survey: Survey) -> EventTable:
     """Return the table with its `magnitude_type` chosen, and with these columns added.
 
     - `magnitude`: each event's magnitude of that type, so that types are never mixed.
-    - `fit`: the share of the signal that the waveform fit explains, or else the tensor's variance reduction.
+    - `fit`: the variance reduction at the arrivals, for an event that has a tensor or was located by its waveforms.
     - `error_m`: the square root of the summed variances of the position.
     - `stage`: the index of the treatment stage.
     - `review_flags`, `review_text` and `review_priority`: see `review_columns`.
     - `search_text`: the text in which `EventFilter` looks for words.
     """
     variances = np.array([table[f"sigma_{axis}_m"] for axis in ("north", "east", "depth")]) ** 2
-    of_tensor = np.where(np.isnan(table["mnn"]), np.nan, table["variance_reduction"])
+    is_fitted = np.isfinite(table["mnn"]) | np.isfinite(table["signal_explained"])
     magnitude_type = _commonest_type(table)
     table = replace(table, magnitude_type=magnitude_type).with_columns(
         magnitude=table.magnitudes_of_type(magnitude_type),
-        fit=np.where(np.isnan(table["signal_explained"]), of_tensor, table["signal_explained"]),
+        fit=np.where(is_fitted, table["variance_reduction"], np.nan),
         error_m=np.sqrt(variances.sum(axis=0)),
         stage=stages_at(survey, table.times_s, table.positions_m),
     )
@@ -37,6 +38,11 @@ def with_derived_columns(table: EventTable, survey: Survey) -> EventTable:
         *(table[name] for name in ("review_text", "name", "type", "comment", "remarks", "method")), strict=True
     )
     return table.with_columns(search_text=np.array(["\n".join(texts).casefold() for texts in searched], object))
+
+
+def fit_percent(fit: ArrayLike) -> np.ndarray:
+    """Return a variance reduction in whole percent, rounded down so that only a perfect fit reads 100."""
+    return np.floor(np.multiply(fit, 100) + 1e-9)
 
 
 def _commonest_type(table: EventTable) -> str:

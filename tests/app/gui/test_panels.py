@@ -250,3 +250,11 @@ def test_the_source_panel_shows_the_source_time_function_that_lasso_recovers(rev
     times_ms, rates = review.panel("Source").pulse.recovered.getData()
     assert rates.max() == pytest.approx(1 / (0.002 * np.sqrt(2 * np.pi)), rel=0.15)
     assert abs(times_ms[rates.argmax()]) <= 0.5
+
+
+def test_the_source_is_shown_with_its_errors_and_its_variance_reduction(review):
+    panel, solution = review.panel("Source"), review.state.current.record.solution
+    iso, _, _, fit = (label.text() for label in panel.shares)
+    assert iso.endswith(f" ± {max(solution.mechanism.errors.iso_percent, 1):.0f}%")
+    assert fit == f"{int(100 * solution.variance_reduction)}%" and solution.variance_reduction < 0.99
+    assert panel.facts[4][1].text().count("±") == 3

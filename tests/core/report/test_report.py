@@ -410,3 +410,14 @@ def test_other_formats_and_inputs_are_refused(tmp_path):
         write_report(configure(tmp_path, survey={"receivers": "receivers.html"}), tmp_path / "receivers.html")
     with pytest.raises(core.InputError, match=r"r\.docx: \.docx is not a format for a report\. Use \.pdf or \.html"):
         write_report(tmp_path, tmp_path / "r.docx")
+
+
+def test_the_largest_tensors_are_listed_with_their_errors(tmp_path):
+    tensor = MomentTensor.from_fault(30, 70, 50, mw=-1.5)
+    covariance = tuple(map(tuple, np.eye(6) * (0.1 * tensor.moment_nm) ** 2))
+    mechanism = core.Mechanism(tensor=tensor, covariance=covariance, error_deg=9.0, variance_reduction=0.997)
+    report = sections(survey(tmp_path, [event(0, mechanism=mechanism, mw=-1.5, signal_explained=1.0), event(1)]))
+    first, second = table(report["Source types"])
+    assert (first["Mw"], first["Dip (°)"], second["Event"]) == ("−1.50 ± 0.03", "70 ± 4", "")
+    medians = {row["Measure"]: row["Median"] for row in table(report["Uncertainties and fit"])}
+    assert (medians["Variance reduction (%)"], medians["Mechanism error (°)"]) == ("99", "9.0")

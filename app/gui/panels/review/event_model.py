@@ -12,6 +12,7 @@ from focalis.app.gui.state.workspace import Workspace
 from focalis.app.gui.theme import colour, icon, theme
 from focalis.app.gui.widgets import plain_tooltip
 from focalis.core.catalog.magnitude import describe_type
+from focalis.core.statistics.selection import fit_percent
 from focalis.core.survey.stages import stage_names
 
 _Index = QModelIndex | QPersistentModelIndex
@@ -87,7 +88,13 @@ class EventModel(QAbstractTableModel):
                 7,
                 lambda error_m: _fixed(digits)(np.maximum(error_m, 10.0**-digits)),
             ),
-            Column("fit", "Fit %", "Percentage of the waveform energy that the source explains", 6, _fixed(0, 100)),
+            Column(
+                "fit",
+                "Fit %",
+                "Variance reduction: the share of the energy at the arrivals, noise included, that the source explains",
+                6,
+                lambda fit: _fixed(0)(fit_percent(fit)),
+            ),
             Column("picks", "Picks", "Number of picks used", 4),
             Column(
                 "stage",

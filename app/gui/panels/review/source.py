@@ -16,6 +16,8 @@ from focalis.core.catalog.review_store import EventRecord
 from focalis.core.registries import origin_method
 from focalis.core.source.diagrams import hudson_uv
 from focalis.core.source.moment_tensor import COEFFICIENT_SCALE, to_matrices
+from focalis.core.source.tensor_errors import TensorErrors
+from focalis.core.statistics.selection import fit_percent
 from focalis.core.survey.survey import Survey
 from focalis.core.traveltimes.ray_paths import takeoff_directions
 
@@ -32,6 +34,27 @@ def magnitude_of(solution: Solution) -> str:
     if solution.magnitude is None:
         return "No magnitude"
     return f"{solution.magnitude_type} {formatting.number(solution.magnitude, 2)}"
+
+
+def _magnitude_with_error(solution: Solution) -> str:
+    if not solution.magnitudes:
+        return magnitude_of(solution)
+    magnitude = solution.magnitudes[0]
+    return f"{magnitude.type} {formatting.with_rounded_uncertainty(magnitude.value, magnitude.sigma, 2)}"
+
+
+def _share_values(solution: Solution, errors: TensorErrors | None) -> list[str]:
+    """Return the ISO, DC and CLVD percentages with their errors, and the variance reduction."""
+    tensor, fit = solution.tensor, solution.variance_reduction
+    shares = [
+        f"{formatting.with_rounded_uncertainty(getattr(tensor, name), getattr(errors, name, None), 0)}%"
+        if tensor
+        else _UNKNOWN
+        for name in ("iso_percent", "dc_percent", "clvd_percent")
+    ]
+    if fit is None or (tensor is None and solution.signal_explained is None):
+        return [*shares, _UNKNOWN]
+    return [*shares, f"{formatting.number(float(fit_percent(fit)), 0)}%"]
 
 
 def _location_values(solution: Solution) -> dict[str, str]:
@@ -51,18 +74,24 @@ def _location_values(solution: Solution) -> dict[str, str]:
     }
 
 
-def _tensor_values(solution: Solution) -> dict[str, str]:
-    """Return the labelled nodal planes, tensile angle, and condition number and rank of the inversion."""
+def _tensor_values(solution: Solution, errors: TensorErrors | None) -> dict[str, str]:
+    """Return the labelled nodal planes and tensile angle with their errors, and the condition number and rank."""
+
+    def angle(value_deg: float, error_deg: float | None) -> str:
+        return f"{formatting.with_rounded_uncertainty(value_deg, error_deg, 0)}°"
+
     tensor = solution.tensor
+    errors_deg = (errors and errors.planes) or [(None,) * 3] * 2
     planes = [
-        "° / ".join(formatting.number(angle, 0) for angle in plane) + "°" for plane in (tensor and tensor.planes) or ()
+        " / ".join(map(angle, *one)).replace(" ± ", "±").replace("° /", " /")
+        for one in zip((tensor and tensor.planes) or (), errors_deg, strict=False)
     ]
     slip_deg = tensor.slip_angle_deg if tensor else None
     resolved = _UNKNOWN if solution.condition is None else f"{solution.condition:,.0f}, rank {solution.rank}"
     return {
         "Plane 1": planes[0] if planes else _UNKNOWN,
         "Plane 2": planes[1] if planes else _UNKNOWN,
-        "Tensile angle": _UNKNOWN if slip_deg is None else f"{formatting.number(slip_deg, 0)}°",
+        "Tensile angle": _UNKNOWN if slip_deg is None else angle(slip_deg, errors.slip_angle_deg if errors else None),
         "Condition": resolved,
     }
 
@@ -107,10 +136,11 @@ class SourcePanel(Panel):
         self._magnitude = label(role="heading")
         self._remarks = label(role="warning", wrap=True)
         shares, facts = QGridLayout(), QGridLayout()
-        self._shares = [label() for _ in range(4)]
-        for line, (title, value) in enumerate(zip(("ISO", "DC", "CLVD", "Fit"), self._shares, strict=True)):
+        self.shares = [label() for _ in range(4)]
+        for line, (title, value) in enumerate(zip(("ISO", "DC", "CLVD", "Fit"), self.shares, strict=True)):
             shares.addWidget(label(title, "muted"), line, 0)
             shares.addWidget(value, line, 1)
+        self.shares[-1].setToolTip("The variance reduction at the arrivals, noise included")
         self.facts = [(label(role="muted"), ElidedLabel()) for _ in range(8)]
         for number, (name, value) in enumerate(self.facts):
             facts.addWidget(name, number % 4, number // 4 * 2)
@@ -120,7 +150,8 @@ class SourcePanel(Panel):
             grid.setColumnStretch(1, 1)
         shares.setHorizontalSpacing(8)
         facts.setHorizontalSpacing(8)
-        facts.setColumnStretch(3, 1)
+        facts.setColumnStretch(1, 2)
+        facts.setColumnStretch(3, 3)
         self.subscribe(self._show_background_events, self.workspace.events_changed)
         self.subscribe(self._show, self.current.changed)
         summary = column(STRETCH, self._magnitude, shares, STRETCH, spacing=3)
@@ -157,12 +188,11 @@ class SourcePanel(Panel):
             self.beach_ball.polarities = [(directions[pick.receiver], pick.polarity) for pick in picks if pick.polarity]
         self.beach_ball.update()
         self.source_type.update()
-        self._magnitude.setText(magnitude_of(solution))
-        fit = solution.signal_explained or (solution.variance_reduction if tensor else None)
-        shares = [getattr(tensor, f"{name}_percent", None) for name in ("iso", "dc", "clvd")]
-        for widget, share in zip(self._shares, (*shares, fit and 100 * fit), strict=True):
-            widget.setText(_UNKNOWN if share is None else f"{formatting.number(share, 0)}%")
-        more = _tensor_values(solution) if tensor else _network_values(record, self.workspace.project.survey)
+        self._magnitude.setText(_magnitude_with_error(solution))
+        errors = solution.mechanism.errors if solution.mechanism else None
+        for widget, text in zip(self.shares, _share_values(solution, errors), strict=True):
+            widget.setText(text)
+        more = _tensor_values(solution, errors) if tensor else _network_values(record, self.workspace.project.survey)
         for widgets, texts in zip(self.facts, (_location_values(solution) | more).items(), strict=True):
             for widget, text in zip(widgets, texts, strict=True):
                 widget.setText(text)
