@@ -62,6 +62,7 @@ def results(reviewed, tmp_path_factory):
         *(core.propose_columns(table), core.import_catalog(reviewed, table), core.relocate(reviewed)),
         core.DemoResult(project=reviewed, run=run, **scores),
         core.RecoveredPulse(start_s=0, step_s=0.001, moment_rate=np.hanning(300).tolist(), model=None),
+        core.Mechanism(tensor=core.MomentTensor.from_fault(10, 20, 30, 0), covariance=(np.eye(6) * 1e16 / 3).tolist()),
         core.WaveInversion(sources=(source,) * 9, misfits=(1 / 3,) * 99),
         core.Rehearsal(**dict.fromkeys(fields_of(core.Rehearsal), 1 / 3)),
         core.LiveStatus(source="x" * 999, written=datetime.now(UTC), faults=dict.fromkeys(MANY, "dead")),

@@ -20,7 +20,15 @@ from statistics import NormalDist
 
 import numpy as np
 
-from focalis.core.source.moment_tensor import COEFFICIENT_SCALE, ELEMENTS, MomentTensor, Plane, to_matrices
+from focalis.core.reprs import short_repr
+from focalis.core.source.moment_tensor import (
+    COEFFICIENT_SCALE,
+    DECOMPOSITION,
+    ELEMENTS,
+    MomentTensor,
+    Plane,
+    to_matrices,
+)
 
 Covariance = Sequence[Sequence[float]]
 
@@ -51,6 +59,9 @@ class TensorErrors:
     clvd_percent: float
     slip_angle_deg: float | None
     planes: tuple[Plane, Plane] | None
+
+    def __repr__(self) -> str:
+        return short_repr(self, **{name: getattr(self, name) for name in ("mw", *DECOMPOSITION, "planes")})
 
 
 def tensor_errors(tensors: Sequence[MomentTensor], covariances: Sequence[Covariance]) -> list[TensorErrors]:
