@@ -93,7 +93,7 @@ class EventModel(QAbstractTableModel):
                 "Fit %",
                 "Variance reduction: the share of the energy at the arrivals, noise included, that the source explains",
                 6,
-                lambda fit: _fixed(0)(fit_percent(fit)),
+                lambda fit: formatting.number(float(fit_percent(fit)), 0),
             ),
             Column("picks", "Picks", "Number of picks used", 4),
             Column(
