@@ -2,18 +2,18 @@
 
 import json
 import sqlite3
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from focalis.core.catalog.flags import QcFlag, flags_named
-from focalis.core.catalog.magnitude import MOMENT, is_moment_type
+from focalis.core.catalog.magnitude import MOMENT, is_moment_type, with_limit_sign
 from focalis.core.catalog.solution_rows import PREFERRED, WITH_MECHANISMS, worded_remarks
 from focalis.core.source.moment_tensor import ELEMENTS
 
-_INTEGERS = ("event_id", "origin_us", "picks", "withdrawn", "stale", "revision")
+_INTEGERS = ("event_id", "origin_us", "picks", "withdrawn", "stale", "revision", "is_lower_limit")
 _NUMBERS = (
     *("north_m", "east_m", "depth_m", "sigma_north_m", "sigma_east_m", "sigma_depth_m", "well_distance_m"),
     *("family", "relative_sigma_m", "mw", "preferred_magnitude", *ELEMENTS),
@@ -25,6 +25,7 @@ _EXPRESSIONS = {
     "event_id": "events.id",
     "covariance": "origins.covariance_json",
     "preferred_magnitude": "magnitudes.value",
+    "is_lower_limit": "coalesce(magnitudes.is_lower_limit, 0)",
     "preferred_sigma": "magnitudes.sigma",
     "mechanism_error_deg": "mechanisms.error_deg",
     "other_magnitudes": """(
@@ -62,7 +63,8 @@ class EventTable:
     Attributes:
         columns: The arrays by name, mostly that of the field of `Event` or `Solution`. `preferred_magnitude` and
             `preferred_type` give each event's own preferred magnitude, and `other_magnitudes` the values of its other
-            types, as a dictionary or None. All the variants of Mw count as the type "Mw".
+            types, as a dictionary or None. All the variants of Mw count as the type "Mw". `is_lower_limit` is 1 if
+            the preferred magnitude is a lower limit.
         revision: The catalogue's revision when the table was read.
         magnitude_type: The type of the column `magnitude`, which `statistics.selection.with_derived` adds.
     """
@@ -137,6 +139,17 @@ class EventTable:
         others = self["other_magnitudes"][~is_preferred]
         values[~is_preferred] = [own.get(magnitude_type, np.nan) if own else np.nan for own in others]
         return values
+
+
+def magnitude_text(table: EventTable, row: int, as_text: Callable[[float], str]) -> str:
+    """Return an event's magnitude for a table that has the column `magnitude`, with its value written by `as_text`.
+
+    A magnitude of another type than the column's is given with its own type, and a lower limit with "≥".
+    """
+    is_same_type = np.isfinite(table["magnitude"][row])
+    value = table["magnitude" if is_same_type else "preferred_magnitude"][row]
+    text = with_limit_sign(as_text(value), table["is_lower_limit"][row] and value == table["preferred_magnitude"][row])
+    return text if is_same_type else f"{table['preferred_type'][row]} {text}".strip()
 
 
 def read_rows(sql: sqlite3.Connection, condition: str, value: int) -> dict[str, np.ndarray]:

@@ -19,6 +19,7 @@ class QcFlag(StrEnum):
     PLACEHOLDER_POSITION = "placeholder-position"
     INHERITED_MECHANISM = "inherited-mechanism"
     INHERITED_MAGNITUDE = "inherited-magnitude"
+    CLIPPED = "clipped"
 
     @property
     def wording(self) -> str:
@@ -40,6 +41,7 @@ _WORDING = {
     QcFlag.PLACEHOLDER_POSITION: "its position in the table was a placeholder",
     QcFlag.INHERITED_MECHANISM: "the mechanism is from an earlier location",
     QcFlag.INHERITED_MAGNITUDE: "a magnitude is from an earlier location",
+    QcFlag.CLIPPED: "its records are clipped, so its size is a lower limit",
 }
 _BY_VALUE = {flag.value: flag for flag in QcFlag}
 
@@ -52,7 +54,7 @@ MECHANISM_FLAGS = frozenset(
         QcFlag.INHERITED_MECHANISM,
     }
 )
-SOURCE_FLAGS = MECHANISM_FLAGS | {QcFlag.INHERITED_MAGNITUDE}
+SOURCE_FLAGS = MECHANISM_FLAGS | {QcFlag.INHERITED_MAGNITUDE, QcFlag.CLIPPED}
 
 
 def flags_named(text: str) -> tuple[QcFlag, ...]:

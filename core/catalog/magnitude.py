@@ -108,3 +108,8 @@ def standard_type(stated: str | None) -> str:
 def describe_type(magnitude_type: str) -> str:
     """Return the name of a type of magnitude in words, such as "local magnitude"."""
     return _DESCRIPTIONS.get(magnitude_type, f"magnitude of type {magnitude_type}")
+
+
+def with_limit_sign(text: str, is_lower_limit: bool) -> str:
+    """Return the text of a magnitude's value, with "≥" in front if the value is a lower limit."""
+    return f"≥ {text}" if is_lower_limit and text else text

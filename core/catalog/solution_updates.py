@@ -68,7 +68,8 @@ def with_inherited_source(solution: Solution, earlier: Solution) -> Solution:
     else:
         places = {_key(one): place for place, one in enumerate(earlier.magnitudes)}
         magnitudes.sort(key=lambda one: places.get(_key(one), len(places)))
-    solution = replace(solution, magnitudes=tuple(magnitudes))
+    flags = (*solution.flags, *{QcFlag.CLIPPED}.intersection(earlier.flags))
+    solution = replace(solution, magnitudes=tuple(magnitudes), flags=flags)
     # `mw` may have shown the spectral Mw, and `relative_magnitude` an imported ML. They go on doing so.
     shown = {
         name: getattr(earlier, name)

@@ -17,7 +17,8 @@ from focalis.core.context.chunks import Chunk
 from focalis.core.context.conditioned_window import ConditionedWindow
 from focalis.core.context.processing_context import ProcessingContext
 from focalis.core.context.search_parameters import SearchParameters
-from focalis.core.context.search_protocol import Detections, MakeSearch
+from focalis.core.context.search_protocol import MakeSearch
+from focalis.core.detection.screened_search import ScreenedEvent, ScreenedSearch, events_of
 from focalis.core.location.grid_search_geiger import MIN_PICKS
 from focalis.core.location.origins import equivalent_position
 from focalis.core.pipeline.event_processor import EventProcessor
@@ -86,6 +87,9 @@ class ChunkSolver:
     ) -> None:
         self.context, self._parameters, self._method = context, parameters, method
         self._search = (make_search or RUN_SEARCHES[method].load())(context, parameters)
+        # A template gives its detections their position, and is itself taken from the records, clipped or not.
+        uses_templates = origin_method(method).basis is Basis.DIFFERENTIAL_TIMES
+        self._screened = None if uses_templates else ScreenedSearch(context, parameters, self._search)
         self._processor = EventProcessor(context, parameters)
         self._tolerance = tolerance_near(context.survey, context.grid.centre_m)
         self._sliver = timedelta(seconds=self._search.time_resolution_s)
@@ -100,19 +104,25 @@ class ChunkSolver:
         conditioned.whitened(self._processor.wavelet)
         # The search mostly uses one thread, so a second prepares the records for picking meanwhile.
         with in_background(partial(self._prepare_for_picking, conditioned, task.wants_health)):
-            detections = self._search.detect_in(conditioned, chunk.within_window(chunk.searched))
-        detections = replace(
-            detections, solutions=[replace(one, settings=self._settings) for one in detections.solutions]
-        )
+            events, statistic = self._detect_in(conditioned, chunk.within_window(chunk.searched))
+        events = [replace(one, solution=replace(one.solution, settings=self._settings)) for one in events]
+        found = [one.solution for one in events]
         return ChunkResult(
             chunk,
             self._sliver,
-            detections.solutions,
-            self._completed(task, conditioned, detections),
-            self._shots_among(detections.solutions),
-            self._curve_of(chunk, detections.statistic),
+            found,
+            self._completed(task, events),
+            self._shots_among(found),
+            self._curve_of(chunk, statistic),
             conditioned.health.channels_by_fault(context.records.names) if task.wants_health else {},
         )
+
+    def _detect_in(self, conditioned: ConditionedWindow, origins: range) -> tuple[list[ScreenedEvent], np.ndarray]:
+        """Return the events with origin times at those samples of the window, and the detection statistic."""
+        if self._screened:
+            return self._screened.detect_in(conditioned, origins)
+        detections = self._search.detect_in(conditioned, origins)
+        return events_of(detections, conditioned), detections.statistic
 
     def _prepare_for_picking(self, conditioned: ConditionedWindow, wants_health: bool) -> None:
         """Compute the filtered records that completing the events will need."""
@@ -122,18 +132,19 @@ class ChunkSolver:
             _ = conditioned.health
 
     def _completed(
-        self, task: ChunkTask, conditioned: ConditionedWindow, detections: Detections
+        self, task: ChunkTask, events: Sequence[ScreenedEvent]
     ) -> dict[int, tuple[Solution, tuple[Pick, ...]]]:
         """Return the solution and the picks of each detection that belongs to the chunk, by its index."""
         start, end = map(self.context.records.clock.time_of, (task.chunk.own.start, task.chunk.own.stop))
-        matches = match(detections.solutions, [solution for solution, _ in task.known], self._tolerance)
+        matches = match([one.solution for one in events], [solution for solution, _ in task.known], self._tolerance)
         own = {}
-        for index, solution in enumerate(detections.solutions):
+        for index, event in enumerate(events):
             self.context.progress.check()
+            solution, conditioned = event.solution, event.records
             if not start <= solution.origin_time < end + self._sliver:
                 continue
-            if detections.picks is not None:
-                own[index] = solution, detections.picks[index]
+            if event.picks is not None:
+                own[index] = self._processor.flag_clipping(conditioned, solution), event.picks
                 continue
             stored, corrections = task.known[matches[index]] if index in matches else (None, UNCORRECTED)
             # An event that was located from an analyst's picks is located from them again.
@@ -142,6 +153,9 @@ class ChunkSolver:
                 and origin_method(stored.method).basis is Basis.PICKS
                 and (corrections.picks or corrections.deleted)
             )
+            if event.outside and not by_picks:
+                own[index] = self._processor.complete_outside(conditioned, solution, event.outside, corrections)
+                continue
             solution, picks = self._processor.complete(conditioned, solution, corrections, by_picks)
             # Onsets of noise that line up by chance give too few picks, and such a detection is dropped.
             if origin_method(solution.method).basis is not Basis.ONSETS or stored or len(picks) >= MIN_PICKS:

@@ -7,13 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from focalis.core.catalog.event import AUTOMATIC, PHASES, Pick, Solution, position_of
+from focalis.core.catalog.event import AUTOMATIC, PHASES, Pick, Solution, position_of, with_flag
 from focalis.core.catalog.flags import QcFlag
 from focalis.core.catalog.pick_corrections import UNCORRECTED, PickCorrections
 from focalis.core.context.conditioned_window import ConditionedWindow
 from focalis.core.context.located_event import LocatedEvent
 from focalis.core.context.processing_context import ProcessingContext
 from focalis.core.context.search_parameters import SearchParameters
+from focalis.core.detection.clipped_events import (
+    MAX_CLIPPED_SHARE,
+    as_lower_limit,
+    clipped_share,
+    supports_fit,
+    with_unclipped_polarisations,
+)
 from focalis.core.greens.base import Greens
 from focalis.core.inversion.local_fit import fit_near
 from focalis.core.location.origins import equivalent_position
@@ -31,6 +38,7 @@ from focalis.core.waveforms.window import VERTICAL
 _MIN_ARRIVAL_ENERGY = 16.0  # an arrival's energy, in units of the noise variance, below which it is not picked
 _MODEL_ERROR = 0.04  # how far a first location's times may be wrong, as a share of the travel time
 _OUTLIER_SIGMAS = 3.5
+_SIZE_FIELDS = ("magnitudes", "mw", "spectral_mw", "relative_magnitude", "corner_hz")
 
 
 class EventProcessor:
@@ -89,8 +97,28 @@ class EventProcessor:
             conditioned, self.pick_locator.add_arrivals_and_errors(solution, picks), picks
         ), automatic
 
+    def complete_outside(
+        self, conditioned: ConditionedWindow, on_edge: Solution, outside: Solution, corrections: PickCorrections
+    ) -> tuple[Solution, tuple[Pick, ...]]:
+        """Pick an event outside the grid and give it a magnitude. Return the solution and the automatic picks.
+
+        Both are measured for its source, which is at `outside`. The solution keeps the origin `on_edge`.
+        """
+        automatic = self._onsets_near(conditioned, outside, _MODEL_ERROR / 2)
+        picks, conditioned = corrections.used(automatic), conditioned.without(corrections.excluded)
+        sized = self.add_source_parameters(conditioned, outside, picks, with_mechanism=False)
+        solution = replace(
+            on_edge,
+            **{name: getattr(sized, name) for name in _SIZE_FIELDS},
+            flags=(*on_edge.flags, *sized.flags),
+        )
+        return self.pick_locator.add_arrivals_and_errors(solution, picks), automatic
+
     def refit(self, conditioned: ConditionedWindow, solution: Solution) -> Solution | None:
-        """Fit waveforms in a small volume around the solution. Return None if no source there fits them."""
+        """Fit waveforms in a small volume around the solution. Return None if no source there fits them.
+
+        A fit to records that are too heavily clipped counts as none.
+        """
         if (position_m := equivalent_position(solution, self._context.survey, self._context.grid)) is None:
             return None
         if solution.east_m is None and not conditioned.window.axes[:, :VERTICAL].any():
@@ -98,7 +126,8 @@ class EventProcessor:
         window = conditioned.whitened(self.wavelet)
         origin_s = conditioned.window.seconds_at(solution.origin_time)
         residual = Residual(window, self.wavelet)
-        return fit_near(self._context, self.parameters, self.greens, window, residual, position_m, origin_s)
+        fitted = fit_near(self._context, self.parameters, self.greens, window, residual, position_m, origin_s)
+        return fitted if fitted and supports_fit(self._clipped_share(conditioned, fitted), fitted) else None
 
     def pick(
         self, conditioned: ConditionedWindow, solution: Solution, corrections: PickCorrections = UNCORRECTED
@@ -148,10 +177,8 @@ class EventProcessor:
             method=BY_CORRELATION,
         )
 
-    def _pick_onsets(
-        self, conditioned: ConditionedWindow, solution: Solution, model_error: float, corrections: PickCorrections
-    ) -> tuple[tuple[Pick, ...], Solution | None]:
-        """Pick onsets near the predicted times and locate from them, once more without any outliers.
+    def _onsets_near(self, conditioned: ConditionedWindow, solution: Solution, model_error: float) -> tuple[Pick, ...]:
+        """Pick onsets near the times that the solution predicts.
 
         `model_error` is how wrong the predictions may be, as a share of the travel time.
         """
@@ -181,10 +208,18 @@ class EventProcessor:
             method=onset,
             channels=context.records.names,
         )
+        numbers = context.survey.receiver_numbers
+        return with_unclipped_polarisations(picks, conditioned.window, numbers, 3 * self.period_samples // 2)
+
+    def _pick_onsets(
+        self, conditioned: ConditionedWindow, solution: Solution, model_error: float, corrections: PickCorrections
+    ) -> tuple[tuple[Pick, ...], Solution | None]:
+        """Pick onsets as `_onsets_near` does and locate from them, once more without any outliers."""
+        picks = self._onsets_near(conditioned, solution, model_error)
         if (found := self.pick_locator.fit(corrections.used(picks))) is None:
             return picks, None
         seen, location = found
-        limits_s = np.maximum(_OUTLIER_SIGMAS * location.errors_s, context.onset_width_s / 4)
+        limits_s = np.maximum(_OUTLIER_SIGMAS * location.errors_s, self._context.onset_width_s / 4)
         outliers = [pick for pick, far in zip(seen.picks, np.abs(location.residuals_s) > limits_s, strict=True) if far]
         if any(pick.author == AUTOMATIC for pick in outliers):
             picks = tuple(pick for pick in picks if pick not in outliers)
@@ -192,9 +227,12 @@ class EventProcessor:
         return picks, found and self.pick_locator.to_solution(*found)
 
     def add_source_parameters(
-        self, conditioned: ConditionedWindow, solution: Solution, picks: Sequence[Pick]
+        self, conditioned: ConditionedWindow, solution: Solution, picks: Sequence[Pick], with_mechanism: bool = True
     ) -> Solution:
-        """Return the solution with its magnitudes, and with a mechanism if no waveform fit has given it one."""
+        """Return the solution with its magnitudes, and with a mechanism if no waveform fit has given it one.
+
+        The magnitudes of a clipped event are lower limits. It gets no mechanism if many channels are clipped.
+        """
         context = self._context
         if (position_m := equivalent_position(solution, context.survey, context.grid)) is None:
             return solution
@@ -213,12 +251,35 @@ class EventProcessor:
         )
         for method in MAGNITUDE_METHODS.values():
             solution = _with_fields(solution, method.load()(event))
-        if not fits_waveforms(solution.method) and solution.east_m is not None:
+        needs_mechanism = with_mechanism and not fits_waveforms(solution.method) and solution.east_m is not None
+        if needs_mechanism and self._clipped_share(conditioned, solution) > MAX_CLIPPED_SHARE:
+            solution = with_flag(solution, QcFlag.TOO_FEW_ARRIVALS_FOR_TENSOR)
+        elif needs_mechanism:
             for method in MECHANISM_METHODS.values():
                 solution = _with_fields(solution, fields := method.load()(event))
                 if "tensor" in fields:
                     break
-        return solution if solution.mw is not None else replace(solution, mw=solution.spectral_mw)
+        solution = solution if solution.mw is not None else replace(solution, mw=solution.spectral_mw)
+        return self.flag_clipping(conditioned, solution)
+
+    def flag_clipping(self, conditioned: ConditionedWindow, solution: Solution) -> Solution:
+        """Return the solution, with a QC flag and its magnitudes as lower limits if any of its arrivals is clipped.
+
+        The tensor of a waveform fit is dropped if too little of the waveforms is left to support it.
+        """
+        if not (share := self._clipped_share(conditioned, solution)):
+            return solution
+        if solution.tensor and fits_waveforms(solution.method) and not supports_fit(share, solution):
+            solution = replace(solution, tensor=None, mw=solution.spectral_mw)
+            solution = with_flag(solution, QcFlag.TOO_FEW_ARRIVALS_FOR_TENSOR)
+        return as_lower_limit(solution)
+
+    def _clipped_share(self, conditioned: ConditionedWindow, solution: Solution) -> float:
+        context, window = self._context, conditioned.window
+        if (position_m := equivalent_position(solution, context.survey, context.grid)) is None:
+            return 0.0
+        times_s = window.seconds_at(solution.origin_time) + context.first_arrivals_s(position_m)
+        return clipped_share(window, self.wavelet, times_s)
 
 
 def _with_fields(solution: Solution, fields: Mapping[str, Any]) -> Solution:

@@ -59,7 +59,7 @@ def _stage_cells(events: EventTable) -> list[str]:
     law = gutenberg_richter(magnitudes)
     cells = [
         f"{len(events):,}",
-        format_fixed(max(magnitudes, default=None), 2),
+        magnitude_cell(largest_first(events), 0) if len(magnitudes) else "",
         format_with_error(law.b_value, law.b_error, 2) if law else "",
     ]
     if cloud is None:

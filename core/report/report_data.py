@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from focalis.core.catalog.event import Solution
-from focalis.core.catalog.event_table import EventTable
+from focalis.core.catalog.event_table import EventTable, magnitude_text
 from focalis.core.catalog.magnitude import RELATIVE
 from focalis.core.errors import InputError
 from focalis.core.progress import Progress
@@ -87,6 +87,4 @@ def with_tensors(events: EventTable) -> EventTable:
 
 def magnitude_cell(events: EventTable, row: int) -> str:
     """Return an event's magnitude as text. One of another type than the table's is given with its own type."""
-    if np.isfinite(events["magnitude"][row]):
-        return format_fixed(events["magnitude"][row], 2)
-    return f"{events['preferred_type'][row]} {format_fixed(events['preferred_magnitude'][row], 2)}".strip()
+    return magnitude_text(events, row, lambda value: format_fixed(value, 2))

@@ -10,6 +10,7 @@ from matplotlib.path import Path
 
 from focalis.core.catalog.event_table import EventTable
 from focalis.core.catalog.flags import QcFlag
+from focalis.core.catalog.magnitude import with_limit_sign
 from focalis.core.report.blocks import Block, Note, Picture, Table, Text
 from focalis.core.report.font import short_label
 from focalis.core.report.formatting import count, format_fixed, format_with_error, sentences
@@ -96,7 +97,7 @@ def _draw(data: ReportData, events: EventTable, is_partial: np.ndarray, figure: 
         tensor = MomentTensor(*events.tensors[row])
         centre = (2.9 * (row % _BALL_COLUMNS), -3.9 * (row // _BALL_COLUMNS))
         draw_beach_ball(balls, tensor, centre, GREY if is_partial[row] else ACCENT)
-        magnitude = format_fixed(events["preferred_magnitude"][row], 2)
+        magnitude = with_limit_sign(format_fixed(events["preferred_magnitude"][row], 2), events["is_lower_limit"][row])
         lines = (
             f"{events['preferred_type'][row]} {magnitude}" if magnitude else "",
             "not fully resolved"

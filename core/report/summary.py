@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from focalis.core.catalog.magnitude import with_limit_sign
 from focalis.core.report.blocks import Block, KeyFigures, Note, Text
 from focalis.core.report.formatting import (
     count,
@@ -51,7 +52,9 @@ def _key_figures(data: ReportData) -> KeyFigures:
     law = gutenberg_richter(events["magnitude"])
     values = [(f"{len(events):,}", "Event" if len(events) == 1 else "Events")]
     if len(magnitudes):
-        ends = dict.fromkeys(format_fixed(end, 1) for end in (magnitudes.min(), magnitudes.max()))
+        is_limit = events["is_lower_limit"][np.nanargmax(events["magnitude"])]
+        largest = with_limit_sign(format_fixed(magnitudes.max(), 1), is_limit)
+        ends = dict.fromkeys((format_fixed(magnitudes.min(), 1), largest))
         values.append((" to ".join(ends), data.magnitude_name))
     if law:
         values.append((format_with_error(law.b_value, law.b_error, 2), "b-value"))

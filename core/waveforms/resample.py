@@ -18,6 +18,7 @@ HALF_WIDTH = 16  # of the interpolation filter, in samples at the lower of the t
 
 _TIMING_TOLERANCE_SAMPLES = 0.01  # a timing offset smaller than this needs no interpolation
 _MIN_CLIPPED_SAMPLES = 4
+_SYMMETRY_TOLERANCE = 1e-3  # the limits of a recorder of 11 bits or more differ by less than this share
 _MAX_JITTER_SAMPLES = 0.1  # time stamps are rounded, so traces with a smaller gap or overlap are contiguous
 
 
@@ -63,7 +64,7 @@ def resample_into_window(
         if despiker:
             despiker.clean(channel, values, position, step)
         if window.clipped is not None:
-            clipped = np.rint(position + _clipped_samples(values) / step).astype(int)
+            clipped = np.rint(position + _clipped_samples(values, dc_offset) / step).astype(int)
             window.clipped[channel][clipped[(clipped >= 0) & (clipped < len(samples))]] = True
         if abs(position - round(position)) + abs(step - 1) * len(values) < _TIMING_TOLERANCE_SAMPLES:
             values = values[begin - round(position) : end - round(position)]
@@ -74,14 +75,21 @@ def resample_into_window(
         valid[begin:end] = True
 
 
-def _clipped_samples(samples: np.ndarray) -> np.ndarray:
-    """Return the indices where a trace stays at, or keeps returning to, a maximum or minimum far above its noise."""
+def _clipped_samples(samples: np.ndarray, dc_offset: float) -> np.ndarray:
+    """Return the indices where a trace stays at, or keeps returning to, a maximum or minimum far above its noise.
+
+    `dc_offset` has been subtracted from the samples. Two limits that were equal and opposite before that are the two
+    ends of one recorder's range, so their samples are counted together.
+    """
+    limits = samples.max(), samples.min()
+    at_limits = [samples == limit for limit in limits]
+    is_symmetric = abs(sum(limits) + 2 * dc_offset) <= _SYMMETRY_TOLERANCE * limits[0]
     clipped = np.zeros(len(samples), bool)
-    for limit in (samples.max(), samples.min()):
-        at_limit = samples == limit
-        if _MIN_CLIPPED_SAMPLES <= at_limit.sum() < len(samples) / 4 and abs(limit) > max(
-            8 * robust_sigma(samples), 1e-30
-        ):
+    for limit, at_limit in zip(limits, at_limits, strict=True):
+        count = np.count_nonzero(at_limit)
+        pooled = sum(map(np.count_nonzero, at_limits)) if is_symmetric else count
+        is_repeated = pooled >= _MIN_CLIPPED_SAMPLES and count < len(samples) / 4
+        if is_repeated and abs(limit) > max(8 * robust_sigma(samples), 1e-30):
             clipped |= at_limit
     return np.flatnonzero(clipped)
 

@@ -283,7 +283,7 @@ def _event_in(row: Row, survey: Survey) -> Event:
     status = _one_of(row, "status", get_args(Status))
     return Event(
         name=row["event"] or "",
-        solution=_with_inheritance(with_imported_errors(_with_typed_magnitudes(solution, row), row), fields["flags"]),
+        solution=_with_flagged_parts(with_imported_errors(_with_typed_magnitudes(solution, row), row), fields["flags"]),
         type=_one_of(row, "type", get_args(EventType)),
         status=status,
         status_author=None if status == "automatic" else row["status_author"] or IMPORTED,
@@ -337,8 +337,14 @@ def _may_be_of_type(magnitude: Magnitude, kind: str, row: Row) -> bool:
     return magnitude.type in (kind, RELATIVE)
 
 
-def _with_inheritance(solution: Solution, flags: Sequence[QcFlag]) -> Solution:
-    """Mark the parts that the flags call inherited. A table does not say which of the magnitudes are, so all are."""
+def _with_flagged_parts(solution: Solution, flags: Sequence[QcFlag]) -> Solution:
+    """Mark the parts that the flags call inherited, and the magnitudes of a clipped event as lower limits.
+
+    A table does not say which of the magnitudes are inherited, so all are.
+    """
+    if QcFlag.CLIPPED in flags:
+        limits = tuple(replace(one, is_lower_limit=True) for one in solution.magnitudes)
+        solution = replace(solution, magnitudes=limits)
     if QcFlag.INHERITED_MECHANISM in flags and solution.mechanism:
         solution = replace(solution, mechanism=replace(solution.mechanism, inherited=True))
     if QcFlag.INHERITED_MAGNITUDE in flags:

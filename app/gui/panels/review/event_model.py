@@ -11,6 +11,7 @@ from focalis.app.gui import formatting
 from focalis.app.gui.state.workspace import Workspace
 from focalis.app.gui.theme import colour, icon, theme
 from focalis.app.gui.widgets import plain_tooltip
+from focalis.core.catalog.event_table import magnitude_text
 from focalis.core.catalog.magnitude import describe_type
 from focalis.core.statistics.selection import fit_percent
 from focalis.core.survey.stages import stage_names
@@ -157,11 +158,8 @@ class EventModel(QAbstractTableModel):
 
     def text(self, row: int, column: Column) -> str:
         """Return the text of a cell. `row` indexes the `EventTable`, and not the sorted view."""
-        if column.name == "magnitude" and np.isnan(self.table["magnitude"][row]):
-            # A magnitude of another type than the column's is shown with that type.
-            return (
-                f"{self.table['preferred_type'][row]} {column.format(self.table['preferred_magnitude'][row])}".strip()
-            )
+        if column.name == "magnitude":
+            return magnitude_text(self.table, row, column.format)
         if column.name != "review_priority":
             return column.format(self.table[column.name][row])
         kind = self.table["type"][row]

@@ -12,6 +12,7 @@ from focalis.app.gui.plots.mechanism import BeachBall, SourceType
 from focalis.app.gui.plots.pulse import PulsePlot
 from focalis.app.gui.widgets import STRETCH, ElidedLabel, column, container, label, row
 from focalis.core.catalog.event import Solution, is_relocated, position_of
+from focalis.core.catalog.magnitude import with_limit_sign
 from focalis.core.catalog.review_store import EventRecord
 from focalis.core.registries import origin_method
 from focalis.core.source.diagrams import hudson_uv
@@ -33,11 +34,12 @@ def magnitude_of(solution: Solution) -> str:
     """Return the solution's magnitude with its type, as text."""
     if solution.magnitude is None:
         return "No magnitude"
-    return f"{solution.magnitude_type} {formatting.number(solution.magnitude, 2)}"
+    value = with_limit_sign(formatting.number(solution.magnitude, 2), solution.magnitudes[0].is_lower_limit)
+    return f"{solution.magnitude_type} {value}"
 
 
 def _magnitude_with_error(solution: Solution) -> str:
-    if not solution.magnitudes:
+    if not solution.magnitudes or solution.magnitudes[0].is_lower_limit:
         return magnitude_of(solution)
     magnitude = solution.magnitudes[0]
     return f"{magnitude.type} {formatting.with_rounded_uncertainty(magnitude.value, magnitude.sigma, 2)}"
