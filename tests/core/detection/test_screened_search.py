@@ -10,6 +10,7 @@ from focalis.core.catalog.solution_updates import with_inherited_source
 from focalis.core.context.chunks import Chunker
 from focalis.core.report.report_data import magnitude_cell, read_report_data
 from support import exact
+from support.replay import FolderReplay, packets_of
 from support.surveys import START, Job, Planted, errors, position_of, scatter
 
 ONE_WELL = {f"A{level}": (140.0, 330.0, 1850.0 + 30 * level) for level in range(10)}
@@ -66,6 +67,7 @@ def clipped_stream(job, planted, share, channels=None):
 
 LARGEST = 3
 CLIPPING = scatter([0.6, 1.2, 1.8, 2.6, 2.95], [-2.4, -2.4, -2.4, -0.7, -2.4], seed=2)
+FAR = Planted(4.0, np.array([-1200.0, 500, 1700]), exact.random_tensor(np.random.default_rng(0), -1.5))
 
 
 @pytest.mark.parametrize(
@@ -102,7 +104,6 @@ def test_a_clipped_burst_of_electrical_noise_is_no_clipped_event(tmp_path):
 
 @pytest.mark.parametrize("boundary_s", [2.55, 2.7, 4.1, 4.45])
 def test_a_chunk_boundary_among_the_arrivals_changes_nothing(tmp_path, monkeypatch, boundary_s):
-    far = Planted(4.0, np.array([-1200.0, 500, 1700]), exact.random_tensor(np.random.default_rng(0), -1.5))
     job = Job(duration_s=6.0)
 
     def in_two(self, start=None, end=None):
@@ -110,7 +111,7 @@ def test_a_chunk_boundary_among_the_arrivals_changes_nothing(tmp_path, monkeypat
         return [self._chunk(range(first, split)), self._chunk(range(split, last))]
 
     monkeypatch.setattr(Chunker, "chunks", in_two)
-    *events, last = run(tmp_path, job, (), clipped_stream(job, [*CLIPPING, far], 0.03))
+    *events, last = run(tmp_path, job, (), clipped_stream(job, [*CLIPPING, FAR], 0.03))
     assert errors(events, CLIPPING)[0].max() < 10 and EDGE in last.solution.flags
 
 
@@ -126,3 +127,16 @@ def test_a_lower_limit_survives_exports_and_relocation_and_is_shown_in_the_repor
     assert CLIPPED in moved.flags and moved.magnitudes[0].is_lower_limit
     events = read_report_data(core.open_project(tmp_path / "job")).events
     assert [magnitude_cell(events, row).startswith("≥ ") for row in range(len(events))] == limits
+
+
+def test_live_processing_announces_each_of_them_once(tmp_path):
+    job, notes, progress = Job(duration_s=6.0), [], core.Progress()
+    stream = clipped_stream(job, [*CLIPPING, FAR], 0.03)
+    (job.write(tmp_path, stream=stream) / "waveforms/all.mseed").unlink()
+    progress.on_note = notes.append
+    FolderReplay(tmp_path / "waveforms", packets_of(stream), 2).start()
+    core.watch(tmp_path, idle_s=2, progress=progress)
+    *events, last = core.read_events(tmp_path)
+    assert sum(note.startswith("Event ") for note in notes) == len(CLIPPING) + 1
+    assert errors(events, CLIPPING)[0].max() < 10
+    assert CLIPPED in events[LARGEST].solution.flags and EDGE in last.solution.flags
