@@ -202,10 +202,34 @@ class _WindowScreen:
                 solution = event.solution
                 fits_edge = QcFlag.ON_GRID_EDGE in solution.flags and self._is_certain(replace(solution, flags=()))
                 self._mute(event if fits_edge else self._outside_event(source), source)
+            elif source := self._split_on_edge(event, found):
+                self._mute(event, source)
             else:
                 kept.append(event)
                 inside.append(event)
         return kept
+
+    def _split_on_edge(self, event: ScreenedEvent, found: list[ScreenedEvent]) -> TrialSource | None:
+        """Return the detection's own source if it fits poorly on the edge, and another there shares its arrivals.
+
+        The two are then parts of one event outside the grid, whose source could not be located.
+        """
+        context, solution = self._context, event.solution
+        if not {QcFlag.ON_GRID_EDGE, QcFlag.POOR_FIT} <= set(solution.flags):
+            return None
+        position_m = equivalent_position(solution, context.survey, context.grid)
+        if position_m is None or (times_s := self._arrival_times_s(event)) is None:
+            return None
+        others = (one for one in found if one is not event and QcFlag.ON_GRID_EDGE in one.solution.flags)
+        if not any(
+            other_s is not None and np.abs(other_s[:, :, None] - times_s[:, None]).min() < context.onset_width_s
+            for other_s in map(self._arrival_times_s, others)
+        ):
+            return None
+        residual, reach_s = self.records.correlated(self._search.wavelet), context.longest_travel_s
+        energy = ArrivalEnergy(residual, times_s.min() - reach_s, times_s.max() + reach_s)
+        origin_s = self._window.seconds_at(solution.origin_time)
+        return self._locator.evaluated(energy, position_m[None], np.array([origin_s]))[0]
 
     def mute_undetected_events(self, statistic: np.ndarray, inside: list[ScreenedEvent]) -> None:
         """Mute the events outside the grid that raised the detection statistic, but gave no detection.

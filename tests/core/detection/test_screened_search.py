@@ -57,6 +57,13 @@ def test_each_event_outside_the_grid_is_one_event_on_its_edge(tmp_path, receiver
     assert far.tensor is None and far.mw == pytest.approx(-1.5, abs=0.25)
 
 
+def test_an_event_between_the_grid_and_a_single_well_is_not_split(tmp_path):
+    random = np.random.default_rng(23)
+    near = [Planted(at_s, np.array([0.0, 250, 2000]), exact.random_tensor(random, -1.8)) for at_s in (4, 5, 6)]
+    events = run(tmp_path, Job(ONE_WELL, duration_s=7.0), scatter([0.6, 1.2, 1.8, 2.4, 3.0], -2.2) + near)
+    assert [EDGE in event.solution.flags for event in events] == [False] * 5 + [True] * 3
+
+
 def clipped_stream(job, planted, share, channels=None):
     stream = job.stream(planted)
     limit = share * max(np.abs(trace.data).max() for trace in stream)
