@@ -28,6 +28,8 @@ from focalis.core.waveforms.window import Window, concatenate_windows
 
 _MIN_PICK_ENERGY = 25.0  # in units of the noise variance, so a signal-to-noise ratio of 5
 _MIN_ARRIVALS = 3
+_S_MINUS_P_TOLERANCE = 0.4  # as a share of the modelled time
+_MIN_S_SHARE, _MIN_S_RECEIVERS = 0.01, 0.25  # of the energy of P, and of the receivers that show P
 
 
 class NoShotFound(InputError):
@@ -78,6 +80,20 @@ def calibration_from_shots(context: ProcessingContext) -> Calibration:
     raise NoShotFound("none of the shots shows in the records", file=table, cure=cure)
 
 
+def _could_be_shear(times_s: np.ndarray, energies: np.ndarray, travel_s: np.ndarray) -> np.ndarray:
+    """Return which S picks (shot, receiver) are plausible. All three arguments are (shot, receiver, P or S).
+
+    An explosion may radiate no S. What is then picked in its place is P itself, or the ringing and the coda of P. So an
+    S pick must follow P by about the modelled time, and not be far weaker, at a fair share of the shot's receivers.
+    """
+    ratios = np.diff(times_s)[..., 0] / np.maximum(np.diff(travel_s)[..., 0], 1e-9)
+    has_p, has_s = np.moveaxis(energies > _MIN_PICK_ENERGY, -1, 0)
+    is_shear = has_s & (
+        ~has_p | ((np.abs(ratios - 1) < _S_MINUS_P_TOLERANCE) & (energies[..., 1] > _MIN_S_SHARE * energies[..., 0]))
+    )
+    return is_shear & (is_shear.sum(axis=1) >= _MIN_S_RECEIVERS * has_p.sum(axis=1))[:, None]
+
+
 def _fit(
     context: ProcessingContext,
     residual: Residual,
@@ -100,12 +116,13 @@ def _fit(
     orientations: list[Orientation] = []
     for tolerance_s in (context.onset_width_s, residual.wavelet.period_s / 3):
         picks = [pick_by_correlation(residual, one, tolerance_s) for one in expected_s]
-        is_picked = np.array([one.energy > _MIN_PICK_ENERGY for one in picks])
-        if not is_picked.any(axis=(1, 2)).all():
+        if not all((one.energy > _MIN_PICK_ENERGY).any() for one in picks):
             break
-        times_s, errors_s, amplitudes = (
-            np.array([getattr(one, name) for one in picks]) for name in ("times_s", "errors_s", "amplitudes")
+        times_s, errors_s, amplitudes, energies = (
+            np.array([getattr(one, name) for one in picks]) for name in ("times_s", "errors_s", "amplitudes", "energy")
         )
+        is_picked = energies > _MIN_PICK_ENERGY
+        is_picked[..., 1] &= _could_be_shear(times_s, energies, context.travel_times.times_s(shots_m))
         shot_times = ShotTimes(np.where(is_picked, times_s, np.nan), errors_s, modes.copy())
         velocities = fit_velocities(survey, shots_m, shot_times)
         arrivals = travel_times_in(perturbed_survey(survey, velocities.perturbation)).direct_rays(shots_m)

@@ -11,15 +11,24 @@ iteration from its standard error e and the residuals of all the picks:
 
     σ² = e² + max((1.48 median |r|)² − (median e)², 0).
 
-Models with and without anisotropy and statics are compared by their Bayesian evidence, in Laplace's approximation. The
-priors and this comparison are Focalis's own choices.
+The shots' firing times are unknown, so velocities are told only by the S − P times and by the curvature of the moveout.
+Structure between the shots and the array bends that moveout too, and a uniform model could imitate it only with wild
+velocities. So the delays may also be those of a random medium (`earth/random_medium.py`), which vary smoothly from one
+receiver, and one shot, to the next. Their mean over the shots becomes the statics, and their freedom widens the errors
+of the velocities.
+
+Models with and without anisotropy, and with each kind and size of delays, are compared by their Bayesian evidence, in
+Laplace's approximation. The priors and this comparison are Focalis's own choices.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
+from focalis.core.earth.random_medium import RayBundle, delay_covariance, usual_roughness
 from focalis.core.survey.calibration import perturbed_survey
 from focalis.core.survey.survey import Survey
 from focalis.core.traveltimes.base import travel_times_in
@@ -27,9 +36,14 @@ from focalis.core.traveltimes.base import travel_times_in
 # Prior standard deviations: of ln velocity in all layers together, of ln velocity in each layer, and of Thomsen's
 # parameters. The first exceeds the second because the layers of a model tend to be wrong in the same way.
 _COMMON_SIGMA, _LAYER_SIGMA, _ANISOTROPY_SIGMA = 0.08, 0.03, 0.1
-_STATIC_SIGMAS = (0.0, 0.001, 0.003, 0.01)  # the priors that are tried, as fractions of the travel time
-_COMPLEXITY_PENALTY = 5.0  # the gain in log evidence needed to include anisotropy, and again to include statics
+_STATIC_SIGMAS = (0.001, 0.003, 0.01)  # the priors that are tried, as fractions of the travel time
+_DELAY_SHARES, _LENGTH_FACTORS = (0.008, 0.025), (0.4, 0.8, 1.6)  # the random media that are tried, about the usual one
+_JITTER_SHARE = 0.05  # of a random medium's delays: what is too fine for any two rays to share
+_MIN_WEIGHT = 0.02  # of the best model's, under which a model is left out of the average
+_MAX_DELAY_UNKNOWNS = 160  # the delays from this many rays are unknowns, and those of the other shots follow from them
+_COMPLEXITY_PENALTY = 5.0  # the gain in log evidence needed to include anisotropy, and again for independent statics
 _ITERATIONS = 8
+_CONVERGED_GAIN = 0.01
 _DIFFERENCE_STEP = 1e-4
 
 
@@ -74,15 +88,33 @@ class VelocityFit:
 def fit_velocities(survey: Survey, shots_m: np.ndarray, shot_times: ShotTimes) -> VelocityFit:
     """Invert the picks of the shots at `shots_m` (shot, north east depth).
 
-    Anisotropy and statics are each included only if they raise the evidence decisively.
+    Anisotropy is included only if it raises the evidence decisively. The kinds of delay are averaged, each weighted by
+    its evidence, so that the errors include the doubt about which of them is right.
     """
     problem = _TravelTimeInversion(survey, shots_m, shot_times)
-    fits = [
-        (problem.fit(anisotropic, fraction), anisotropic + (fraction > 0))
-        for anisotropic in (False, True)
-        for fraction in _STATIC_SIGMAS
-    ]
-    return max(fits, key=lambda pair: pair[0].log_evidence - _COMPLEXITY_PENALTY * pair[1])[0]
+    priors = problem.delay_priors()
+    fits = [problem.fit(False, prior) for prior in priors]
+    evidence = np.array([fit.log_evidence - prior.penalty for fit, prior in zip(fits, priors, strict=True)])
+    # Anisotropy and delays can stand in for each other, so it is tried with the fewest delays as well as the likeliest.
+    tried = [priors[index] for index in sorted({0, 1, *np.argsort(-evidence)[:2].tolist()})]
+    with_anisotropy = [problem.fit(True, prior) for prior in tried]
+    its_evidence = np.array(
+        [fit.log_evidence - prior.penalty for fit, prior in zip(with_anisotropy, tried, strict=True)]
+    )
+    if its_evidence.max() - _COMPLEXITY_PENALTY > evidence.max():
+        fits, evidence = with_anisotropy, its_evidence
+    weights = np.exp(evidence - evidence.max())
+    weights *= weights > _MIN_WEIGHT
+    weights /= weights.sum()
+    perturbations = np.array([fit.perturbation for fit in fits])
+    perturbation, origins_s = weights @ perturbations, weights @ np.array([fit.origins_s for fit in fits])
+    departures = perturbations - perturbation
+    covariance = np.tensordot(weights, [fit.covariance for fit in fits], 1) + departures.T * weights @ departures
+    predicted_s = problem.travel_s(perturbation) + origins_s[:, None, None]
+    residuals_s = shot_times.times_s - predicted_s
+    return VelocityFit(
+        perturbation, covariance, origins_s, predicted_s, residuals_s, fits[0].anisotropic, float(evidence.max())
+    )
 
 
 def uncalibrated_residuals_s(survey: Survey, shots_m: np.ndarray, shot_times: ShotTimes) -> np.ndarray:
@@ -90,6 +122,20 @@ def uncalibrated_residuals_s(survey: Survey, shots_m: np.ndarray, shot_times: Sh
     problem = _TravelTimeInversion(survey, shots_m, shot_times)
     residuals_s = shot_times.times_s - problem.travel_s(np.zeros(problem.parameter_count))
     return residuals_s - np.nanmean(residuals_s, axis=(1, 2), keepdims=True)
+
+
+class _DelayPrior(NamedTuple):
+    """One assumption about the delays that the layers do not explain.
+
+    Attributes:
+        root: A square root of their covariance, as (shot × receiver × phase, unknown).
+        jitter_share: The delay that no two picks have in common, as a share of the travel time.
+        penalty: By how much its log evidence must exceed that of the others.
+    """
+
+    root: np.ndarray
+    jitter_share: float = 0.0
+    penalty: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,19 +156,48 @@ class _TravelTimeInversion:
         time_s = travel_times_in(perturbed_survey(self.survey, perturbation)).direct_rays(self.shots_m).time_s
         return np.take_along_axis(time_s, self.shot_times.modes, axis=-1)
 
-    def _prior_root(self, anisotropic: bool, static_fraction: float) -> np.ndarray:
-        """Return a square root L of the model's prior covariance L Lᵀ, with no columns for parameters that are fixed.
+    def delay_priors(self) -> list[_DelayPrior]:
+        """Return each prior on the delays that is tried.
 
-        Thomsen's parameters are free only if `anisotropic`. The statics' standard deviation is `static_fraction` of the
-        median travel time.
+        The first has no delays. Then come statics that are independent of one another, and then random media.
+        """
+        times_s = self.travel_s(np.zeros(self.parameter_count))
+        typical_s, receivers_m = np.median(times_s, axis=(0, 1)), self.survey.positions_m
+        statics = np.tile(np.diag(np.tile(typical_s, len(receivers_m))), (len(times_s), 1))
+        priors = [
+            _DelayPrior(statics[:, :0]),
+            *(_DelayPrior(share * statics, 0, _COMPLEXITY_PENALTY) for share in _STATIC_SIGMAS),
+        ]
+        chosen = [int(np.linalg.norm(self.shots_m - self.shots_m.mean(axis=0), axis=1).argmin())]
+        while len(chosen) < min(len(times_s), _MAX_DELAY_UNKNOWNS // times_s[0].size):
+            chosen.append(
+                int(np.linalg.norm(self.shots_m[:, None] - self.shots_m[chosen], axis=2).min(axis=1).argmax())
+            )
+        every, anchors = (
+            RayBundle(self.shots_m[rows], receivers_m, times_s[rows], typical_s) for rows in (slice(None), chosen)
+        )
+        distance_m = float(np.median(np.linalg.norm(self.shots_m[:, None] - receivers_m, axis=2)))
+        for share, factor in product(_DELAY_SHARES, _LENGTH_FACTORS):
+            medium = usual_roughness(factor * distance_m).model_copy(
+                update={"delay_share": share, "velocity_share": 0.0}
+            )
+            values, vectors = np.linalg.eigh(delay_covariance(medium, anchors, anchors))
+            kept = values > 1e-6 * values[-1]
+            root = delay_covariance(medium, every, anchors) @ (vectors[:, kept] / np.sqrt(values[kept]))
+            priors.append(_DelayPrior(root, _JITTER_SHARE * share))
+        return priors
+
+    def _prior_root(self, anisotropic: bool) -> np.ndarray:
+        """Return a square root L of the layers' prior covariance L Lᵀ, with no columns for parameters that are fixed.
+
+        Thomsen's parameters are free only if `anisotropic`.
         """
         velocity_count = self._velocity_count
-        typical_s = np.median(self.travel_s(np.zeros(self.parameter_count)), axis=(0, 1))
-        sigmas = [
-            *[_LAYER_SIGMA] * velocity_count,
-            *[_ANISOTROPY_SIGMA * anisotropic] * 3,
-            *np.tile(static_fraction * typical_s, len(self.survey.receivers)),
-        ]
+        sigmas = np.zeros(self.parameter_count)
+        sigmas[:velocity_count], sigmas[velocity_count : velocity_count + 3] = (
+            _LAYER_SIGMA,
+            _ANISOTROPY_SIGMA * anisotropic,
+        )
         common = np.zeros((self.parameter_count, 2))
         common[:velocity_count] = _COMMON_SIGMA * np.tile(np.eye(2), (velocity_count // 2, 1))
         root = np.hstack([np.diag(sigmas), common])
@@ -133,42 +208,55 @@ class _TravelTimeInversion:
         for index in range(self._velocity_count + 3 * anisotropic):
             stepped = perturbation + _DIFFERENCE_STEP * (np.arange(self.parameter_count) == index)
             rows[:, index] = (self.travel_s(stepped) - travel_s).ravel() / _DIFFERENCE_STEP
-        rows[:, self._velocity_count + 3 :] = np.tile(np.eye(travel_s[0].size), (len(travel_s), 1))
         return rows
 
-    def fit(self, anisotropic: bool, static_fraction: float) -> VelocityFit:
+    def fit(self, anisotropic: bool, delays: _DelayPrior) -> VelocityFit:
         """Fit the model under one choice of priors, by iteratively reweighted Gauss-Newton steps.
 
         A pick's scale is its own error, widened if the residuals scatter by more than the picks' errors explain.
         """
-        shot_times = self.shot_times
-        root = self._prior_root(anisotropic, static_fraction)
+        shot_times, delay_root = self.shot_times, delays.root
+        root = self._prior_root(anisotropic)
         is_picked = ~np.isnan(shot_times.times_s).ravel()
         times_s = shot_times.times_s.ravel()[is_picked]
-        errors_s = shot_times.errors_s.ravel()[is_picked]
+        errors_s = np.hypot(
+            shot_times.errors_s, delays.jitter_share * self.travel_s(np.zeros(self.parameter_count))
+        ).ravel()[is_picked]
         firing = np.repeat(np.eye(len(self.shots_m)), shot_times.times_s[0].size, axis=0)[is_picked]
-        free = root.shape[1]
+        layered, free = root.shape[1], root.shape[1] + delay_root.shape[1]
         prior = np.diag(np.arange(free + firing.shape[1]) < free).astype(float)
         unknowns = np.append(
             np.zeros(free),
             np.nanmedian(shot_times.times_s - self.travel_s(np.zeros(self.parameter_count)), axis=(1, 2)),
         )
         for iteration in range(_ITERATIONS + 1):
-            perturbation = root @ unknowns[:free]
+            perturbation = root @ unknowns[:layered]
             origins_s = unknowns[free:]
             travel_s = self.travel_s(perturbation)
-            residuals_s = times_s - travel_s.ravel()[is_picked] - firing @ origins_s
+            residuals_s = (
+                times_s - (travel_s.ravel() + delay_root @ unknowns[layered:free])[is_picked] - firing @ origins_s
+            )
             extra_s = np.sqrt(max(0.0, (1.48 * np.median(np.abs(residuals_s))) ** 2 - np.median(errors_s) ** 2))
             variances = errors_s**2 + extra_s**2
             weights = 5 / (4 * variances + residuals_s**2)
-            rows = np.hstack([self._jacobian(perturbation, travel_s, anisotropic)[is_picked] @ root, firing])
+            rows = np.hstack(
+                [self._jacobian(perturbation, travel_s, anisotropic)[is_picked] @ root, delay_root[is_picked], firing]
+            )
             information = rows.T * weights @ rows + prior
-            if iteration < _ITERATIONS:
-                unknowns = unknowns + np.linalg.solve(information, rows.T * weights @ residuals_s - prior @ unknowns)
+            slope = rows.T * weights @ residuals_s - prior @ unknowns
+            step = np.linalg.solve(information, slope)
+            if iteration == _ITERATIONS or step @ slope < _CONVERGED_GAIN:
+                break
+            unknowns = unknowns + step
         misfit = (2.5 * np.log1p(residuals_s**2 / (4 * variances)) + np.log(variances) / 2).sum()
         log_evidence = -misfit - (unknowns @ prior @ unknowns + np.linalg.slogdet(information)[1]) / 2
-        covariance = root @ np.linalg.inv(information)[:free, :free] @ root.T
-        predicted_s = travel_s + origins_s[:, None, None]
+        statics_root = np.zeros((self.parameter_count, delay_root.shape[1]))
+        statics_root[self._velocity_count + 3 :] = delay_root.reshape(len(self.shots_m), travel_s[0].size, -1).mean(
+            axis=0
+        )
+        root = np.hstack([root, statics_root])
+        perturbation, covariance = root @ unknowns[:free], root @ np.linalg.inv(information)[:free, :free] @ root.T
+        predicted_s = self.travel_s(perturbation) + origins_s[:, None, None]
         return VelocityFit(
             perturbation,
             covariance,
