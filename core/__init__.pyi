@@ -11,6 +11,7 @@ from .catalog.origin import EventOrigin as EventOrigin
 from .catalog.queries import read_events as read_events
 from .catalog.queries import read_solutions as read_solutions
 from .context.stored_calibration import read_calibration as read_calibration
+from .context.stored_corrections import read_corrections as read_corrections
 from .design.maps import Coverage as Coverage
 from .design.maps import DesignMaps as DesignMaps
 from .design.plan import Assumptions as Assumptions
@@ -64,6 +65,8 @@ from .pipeline.design import write_maps as write_maps
 from .pipeline.detect import detect as detect
 from .pipeline.families import find_families as find_families
 from .pipeline.invert import invert as invert
+from .pipeline.learn import drop_corrections as drop_corrections
+from .pipeline.learn import learn as learn
 from .pipeline.live.watch import WatchSummary as WatchSummary
 from .pipeline.live.watch import traffic_light as traffic_light
 from .pipeline.live.watch import watch as watch
@@ -106,6 +109,7 @@ from .statistics.summary import Statistics as Statistics
 from .statistics.summary import catalog_statistics as catalog_statistics
 from .statistics.summary import stage_statistics as stage_statistics
 from .survey.calibration import Calibration as Calibration
+from .survey.corrections import Corrections as Corrections
 from .version import __version__ as __version__
 from .waveforms.denoise.denoiser import ParetoPoint as ParetoPoint
 from .waveforms.denoise.denoiser import TimeFrequencyMap as TimeFrequencyMap

@@ -9,6 +9,7 @@ class QcFlag(StrEnum):
     POOR_FIT = "poor-fit"
     ON_GRID_EDGE = "on-grid-edge"
     MIRROR_AMBIGUITY = "mirror-ambiguity"
+    SECOND_LOCATION = "second-location"
     NO_AZIMUTH = "no-azimuth"
     RELATIVE_ERRORS = "relative-errors"
     TOO_FEW_ARRIVALS_FOR_TENSOR = "too-few-arrivals-for-tensor"
@@ -31,6 +32,7 @@ _WORDING = {
     QcFlag.POOR_FIT: "poor fit",
     QcFlag.ON_GRID_EDGE: "on the edge of the grid",
     QcFlag.MIRROR_AMBIGUITY: "its mirror image across the wells fits as well",
+    QcFlag.SECOND_LOCATION: "another place fits nearly as well, which its errors allow for",
     QcFlag.NO_AZIMUTH: "times alone give no azimuth from one well",
     QcFlag.RELATIVE_ERRORS: "its errors are relative to its neighbours",
     QcFlag.TOO_FEW_ARRIVALS_FOR_TENSOR: "too few clear arrivals for a tensor",

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -70,15 +70,22 @@ class ConditionedWindow:
     def whitened(self, wavelet: Wavelet) -> Window:
         """Return the records through the same whitening band-pass as the wavelet, for fitting waveforms.
 
-        A clipped arrival keeps its onset but loses its shape, so samples near clipping are marked as missing.
+        Each channel's learned gain and coupling response are removed. A clipped arrival keeps its onset but loses its
+        shape, so samples near clipping are marked as missing.
         """
         if wavelet.response not in self._whitened:
-            window = filtered(self.window, wavelet.response, self._context.band_hz[0])
+            window = filtered(self.window, partial(self._corrected_response, wavelet), self._context.band_hz[0])
             if window.clipped is not None and window.clipped.any():
                 valid = window.valid & ~dilate(window.clipped, sum(wavelet.core))
                 window = replace(window, samples=window.samples * valid, valid=valid)
             self._whitened[wavelet.response] = window
         return self._whitened[wavelet.response]
+
+    def _corrected_response(self, wavelet: Wavelet, frequency_hz: np.ndarray) -> np.ndarray:
+        gains, corrections = wavelet.response(frequency_hz), self._context.corrections
+        return (
+            gains.astype("c8") / corrections.responses(frequency_hz) if corrections and corrections.sensors else gains
+        )
 
     def correlated(self, wavelet: Wavelet) -> Residual:
         """Return the whitened records, correlated with the wavelet, as a residual that sources can be subtracted from.

@@ -1,5 +1,6 @@
 """An opened project: its survey, earth model, travel times, records and Green's functions."""
 
+import copy
 from collections.abc import Callable
 from functools import cached_property, partial
 from importlib.metadata import version
@@ -11,6 +12,7 @@ from focalis.core.catalog.store import Store
 from focalis.core.context import format_1_digests, time_scales
 from focalis.core.context.search_parameters import SearchParameters
 from focalis.core.context.stored_calibration import stored_calibration
+from focalis.core.context.stored_corrections import stored_corrections
 from focalis.core.context.stored_digest import StoredDigest
 from focalis.core.digests import digest_of
 from focalis.core.errors import InputError
@@ -19,7 +21,10 @@ from focalis.core.greens.rays import RayGreens
 from focalis.core.greens.reflections import choose_paths
 from focalis.core.progress import Progress
 from focalis.core.project.project import Project, band_of, grid_of, refuse_beyond_memory, setting_error
+from focalis.core.registries.inversions import SEMI_COHERENT
+from focalis.core.source.pulse import Pulse
 from focalis.core.survey.calibration import Calibration, calibrated_axes, calibrated_survey
+from focalis.core.survey.corrections import Corrections, corrected_axes, corrected_survey
 from focalis.core.traveltimes.base import TravelTimes, travel_times_in
 from focalis.core.traveltimes.layered import RayTracer
 from focalis.core.traveltimes.rays import Rays
@@ -35,21 +40,36 @@ _FARTHEST_M = 3e6  # beyond this distance, the earth's curvature makes a flat mo
 
 
 class ProcessingContext:
-    """All that the processing methods need to know of one project, with its calibration applied.
+    """All that the processing methods need to know of one project, with its calibration and corrections applied.
 
     Each costly part is built when it is first used, so a step pays only for what it uses, and one that needs no records
     works without any. With `detailed`, the records keep a sampling rate that is high enough to draw.
     """
 
     def __init__(
-        self, project: Project, progress: Progress, calibration: Calibration | None = None, detailed: bool = False
+        self,
+        project: Project,
+        progress: Progress,
+        calibration: Calibration | None = None,
+        detailed: bool = False,
+        corrections: Corrections | None = None,
     ) -> None:
         self._detailed = detailed
         self.project, self.progress, self.calibration = project, progress, calibration
         self.settings, self.grid = project.settings, grid_of(project)
         self._cache: dict[str, tuple[object, Any]] = {}
-        self.survey = calibrated_survey(project.survey, calibration) if calibration else project.survey
+        self.corrections = corrections
+        self._calibrated_survey = calibrated_survey(project.survey, calibration) if calibration else project.survey
+        self.survey = corrected_survey(self._calibrated_survey, corrections) if corrections else self._calibrated_survey
         self.earth = self.survey.earth
+
+    def with_corrections(self, corrections: Corrections | None) -> "ProcessingContext":
+        """Return the same project and records with other learned corrections, or with none."""
+        if corrections is self.corrections:
+            return self
+        other = ProcessingContext(self.project, self.progress, self.calibration, self._detailed, corrections)
+        other.records = other._corrected(copy.copy(self.records), self._calibrated_axes)
+        return other
 
     @cached_property
     def travel_times(self) -> TravelTimes:
@@ -93,8 +113,14 @@ class ProcessingContext:
         return self._calibrated(records)
 
     def _calibrated(self, records: WaveformArchive) -> WaveformArchive:
+        axes = records.axes
         if self.calibration:
-            records.axes = calibrated_axes(records.axes, records.present, self.calibration, self.survey)
+            axes = calibrated_axes(axes, records.present, self.calibration, self.survey)
+        return self._corrected(records, axes)
+
+    def _corrected(self, records: WaveformArchive, axes: np.ndarray) -> WaveformArchive:
+        self._calibrated_axes = axes
+        records.axes = corrected_axes(axes, self.corrections) if self.corrections else axes
         return records
 
     def can_use(self, records: WaveformArchive) -> bool:
@@ -152,9 +178,14 @@ class ProcessingContext:
             "calibrated": self.calibration is not None,
         }
 
+    def pulse_for(self, parameters: SearchParameters) -> Pulse:
+        """Return the typical event's pulse. The semi-coherent search takes the learned one, which goes with its Q."""
+        learned = self.corrections.pulse if self.corrections and parameters.method == SEMI_COHERENT else None
+        return learned or parameters.pulse
+
     def ray_greens(self, parameters: SearchParameters) -> RayGreens:
         """Return ray Green's functions with the wavelet that an arrival has in the whitened records."""
-        pulse = parameters.pulse
+        pulse = self.pulse_for(parameters)
         whitener = Whitener(self.band_hz, parameters.noise_shape, self.settings.records.filter)
         wavelet = wavelet_for(self.project, pulse, whitener, self.rate_hz, self._sampled_rays.tstar_s)
         if not np.abs(wavelet.spectrum(np.array([self.band_hz[0]]))) > 1e-6 * np.abs(
@@ -189,23 +220,24 @@ class ProcessingContext:
 
     @cached_property
     def digest(self) -> StoredDigest:
-        """A fingerprint of all that could change a result, apart from the recorded samples."""
+        """A fingerprint of all that could change a result, apart from the recorded samples and what was learned."""
         settings = self.settings.model_dump(mode="json", include=_RESULT_SETTINGS, exclude_defaults=True)
         settings = {f"{name}.{key}": value for name, own in settings.items() for key, value in own.items()}
         settings.pop("records.paths", None)
         channels = sorted(self.records.channels.values(), key=lambda channel: channel.name)
-        axes = self.records.axes.tolist()
+        axes, survey = self._calibrated_axes.tolist(), self._calibrated_survey
         return StoredDigest(
-            digest_of(settings, self.survey.receivers, self.earth, channels, axes, self.rate_hz),
-            format_1_digests.of_context(self.settings, self.survey, channels, axes, self.rate_hz),
+            digest_of(settings, survey.receivers, survey.earth, channels, axes, self.rate_hz),
+            format_1_digests.of_context(self.settings, survey, channels, axes, self.rate_hz),
         )
 
 
 def open_context(project: Project, progress: Progress, *, detailed: bool = False) -> ProcessingContext:
-    """Open the project for processing, with its stored calibration if it has one."""
+    """Open the project for processing, with its stored calibration and learned corrections if it has any."""
     with Store(project.catalog_path) as store:
         calibration = stored_calibration(store, project)[1]
-    return ProcessingContext(project, progress, calibration, detailed)
+        corrections = stored_corrections(store, project, calibration).corrections
+    return ProcessingContext(project, progress, calibration, detailed, corrections)
 
 
 def open_records(

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict
 from focalis.core.catalog.store import Store
 from focalis.core.project.project import Project
 from focalis.core.project.settings import Settings
-from focalis.core.registries import RunSearch
+from focalis.core.registries import RUN_SEARCHES, RunSearch
 from focalis.core.registries.greens import GreensMethod
 from focalis.core.source.pulse import Pulse, pulse_for_band
 
@@ -23,7 +23,7 @@ class SearchParameters(BaseModel):
         pulse: The moment-rate function that all events are taken to share.
         pulse_origin: Whether the pulse was given in the settings, estimated from the records, or assumed from the band.
         noise_shape: The noise's amplitude spectrum, at frequencies that are evenly spaced in their logarithm.
-        coherent: Whether modelled waveforms fit the strong events across the whole array.
+        coherent: Whether modelled waveforms fit the strong events across the whole array, if need be with shifts.
         reflections: Whether reflected rays are modelled as well as direct ones.
         misfit_ratio: The signal energy that the model typically leaves unexplained, divided by what it explains.
         mean_unexplained: The mean share of the strong events' energy that the model leaves unexplained.
@@ -52,7 +52,7 @@ class SearchParameters(BaseModel):
 def last_parameters(project: Project) -> SearchParameters | None:
     """Return the parameters of the last search, even if the settings have changed since, or None before any search."""
     with Store(project.catalog_path) as store:
-        kept = store.estimate("run") or store.estimate("bomp") or store.estimate("stack")
+        kept = next(filter(None, map(store.estimate, ("run", *RUN_SEARCHES))), None)
     return SearchParameters.model_validate(json.loads(kept)["estimates"]) if kept else None
 
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from datetime import datetime
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
@@ -10,6 +11,9 @@ from focalis.core.catalog.event import Pick, Solution
 from focalis.core.context.conditioned_window import ConditionedWindow
 from focalis.core.context.processing_context import ProcessingContext
 from focalis.core.context.search_parameters import SearchParameters
+
+if TYPE_CHECKING:
+    from focalis.core.picking.onset_times import OnsetTimes
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,11 +26,15 @@ class Detections:
             nothing was searched.
         picks: Each event's picks, if the search makes its own. Its solutions are then stored as they are. Otherwise the
             pipeline picks each event, locates it and gives it a magnitude.
+        onset_times: Each event's arrival times, if the search measured them. They become its picks.
+        intruders: The kind and the time of each disturbance that the search recognised, such as a tube wave.
     """
 
     solutions: list[Solution]
     statistic: np.ndarray
     picks: Sequence[tuple[Pick, ...]] | None = None
+    onset_times: "Sequence[OnsetTimes] | None" = None
+    intruders: Sequence[tuple[str, datetime]] = ()
 
 
 class EventSearch(Protocol):

@@ -12,7 +12,8 @@ from focalis.core.survey.calibration import Calibration
 _NAME = "calibration"
 
 
-def _digest(project: Project) -> StoredDigest:
+def tables_digest(project: Project) -> StoredDigest:
+    """Return a hash of the tables of receivers, layers, shots and channels."""
     survey, map_file = project.survey, project.settings.survey.channels
     channel_map = (project.folder / map_file).read_bytes() if map_file else None
     return StoredDigest(
@@ -24,13 +25,13 @@ def _digest(project: Project) -> StoredDigest:
 def store_calibration(store: Store, project: Project, calibration: Calibration | None) -> None:
     """Store a calibration for the project's present tables. None records that the user has dropped it."""
     content = calibration and calibration.model_dump(mode="json")
-    store.put_estimate(_NAME, json.dumps({"digest": _digest(project).current, "calibration": content}))
+    store.put_estimate(_NAME, json.dumps({"digest": tables_digest(project).current, "calibration": content}))
 
 
 def stored_calibration(store: Store, project: Project) -> tuple[bool, Calibration | None]:
     """Return whether a calibration was stored or dropped for the present tables, and the calibration, if any."""
     kept = json.loads(store.estimate(_NAME) or "{}")
-    if not kept or not _digest(project).is_among([kept["digest"]]):
+    if not kept or not tables_digest(project).is_among([kept["digest"]]):
         return False, None
     return True, kept["calibration"] and Calibration.model_validate(kept["calibration"])
 

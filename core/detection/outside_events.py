@@ -22,6 +22,7 @@ from focalis.core.inversion.bomp.refinement import peak_near
 from focalis.core.inversion.bomp.source_fit import Source
 from focalis.core.location.covariance import covariance_with_grid_prior
 from focalis.core.registries import thresholds
+from focalis.core.registries.inversions import SEMI_COHERENT
 from focalis.core.survey.grid import Grid
 from focalis.core.waveforms.residual import Residual
 
@@ -45,7 +46,11 @@ class OutsideTest:
 
     def __init__(self, context: ProcessingContext, parameters: SearchParameters, locator: UnboundedLocator) -> None:
         self._context, self._greens, self._locator = context, context.ray_greens(parameters), locator
-        self._waveforms_fit = parameters.coherent and 1 / (1 + parameters.misfit_ratio) > thresholds.COHERENT_FIT
+        self._waveforms_fit = (
+            parameters.coherent
+            and parameters.method != SEMI_COHERENT
+            and 1 / (1 + parameters.misfit_ratio) > thresholds.COHERENT_FIT
+        )
 
     def explains_arrivals(self, energy: ArrivalEnergy, inside: TrialSource) -> bool:
         """Return whether a source inside the grid accounts for most of the arrivals near its own.

@@ -25,7 +25,9 @@ from focalis.core.detection.outside_events import OutsideTest, edge_delay_s, mov
 from focalis.core.detection.unbounded_locator import TrialSource, UnboundedLocator
 from focalis.core.location.covariance import covariance_with_grid_prior
 from focalis.core.location.origins import equivalent_position, without_unresolved_azimuth
+from focalis.core.picking.onset_times import OnsetTimes
 from focalis.core.registries import fits_waveforms
+from focalis.core.registries.inversions import SEMI_COHERENT
 from focalis.core.waveforms.window import Window
 
 _MAX_SEARCHES = 4  # a weak event that a strong one hid shows only in the search after that one is muted
@@ -48,19 +50,25 @@ class ScreenedEvent:
         solution: Its first solution.
         records: The records on which it is to be picked and measured, without the unmodelled events around it.
         picks: Its picks, if the search made them and its solution is complete.
+        onset_times: Its arrival times, if the search measured them.
         outside: For an event outside the grid, the solution at its source. `solution` is then on the grid's edge.
     """
 
     solution: Solution
     records: ConditionedWindow
     picks: tuple[Pick, ...] | None = None
+    onset_times: OnsetTimes | None = None
     outside: Solution | None = None
 
 
 def events_of(detections: Detections, records: ConditionedWindow) -> list[ScreenedEvent]:
     """Return the detections that a search made in those records, as they are."""
     picks: Sequence[tuple[Pick, ...] | None] = detections.picks or [None] * len(detections.solutions)
-    return [ScreenedEvent(one, records, own) for one, own in zip(detections.solutions, picks, strict=True)]
+    times: Sequence[OnsetTimes | None] = detections.onset_times or [None] * len(detections.solutions)
+    return [
+        ScreenedEvent(one, records, own, its_times)
+        for one, own, its_times in zip(detections.solutions, picks, times, strict=True)
+    ]
 
 
 class ScreenedSearch:
@@ -72,8 +80,8 @@ class ScreenedSearch:
         self.locator = UnboundedLocator(context, self.wavelet.period_s)
         self.outside_test = OutsideTest(context, parameters, self.locator)
 
-    def detect_in(self, conditioned: ConditionedWindow, origins: range) -> tuple[list[ScreenedEvent], np.ndarray]:
-        """Return the events with origin times at those samples, in order of time, and the detection statistic."""
+    def detect_in(self, conditioned: ConditionedWindow, origins: range) -> tuple[list[ScreenedEvent], Detections]:
+        """Return the events with origin times at those samples, in order of time, and all that the search gave."""
         detections = self._search.detect_in(conditioned, origins)
         unchecked, checked = events_of(detections, conditioned), list[ScreenedEvent]()
         screen = _WindowScreen(self, conditioned)
@@ -89,7 +97,7 @@ class ScreenedSearch:
             again = range(max(origins.start, first), min(origins.stop, last + 1))
             found = events_of(self._search.detect_in(screen.records, again), screen.records) if again else []
             unchecked = [one for one in found if is_affected[screen.origin_sample(one)] and not screen.is_remains(one)]
-        return sorted([*checked, *screen.muted_events], key=lambda one: one.solution.origin_time), detections.statistic
+        return sorted([*checked, *screen.muted_events], key=lambda one: one.solution.origin_time), detections
 
 
 class _WindowScreen:
@@ -200,7 +208,11 @@ class _WindowScreen:
                 kept.append(event)
             elif source := self._source_of(event, inside):
                 solution = event.solution
-                fits_edge = QcFlag.ON_GRID_EDGE in solution.flags and self._is_certain(replace(solution, flags=()))
+                fits_edge = (
+                    QcFlag.ON_GRID_EDGE in solution.flags
+                    and solution.method != SEMI_COHERENT
+                    and self._is_certain(replace(solution, flags=()))
+                )
                 self._mute(event if fits_edge else self._outside_event(source), source)
             elif source := self._split_on_edge(event, found):
                 self._mute(event, source)
@@ -270,6 +282,8 @@ class _WindowScreen:
 
     def _is_certain(self, solution: Solution) -> bool:
         """Return whether a waveform fit is so good that no source at another distance need be tried."""
+        if solution.method == SEMI_COHERENT:  # it follows a source to the edge of the grid, or else fits it poorly
+            return not {QcFlag.ON_GRID_EDGE, QcFlag.POOR_FIT} & set(solution.flags)
         max_misfit = np.clip(2 * self._search.parameters.misfit_ratio, *_CERTAIN_MISFITS)
         fits = 1 - (solution.signal_explained or 0) < max_misfit and (solution.snr or 0) > _CERTAIN_SNR
         return bool(fits) and QcFlag.ON_GRID_EDGE not in solution.flags
@@ -291,7 +305,7 @@ class _WindowScreen:
         origin_s = self._window.seconds_at(event.solution.origin_time)
         if self._is_certain(event.solution):
             # A fit can be this good on the wrong side only of a single well.
-            if not self._locator.is_linear:
+            if not self._locator.is_linear or event.solution.method == SEMI_COHERENT:
                 return None
             residual = event.records.correlated(self._search.wavelet)
             return self._search.outside_test.opposite_source(residual, position_m, origin_s)

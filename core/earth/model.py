@@ -9,6 +9,7 @@ import numpy as np
 
 from focalis.core.digests import digest_of
 from focalis.core.earth.layers import Layer
+from focalis.core.earth.source_terms import SourceTerms
 from focalis.core.reprs import summary_repr
 
 
@@ -30,11 +31,13 @@ class EarthModel:
         layers: The flat layers, from the top down. The first extends upward and the last downward.
         station_terms_s: The P and S delays that are added to the predicted times, by the receiver's name.
         is_calibrated: Whether the values were fitted to data, instead of read from the project's tables.
+        source_terms: Further delays that vary with the source's position, which `run` learns from strong events.
     """
 
     layers: tuple[Layer, ...]
     station_terms_s: Mapping[str, tuple[float, float]] = field(default_factory=dict, hash=False)
     is_calibrated: bool = False
+    source_terms: SourceTerms | None = field(default=None, hash=False)
 
     __repr__ = summary_repr
 
@@ -42,6 +45,8 @@ class EarthModel:
     def name(self) -> str:
         """The name by which an origin records the model that it was located in. It changes whenever any value does."""
         kind = "calibrated layers" if self.is_calibrated else "layers"
+        if self.source_terms:
+            return f"{kind} with learned delays {digest_of(self.layers, self.station_terms_s, self.source_terms)[:8]}"
         return f"{kind} {digest_of(self.layers, self.station_terms_s)[:8]}"
 
     def layer_at(self, depth_m: float) -> Layer:

@@ -84,6 +84,11 @@ def make_greens(method: GreensMethod, project: Project, rays: RayGreens, grid: G
     return greens
 
 
+def q_reference_hz(project: Project) -> float:
+    """Return the frequency at which the model's velocities hold: the project's, or else the centre of the band."""
+    return float(project.settings.greens.q_reference_hz or np.mean(band_of(project)))
+
+
 def wavelet_for(project: Project, pulse: Pulse, response: Response, rate_hz: float, tstars_s: np.ndarray) -> Wavelet:
     """Return the shape of one arrival in the project's records, for a source `pulse` and a filter `response`.
 
@@ -91,7 +96,7 @@ def wavelet_for(project: Project, pulse: Pulse, response: Response, rate_hz: flo
     """
     typical_s = float(np.median(tstars_s))
     greatest_s = 1.2 * float(tstars_s.max())
-    has_q = project.survey.earth.has_attenuation
-    reference_hz = project.settings.greens.q_reference_hz or (np.mean(band_of(project)) if has_q else 1.0)
+    has_q = project.survey.earth.has_attenuation or greatest_s > 0  # Q may have been learned
+    reference_hz = q_reference_hz(project) if has_q or project.settings.greens.q_reference_hz else 1.0
     quantity = project.settings.records.quantity
-    return Wavelet(pulse, quantity, response, rate_hz, float(reference_hz), typical_s, greatest_s)
+    return Wavelet(pulse, quantity, response, rate_hz, reference_hz, typical_s, greatest_s)

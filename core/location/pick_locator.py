@@ -17,6 +17,7 @@ from focalis.core.location.calibration_errors import CalibrationErrors
 from focalis.core.location.grid_search_geiger import GeigerLocator, Location
 from focalis.core.location.observations import Observations, observations_from_picks
 from focalis.core.location.origins import equivalent_position, origin_fields
+from focalis.core.registries.inversions import SEMI_COHERENT
 from focalis.core.registries.locators import Misfit
 from focalis.core.survey.grid import Volume
 
@@ -101,7 +102,8 @@ class PickLocator:
             residual_rms_s=rms_s,
             earth_model=solution.earth_model or context.earth.name,
         )
-        if self._calibration_errors and solution.covariance:
+        # The semi-coherent fit has the errors of the earth model in its covariance already.
+        if solution.covariance and solution.method != SEMI_COHERENT and self._calibration_errors:
             seconds_per_radian = max(solution.residual_rms_s or 0.0, self._default_error_s)
             covariance = np.array(solution.covariance) + self._calibration_errors.covariance_at(
                 position_m, seconds_per_radian

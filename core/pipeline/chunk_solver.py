@@ -1,5 +1,6 @@
 """Searching one chunk of records and completing its events. It does not use the catalogue, so a worker can do it."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
@@ -17,7 +18,7 @@ from focalis.core.context.chunks import Chunk
 from focalis.core.context.conditioned_window import ConditionedWindow
 from focalis.core.context.processing_context import ProcessingContext
 from focalis.core.context.search_parameters import SearchParameters
-from focalis.core.context.search_protocol import MakeSearch
+from focalis.core.context.search_protocol import Detections, MakeSearch
 from focalis.core.detection.screened_search import ScreenedEvent, ScreenedSearch, events_of
 from focalis.core.location.grid_search_geiger import MIN_PICKS
 from focalis.core.location.origins import equivalent_position
@@ -27,6 +28,7 @@ from focalis.core.project.project import Project
 from focalis.core.registries import RUN_SEARCHES, fits_waveforms, origin_method
 from focalis.core.registries.base import Basis
 from focalis.core.survey.calibration import Calibration
+from focalis.core.survey.corrections import Corrections
 from focalis.core.threads import in_background
 from focalis.core.times import to_microseconds
 
@@ -61,6 +63,7 @@ class ChunkResult:
         shots: The indices in `found` of the events that are the survey's shots.
         curve: The detection statistic over time, for display.
         faults: The names of the faulty channels, by fault.
+        intruders: How many disturbances of each kind, such as tube waves, the search recognised.
         notes: The warnings that a worker gave, for the client to pass on.
     """
 
@@ -71,6 +74,7 @@ class ChunkResult:
     shots: set[int]
     curve: DetectionCurve | None
     faults: dict[str, list[str]]
+    intruders: Counter[str] = field(default_factory=Counter)
     notes: list[str] = field(default_factory=list)
 
 
@@ -94,6 +98,7 @@ class ChunkSolver:
         self._tolerance = tolerance_near(context.survey, context.grid.centre_m)
         self._sliver = timedelta(seconds=self._search.time_resolution_s)
         choices = parameters.model_dump(mode="json", exclude={"onset_histogram", "strong_events"})
+        choices["pulse"] = context.pulse_for(parameters).model_dump(mode="json")
         own = {"step": step, "method": method, "rate_hz": context.rate_hz}
         self._settings = {**context.recorded_settings(), **choices, **own, **self._search.settings}
 
@@ -104,7 +109,7 @@ class ChunkSolver:
         conditioned.whitened(self._processor.wavelet)
         # The search mostly uses one thread, so a second prepares the records for picking meanwhile.
         with in_background(partial(self._prepare_for_picking, conditioned, task.wants_health)):
-            events, statistic = self._detect_in(conditioned, chunk.within_window(chunk.searched))
+            events, detections = self._detect_in(conditioned, chunk.within_window(chunk.searched))
         events = [replace(one, solution=replace(one.solution, settings=self._settings)) for one in events]
         found = [one.solution for one in events]
         return ChunkResult(
@@ -113,16 +118,17 @@ class ChunkSolver:
             found,
             self._completed(task, events),
             self._shots_among(found),
-            self._curve_of(chunk, statistic),
+            self._curve_of(chunk, detections.statistic),
             conditioned.health.channels_by_fault(context.records.names) if task.wants_health else {},
+            Counter(kind for kind, time in detections.intruders if context.records.clock.sample_at(time) in chunk.own),
         )
 
-    def _detect_in(self, conditioned: ConditionedWindow, origins: range) -> tuple[list[ScreenedEvent], np.ndarray]:
-        """Return the events with origin times at those samples of the window, and the detection statistic."""
+    def _detect_in(self, conditioned: ConditionedWindow, origins: range) -> tuple[list[ScreenedEvent], Detections]:
+        """Return the events with origin times at those samples of the window, and all that the search gave."""
         if self._screened:
             return self._screened.detect_in(conditioned, origins)
         detections = self._search.detect_in(conditioned, origins)
-        return events_of(detections, conditioned), detections.statistic
+        return events_of(detections, conditioned), detections
 
     def _prepare_for_picking(self, conditioned: ConditionedWindow, wants_health: bool) -> None:
         """Compute the filtered records that completing the events will need."""
@@ -156,7 +162,7 @@ class ChunkSolver:
             if event.outside and not by_picks:
                 own[index] = self._processor.complete_outside(conditioned, solution, event.outside, corrections)
                 continue
-            solution, picks = self._processor.complete(conditioned, solution, corrections, by_picks)
+            solution, picks = self._processor.complete(conditioned, solution, corrections, by_picks, event.onset_times)
             # Onsets of noise that line up by chance give too few picks, and such a detection is dropped.
             if origin_method(solution.method).basis is not Basis.ONSETS or stored or len(picks) >= MIN_PICKS:
                 own[index] = solution, picks
@@ -200,12 +206,12 @@ class ChunkSolver:
 
 
 def solver_on_worker(
-    project: Project, calibration: Calibration | None, *arguments: Any
+    project: Project, calibration: Calibration | None, corrections: Corrections | None, *arguments: Any
 ) -> tuple[ChunkSolver, list[str]]:
     """Return a solver for a Dask worker, and the list that collects its warnings."""
     progress, notes = Progress(), list[str]()
     progress.on_note = notes.append  # type: ignore[method-assign, assignment]
-    return ChunkSolver(ProcessingContext(project, progress, calibration), *arguments), notes
+    return ChunkSolver(ProcessingContext(project, progress, calibration, corrections=corrections), *arguments), notes
 
 
 def solve_with_notes(state: tuple[ChunkSolver, list[str]], task: ChunkTask) -> ChunkResult:

@@ -23,6 +23,7 @@ from focalis.core.detection.clipped_events import (
 )
 from focalis.core.greens.base import Greens
 from focalis.core.inversion.local_fit import fit_near
+from focalis.core.inversion.semicoherent.search import KnownEventFitter
 from focalis.core.location.origins import equivalent_position
 from focalis.core.location.pick_locator import PickLocator
 from focalis.core.picking.correlation import BY_CORRELATION, pick_by_correlation
@@ -30,6 +31,7 @@ from focalis.core.picking.guided import pick_near_predicted
 from focalis.core.picking.onset_times import OnsetTimes
 from focalis.core.picking.pick_attributes import make_picks
 from focalis.core.registries import MAGNITUDE_METHODS, MECHANISM_METHODS, fits_waveforms, thresholds
+from focalis.core.registries.inversions import SEMI_COHERENT
 from focalis.core.source.pulse import GaussianPulse
 from focalis.core.traveltimes.rays import ray_directions
 from focalis.core.waveforms.residual import Residual
@@ -56,11 +58,12 @@ class EventProcessor:
         self.rays = context.ray_greens(parameters)
         self.pick_locator = PickLocator(context)
         self.wavelet, self.parameters = self.rays.wavelet, parameters
+        self._tolerant = KnownEventFitter(context, parameters) if parameters.method == SEMI_COHERENT else None
         self._names = [receiver.name for receiver in context.survey.receivers]
         self.period_samples = max(4, round(context.rate_hz / math.sqrt(context.band_hz[0] * context.band_hz[1])))
         self.lead_s = (
-            2.5 * parameters.pulse.sigma_s
-            if isinstance(parameters.pulse, GaussianPulse) and parameters.coherent
+            2.5 * self.wavelet.pulse.sigma_s
+            if isinstance(self.wavelet.pulse, GaussianPulse) and parameters.coherent
             else 0.0
         )
 
@@ -75,16 +78,23 @@ class EventProcessor:
         solution: Solution,
         corrections: PickCorrections = UNCORRECTED,
         by_picks: bool = False,
+        onset_times: OnsetTimes | None = None,
     ) -> tuple[Solution, tuple[Pick, ...]]:
         """Pick a detected event, locate it and give it a magnitude. Return the solution and the automatic picks.
 
         An origin from a usable waveform fit is kept, unless `by_picks` asks for a location from the picks. The
-        analyst's `corrections` take the place of automatic picks, and excluded receivers are left out.
+        analyst's `corrections` take the place of automatic picks, and excluded receivers are left out. If the
+        search has measured the `onset_times`, they become the picks.
         """
-        automatic, located = self.pick(conditioned, solution, corrections)
+        if onset_times is None:
+            automatic, located = self.pick(conditioned, solution, corrections)
+        else:
+            automatic, located = self._picks_at(conditioned, solution, onset_times), None
         picks = corrections.used(automatic)
         conditioned = conditioned.without(corrections.excluded)
-        fits = fits_waveforms(solution.method) and (solution.signal_explained or 0) > thresholds.UNUSABLE_FIT
+        fits = onset_times is not None or (
+            fits_waveforms(solution.method) and (solution.signal_explained or 0) > thresholds.UNUSABLE_FIT
+        )
         if by_picks:
             located = located or self.pick_locator.locate(picks)
         elif fits:
@@ -123,10 +133,14 @@ class EventProcessor:
             return None
         if solution.east_m is None and not conditioned.window.axes[:, :VERTICAL].any():
             return None  # the vertical components of one well cannot give an azimuth
-        window = conditioned.whitened(self.wavelet)
         origin_s = conditioned.window.seconds_at(solution.origin_time)
-        residual = Residual(window, self.wavelet)
-        fitted = fit_near(self._context, self.parameters, self.greens, window, residual, position_m, origin_s)
+        if self._tolerant:
+            found = self._tolerant.fit(conditioned, position_m, origin_s, solution.method != SEMI_COHERENT)
+            fitted = found[0] if found else None
+        else:
+            window = conditioned.whitened(self.wavelet)
+            residual = Residual(window, self.wavelet)
+            fitted = fit_near(self._context, self.parameters, self.greens, window, residual, position_m, origin_s)
         return fitted if fitted and supports_fit(self._clipped_share(conditioned, fitted), fitted) else None
 
     def pick(
@@ -140,6 +154,10 @@ class EventProcessor:
         position_m = equivalent_position(solution, self._context.survey, self._context.grid)
         if position_m is None:
             return (), None
+        if self._tolerant and solution.method == SEMI_COHERENT:
+            origin_s = conditioned.window.seconds_at(solution.origin_time)
+            if found := self._tolerant.fit(conditioned, position_m, origin_s, is_rough=False):
+                return self._picks_at(conditioned, solution, found[1]), None
         if (
             fits_waveforms(solution.method)
             and (solution.signal_explained or 0) > thresholds.GOOD_FIT
@@ -166,7 +184,13 @@ class EventProcessor:
         onset_times = OnsetTimes(
             np.where(matches.energy > _MIN_ARRIVAL_ENERGY, matches.times_s, np.nan), matches.errors_s
         )
-        short = max(4, round(wavelet.period_s * conditioned.window.rate_hz))
+        return self._picks_at(conditioned, solution, onset_times)
+
+    def _picks_at(
+        self, conditioned: ConditionedWindow, solution: Solution, onset_times: OnsetTimes
+    ) -> tuple[Pick, ...]:
+        """Return the picks, with polarities and polarisations, for times that were measured against the wavelet."""
+        short = max(4, round(self.wavelet.period_s * conditioned.window.rate_hz))
         return make_picks(
             conditioned.traces,
             onset_times,
@@ -249,8 +273,11 @@ class EventProcessor:
             picked_s=picked_s,
             lead_s=self.lead_s,
         )
+        fitted = (
+            {"corner_hz": solution.corner_hz} if solution.method == SEMI_COHERENT else {}
+        )  # it allows for Q and coupling
         for method in MAGNITUDE_METHODS.values():
-            solution = _with_fields(solution, method.load()(event))
+            solution = _with_fields(solution, method.load()(event) | fitted)
         needs_mechanism = with_mechanism and not fits_waveforms(solution.method) and solution.east_m is not None
         if needs_mechanism and self._clipped_share(conditioned, solution) > MAX_CLIPPED_SHARE:
             solution = with_flag(solution, QcFlag.TOO_FEW_ARRIVALS_FOR_TENSOR)

@@ -6,10 +6,12 @@ from typing import Any
 
 from focalis.core.catalog.store import Store
 from focalis.core.pipeline.calibrate import open_calibrated_context
+from focalis.core.pipeline.learn import with_learning
 from focalis.core.pipeline.parameter_estimation import project_parameters
 from focalis.core.pipeline.run import RunSummary, chunker_for, chunks_between, search_chunks
 from focalis.core.progress import Progress
 from focalis.core.project.project import ProjectLike, open_project
+from focalis.core.registries import RUN_SEARCHES
 from focalis.core.registries.inversions import SEARCHING_INVERSIONS, InvertMethod
 from focalis.core.threads import one_blas_thread
 from focalis.core.workers import Workers
@@ -32,8 +34,8 @@ def invert(
 
     Args:
         project: The project, or its folder.
-        method: "bomp" scans the whole dictionary of Green's functions, "compressed" scans random projections of it, and
-            "lasso" needs no source time function.
+        method: "bomp" scans the whole dictionary of Green's functions, "compressed" scans random projections of it,
+            "lasso" needs no source time function, and "semi-coherent" tolerates a wrong earth model.
         measurements: For "compressed", the projections for each tensor coefficient. By default, the project's.
         start: The earliest origin time to search. By default, the start of the records.
         end: The latest origin time to search. By default, the end of the records.
@@ -53,5 +55,6 @@ def invert(
     chunks = dict.fromkeys(chunks_between(context, chunker, start, end))
     spread = Workers(workers, scheduler)
     with Store(project.catalog_path, create=True) as store:
-        parameters = project_parameters(context, chunker, store, method="bomp")
+        parameters = project_parameters(context, chunker, store, method=method if method in RUN_SEARCHES else "bomp")
+        context = with_learning(context, chunker, store, parameters)
         return search_chunks(context, chunker, store, parameters, method, chunks, search, step="invert", workers=spread)

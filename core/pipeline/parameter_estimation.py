@@ -1,7 +1,6 @@
 """Estimating the search parameters from the first records: the noise, the pulse, the method and its threshold."""
 
 import json
-from typing import Literal
 
 import numpy as np
 
@@ -16,7 +15,9 @@ from focalis.core.inversion.dictionary_search import scan_plan_for
 from focalis.core.inversion.local_fit import fit_near
 from focalis.core.inversion.model_selection import UNTESTED, select_greens
 from focalis.core.inversion.pulse_estimate import noise_and_pulse
+from focalis.core.inversion.semicoherent.trial import try_semi_coherent
 from focalis.core.registries import thresholds
+from focalis.core.registries.inversions import SEMI_COHERENT
 from focalis.core.waveforms.residual import Residual
 
 _MAX_TRIAL_CHUNKS = 6
@@ -47,7 +48,7 @@ def project_parameters(
     chunker: Chunker,
     store: Store,
     *,
-    method: Literal["stack", "bomp"] | None = None,
+    method: str | None = None,
     redo: bool = False,
 ) -> SearchParameters:
     """Return the stored parameters if they are still valid, and otherwise estimate and store them.
@@ -58,6 +59,8 @@ def project_parameters(
     name, chunks = method or "run", chunker.first_chunks(_MAX_TRIAL_CHUNKS)
     if not redo and (kept := stored_parameters(context, chunker, store, name)):
         return kept
+    if method != "bomp":  # which is fitted with the learned corrections, where the others come before those
+        context = context.with_corrections(None)
     candidates = []
     for chunk in chunks:
         context.progress.step("Learning the noise and the pulse")
@@ -79,17 +82,23 @@ def project_parameters(
 
 
 def _estimate_from(context: ProcessingContext, conditioned: ConditionedWindow, method: str | None) -> SearchParameters:
-    """Choose between the waveform fit and the onset stack on one window, and estimate that method's parameters."""
+    """Choose the most coherent search that the strong events of one window allow, and estimate its parameters."""
     parameters = noise_and_pulse(context, conditioned)
     search = context.settings.search
     asked = method or search.method or ("bomp" if search.exhaustive else None)
     if asked == "stack":
         return _for_stack(context, conditioned, parameters, "as asked", try_coherent=False)
+    if asked == SEMI_COHERENT and (semi_coherent := try_semi_coherent(context, conditioned, parameters, is_asked=True)):
+        return semi_coherent
     if parameters.greens != "ray":
         return select_greens(context, conditioned, parameters)
     if asked is None and _mostly_unoriented(context):
         return _for_stack(context, conditioned, parameters, "most horizontals have no azimuth", try_coherent=False)
     plan = scan_plan_for(context, parameters)
+    is_dear = plan.operations_per_sample * context.rate_hz > thresholds.CHEAP_SCAN_OPERATIONS or not plan.is_affordable
+    semi_coherent = try_semi_coherent(context, conditioned, parameters) if asked is None and is_dear else None
+    if semi_coherent and (semi_coherent.strong_events or not plan.is_affordable):
+        return semi_coherent
     if asked is None and (
         not plan.is_affordable
         or plan.operations_per_sample * conditioned.window.length > thresholds.MAX_TRIAL_OPERATIONS
@@ -100,6 +109,12 @@ def _estimate_from(context: ProcessingContext, conditioned: ConditionedWindow, m
         if not plan.is_affordable or (stacked.strong_events and not stacked.coherent):
             return stacked
     best = select_greens(context, conditioned, parameters)
+    models_more = best.reflections or best.greens != "ray"  # which the semi-coherent search would take for coda
+    is_exact = best.coherent and (models_more or 1 / (1 + best.misfit_ratio) > thresholds.EXACT_FIT)
+    if not (asked or is_dear or is_exact):
+        semi_coherent = try_semi_coherent(context, conditioned, parameters)
+        if semi_coherent and semi_coherent.strong_events:
+            return semi_coherent
     if asked or best.coherent:
         return best
     stacked = _for_stack(context, conditioned, parameters, _INCOHERENT, try_coherent=False)

@@ -1,12 +1,14 @@
 """The main job: from continuous records to a catalogue.
 
-The steps are to calibrate, to estimate the search parameters from the first records, and then for each chunk of the
-records to detect, pick, locate and size its events and commit them to the catalogue.
+The steps are to calibrate, to estimate the search parameters from the first records, to learn corrections from the
+strong events if the rock is rough, and then for each chunk of the records to detect, pick, locate and size its events
+and commit them to the catalogue.
 """
 
+from collections import Counter
 from collections.abc import Generator, Iterable, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import partial
 
@@ -19,6 +21,8 @@ from focalis.core.context.search_protocol import MakeSearch
 from focalis.core.context.stored_digest import StoredDigest
 from focalis.core.digests import digest_of
 from focalis.core.errors import InputError
+from focalis.core.inversion.semicoherent.search import model_for
+from focalis.core.inversion.semicoherent.trial import coherence_in_words
 from focalis.core.pipeline.calibrate import open_calibrated_context
 from focalis.core.pipeline.chunk_solver import (
     ChunkResult,
@@ -29,12 +33,15 @@ from focalis.core.pipeline.chunk_solver import (
     solver_on_worker,
 )
 from focalis.core.pipeline.commit import ChunkCommit
+from focalis.core.pipeline.learn import with_learning
 from focalis.core.pipeline.parameter_estimation import project_parameters
 from focalis.core.progress import Progress
 from focalis.core.project.project import ProjectLike, open_project
+from focalis.core.registries.inversions import SEMI_COHERENT
 from focalis.core.reprs import summary_repr
 from focalis.core.source.pulse import Pulse
 from focalis.core.survey.calibration import Calibration
+from focalis.core.survey.corrections import Corrections
 from focalis.core.threads import map_concurrently, one_blas_thread
 from focalis.core.times import format_time
 from focalis.core.waveforms.health import health_warnings
@@ -57,6 +64,8 @@ class RunSummary:
         searched_s: The seconds of records that were searched. Those that an earlier run had finished do not count.
         added: The number of new events.
         known: The number of events found that the catalogue already had.
+        corrections: The learned corrections that were in use, if any.
+        intruders: How many disturbances of each kind, such as "tube wave", were recognised and left out.
     """
 
     method: str
@@ -68,6 +77,8 @@ class RunSummary:
     searched_s: float
     added: int
     known: int
+    corrections: Corrections | None = None
+    intruders: Mapping[str, int] = field(default_factory=dict)
 
     __repr__ = summary_repr
 
@@ -85,12 +96,13 @@ def run(
 ) -> RunSummary:
     """Detect, pick, locate and invert the events in a project's records, and add them to its catalogue.
 
-    It calibrates first if there are shots. Each chunk of the records is committed as soon as it is finished, and is
+    It calibrates first if there are shots, and learns corrections from the strong events if the model fits them
+    only with shifts. Each chunk of the records is committed as soon as it is finished, and is
     skipped the next time unless its records or the settings have changed.
 
     Args:
         project: The project, or its folder.
-        redo: Whether to estimate the pulse and the thresholds again, and search finished chunks too.
+        redo: Whether to estimate the pulse, the thresholds and the corrections again, and search finished chunks too.
         start: The earliest origin time to search. By default, the start of the records.
         end: The latest origin time to search. By default, the end of the records.
         workers: The number of local Dask workers to spread the chunks over. By default, this process does the work.
@@ -106,6 +118,7 @@ def run(
     chunks = chunks_between(context, chunker, start, end)
     with Store(context.project.catalog_path, create=True) as store:
         parameters = project_parameters(context, chunker, store, redo=redo)
+        context = with_learning(context, chunker, store, parameters, redo)
         return search_unfinished(context, chunker, store, parameters, chunks, redo, spread)
 
 
@@ -139,10 +152,10 @@ def search_unfinished(
 ) -> RunSummary:
     """Search those of the chunks that no earlier run has finished with the same settings and records."""
     finished = set() if redo else store.finished_chunks()
-    search = StoredDigest(
-        digest_of(context.digest.current, parameters.model_copy(update={"reason": ""})),
-        format_1_digests.of_search(context.digest.format_1, parameters),
-    )
+    current = digest_of(context.digest.current, parameters.model_copy(update={"reason": ""}))
+    search = StoredDigest(current, format_1_digests.of_search(context.digest.format_1, parameters))
+    if context.corrections:
+        search = StoredDigest(*[digest_of(current, context.corrections)] * 2)
     digests = {chunk: StoredDigest.of_all(search, chunker.records_digest(chunk)) for chunk in chunks}
     waiting = {chunk: digest.current for chunk, digest in digests.items() if not digest.is_among(finished)}
     return search_chunks(context, chunker, store, parameters, parameters.method, waiting, step="run", workers=workers)
@@ -166,7 +179,7 @@ def search_chunks(
         chunker: The object that made the chunks.
         store: The open catalogue.
         parameters: The pulse, noise and thresholds of the search.
-        method: The search's name. Without `make_search`, it must be one of the two that `run` chooses between.
+        method: The search's name. Without `make_search`, it must be one of those that `run` chooses between.
         chunks: The chunks, each with a hash of its records and settings, or with None. The catalogue keeps the hash, so
             that a later run can skip the chunk, and withdraws the events of an earlier run that are no longer found.
             With None, it does neither.
@@ -182,6 +195,7 @@ def search_chunks(
     tasks = (ChunkCommit(context, store, chunk).task(wants_health=chunk is fullest) for chunk in chunks)
     recipe = (parameters, method, step, make_search)
     added, known, done_s, total_s = 0, 0, 0.0, sum(seconds.values())
+    intruders = Counter[str]()
     context.progress.step("Searching the records", 0, total_s)
     with closing(_solved(context, recipe, tasks, chunker.at_once, workers)) as results:
         for solved in results if chunks else ():
@@ -189,13 +203,26 @@ def search_chunks(
             for note in (*solved.notes, *health_warnings(solved.faults)):
                 context.progress.on_note(note)
             new, again = ChunkCommit(context, store, solved.chunk).store(solved, step != "detect", chunks[solved.chunk])
+            intruders += solved.intruders
             added += new
             known += again
             done_s += seconds[solved.chunk]
             context.progress.step("Searching the records", done_s, total_s)
-    reported = {name: getattr(parameters, name) for name in ("reason", "greens", "pulse", "pulse_origin")}
+    reason = parameters.reason
+    if method == SEMI_COHERENT:
+        reason += f"; {coherence_in_words(model_for(context, parameters))}"
     return RunSummary(
-        **reported, method=method, calibration=context.calibration, searched_s=total_s, added=added, known=known
+        method=method,
+        reason=reason,
+        greens=parameters.greens,
+        pulse=context.pulse_for(parameters),
+        pulse_origin=parameters.pulse_origin,
+        calibration=context.calibration,
+        searched_s=total_s,
+        added=added,
+        known=known,
+        corrections=context.corrections,
+        intruders=dict(intruders),
     )
 
 
@@ -204,7 +231,7 @@ def _solved(
 ) -> Generator[ChunkResult, None, None]:
     if workers:
         project = replace(context.project, folder=context.project.folder.resolve())
-        prepare = partial(solver_on_worker, project, context.calibration, *recipe)
+        prepare = partial(solver_on_worker, project, context.calibration, context.corrections, *recipe)
         yield from workers.map(prepare, solve_with_notes, tasks, context.progress)
     else:
         yield from map_concurrently(ChunkSolver(context, *recipe).solve, tasks, at_once, context.progress.cancel)

@@ -204,8 +204,8 @@ class SearchSettings(Section):
 
     method: RunSearch | None = Field(
         None,
-        description="Fit waveforms, or stack onsets. If absent, `bomp` where the strongest events fit "
-        "coherently and the scan is affordable.",
+        description="How coherently the records are summed. If absent, the most coherent method that fits the "
+        "strongest events and is affordable.",
     )
     false_alarms_per_hour: float = Field(
         1.0, gt=0, le=1000, description="Sets the detection threshold. Non-stationary noise can give more."

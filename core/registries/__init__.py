@@ -10,13 +10,14 @@ from focalis.core.registries.base import Basis, Method, Need, Registry
 from focalis.core.registries.denoisers import DENOISERS
 from focalis.core.registries.detectors import DETECTORS, TEMPLATE_STATISTICS
 from focalis.core.registries.greens import GREENS_FUNCTIONS
-from focalis.core.registries.inversions import INVERSIONS, OPTIMISERS
+from focalis.core.registries.inversions import INVERSIONS, OPTIMISERS, SEMI_COHERENT
 from focalis.core.registries.locators import LOCATORS, MISFITS, RELOCATORS, SIMILARITIES
 from focalis.core.registries.magnitudes import MAGNITUDE_METHODS
 from focalis.core.registries.mechanisms import MECHANISM_METHODS
 from focalis.core.registries.pickers import PICKERS
 
-RUN_SEARCHES = Registry("search", INVERSIONS["bomp"], DETECTORS["stack"])  # the two that `run` chooses between
+# Those that `run` chooses between, from the most coherent to the least.
+RUN_SEARCHES = Registry("search", INVERSIONS["bomp"], INVERSIONS[SEMI_COHERENT], DETECTORS["stack"])
 WAVE_METHODS = Registry(
     "wave-equation method",
     *(method for method in (*INVERSIONS.values(), *LOCATORS.values()) if Need.WAVE_SOLVER in method.needs),

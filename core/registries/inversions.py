@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING
 from focalis.core.registries.base import Basis, Method, Need, Option, Registry
 from focalis.core.registries.wave_solver import WAVE_SOLVER_OPTIONS
 
+SEMI_COHERENT = "semi-coherent"
+
 OPTIMISERS = Registry(
     "optimiser",
     Method(name="gauss-newton", label="Gauss-Newton"),
@@ -25,6 +27,15 @@ INVERSIONS = Registry(
         source="Vera Rodriguez, 2012",
         code="inversion.dictionary_search:BompSearch",
         needs=(Need.RECORDS, Need.PULSE),
+        basis=Basis.WAVEFORMS,
+    ),
+    Method(
+        name=SEMI_COHERENT,
+        label="Semi-coherent waveform fit",
+        summary="Sums waveforms within groups of receivers, and lets each arrival shift as far as the rock is rough. "
+        "It models direct waves only, and counts the coda as noise.",
+        code="inversion.semicoherent.search:SemiCoherentSearch",
+        needs=(Need.RECORDS,),
         basis=Basis.WAVEFORMS,
     ),
     Method(

@@ -23,6 +23,26 @@ COHERENT_FIT = 0.7
 # A poorer fit still counts as coherent if it explains this many times more than with the receivers out of step.
 MIN_COHERENCE_GAIN = 1.25
 
+# Fully coherent or semi-coherent search, for a whole project.
+
+# The coherent scan is tried first if a second of records takes it at most this many operations. A dearer one would be
+# slower than the semi-coherent search, which is nearly as good in an exact model.
+CHEAP_SCAN_OPERATIONS = 6e9
+# It is kept if it explains this share of the strong events. Less means that the model is wrong enough to learn from.
+EXACT_FIT = 0.9
+# The semi-coherent search is taken if it explains this share of the strong events' arrivals. With its free shifts, a
+# wrong source can explain about a third.
+SEMI_COHERENT_FIT = 0.5
+# On fewer channels than this, a tensor and the shifts fit almost anything.
+MIN_SEMI_COHERENT_CHANNELS = 15
+# With no strong event to judge by, it is taken if its typical group has this many receivers.
+MIN_UNTESTED_GROUP = 3
+# The most additions of groups at nodes that a second of records may take. One core does this in about half a second.
+MAX_NODE_SUMS = 5e9
+# A group of receivers is split if its beams, times the array's receivers, times the dominant frequency in Hz exceed
+# this. The scan then takes about a twentieth of the records' duration on one core.
+MAX_BEAM_SUMS = 5e6
+
 # Direct rays, reflected rays or full waveforms. Each is dearer than the last, so it must have something to gain.
 
 # Reflections are tried when direct rays leave this share of the signal unexplained. They cost little to try.

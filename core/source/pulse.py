@@ -98,6 +98,18 @@ class RecoveredPulse(_Pulse):
     __repr__ = __str__ = summary_repr
 
 
+def corner_hz_of(pulse: Pulse) -> float:
+    """Return a pulse's corner frequency. For a Gaussian it is 1 / (2π σ)."""
+    return pulse.corner_hz if isinstance(pulse, BrunePulse) else 1 / (2 * np.pi * pulse.sigma_s)
+
+
+def with_scaled_corner(pulse: Pulse, factor: float) -> Pulse:
+    """Return a pulse of the same shape and area whose corner frequency is `factor` times as high."""
+    if isinstance(pulse, BrunePulse):
+        return BrunePulse(corner_hz=pulse.corner_hz * factor, falloff=pulse.falloff)
+    return GaussianPulse(sigma_s=pulse.sigma_s / factor)
+
+
 def pulse_for_band(band_hz: tuple[float, float]) -> GaussianPulse:
     """Return a Gaussian pulse whose ground-velocity spectrum fills the band (low, high), given in Hz.
 

@@ -8,8 +8,10 @@ where x is the offset, h the thickness that it crosses in each layer and q its v
 delay-time form of ray theory in layers (see Shearer, 2009). In a VTI layer, q is an exact root of the Christoffel
 equation, with stiffnesses from the parameters of Thomsen (1986). Two-point tracing finds the p for which x = −Σ h
 dq/dp, by Newton's method. The first arrival is the earliest of the direct ray and the head waves, and the receiver's
-station term is added to it.
+station term and source-specific term are added to it.
 """
+
+from functools import cached_property
 
 import numpy as np
 
@@ -40,14 +42,26 @@ class RayTracer:
                 for layer in layers
             ]
         )
-        self._has_statics = self.statics_s.any()
+        self._has_delays = bool(self.statics_s.any() or survey.earth.source_terms)
         self.direct_paths = np.zeros((len(layers), len(survey.receivers), 1, 1), np.int32)
 
     def times_s(self, sources_m: np.ndarray) -> np.ndarray:
         sources_m = np.asarray(sources_m, float).reshape(-1, 3)
         offsets_m = np.linalg.norm((self.receivers_m - sources_m[:, None])[..., :2], axis=2)
         depths_m = sources_m[:, 2].copy(), self.receivers_m[:, 2].copy()
-        return rays.first_arrivals_between(self.tops_m, self._media, *depths_m, offsets_m) + self.statics_s
+        return rays.first_arrivals_between(self.tops_m, self._media, *depths_m, offsets_m) + self.delays_s(sources_m)
+
+    def delays_s(self, sources_m: np.ndarray) -> np.ndarray:
+        """Return the station terms plus the source-specific terms, to add to times of (source, receiver, phase)."""
+        if (terms := self.survey.earth.source_terms) is None:
+            return self.statics_s
+        return self.statics_s + terms.delays_s(sources_m)[:, self._rows_of_terms]
+
+    @cached_property
+    def _rows_of_terms(self) -> np.ndarray:
+        """Where the source-specific terms have each receiver. A step may use only some of a project's receivers."""
+        assert self.survey.earth.source_terms
+        return np.array([self.survey.earth.source_terms.receivers.index(one.name) for one in self.survey.receivers])
 
     def gradients_s_m(self, sources_m: np.ndarray) -> np.ndarray:
         sources_m = np.asarray(sources_m, float).reshape(-1, 3)
@@ -75,8 +89,8 @@ class RayTracer:
         sources_m = np.ascontiguousarray(sources_m, float).reshape(-1, 3)
         paths = self.direct_paths if paths is None else paths
         arrivals = Rays(*rays.trace(self.tops_m, self._media, sources_m, self.receivers_m, self._on_surface, paths))
-        if self._has_statics:
-            arrivals.time_s[:] += np.tile(self.statics_s[:, [0, 1, 1]], paths.shape[2])
+        if self._has_delays:
+            arrivals.time_s[:] += np.tile(self.delays_s(sources_m)[..., [0, 1, 1]], paths.shape[2])
         return arrivals
 
     def times_over_offsets_s(self, depths_m: np.ndarray, receiver: int, offsets_m: np.ndarray) -> np.ndarray:

@@ -26,6 +26,11 @@ class Rays:
     polarisation: np.ndarray
     excitation: np.ndarray
 
+    @property
+    def phase_times_s(self) -> np.ndarray:
+        """The direct path's times as (source, receiver, P or S). That of S is the mean of SV's and SH's."""
+        return np.stack([self.time_s[..., 0], (self.time_s[..., 1] + self.time_s[..., 2]) / 2], axis=-1)
+
     def on_channels(self, axes: np.ndarray) -> np.ndarray:
         """Return the polarisations projected on the channels' directions `axes` (receiver, channel, 3)."""
         return self.polarisation @ axes.transpose(0, 2, 1)

@@ -26,7 +26,6 @@ class TravelTimeTable:
     def __init__(self, tracer: "RayTracer", grid: Grid) -> None:
         self._tracer = tracer
         self._receivers_m = receivers_m = tracer.receivers_m
-        self._statics_s = tracer.statics_s.astype(np.float32)
         nearest_m = np.linalg.norm((grid.clip(receivers_m) - receivers_m)[:, :2], axis=1)
         farthest_m = np.linalg.norm(grid.sample(2)[:, None, :2] - receivers_m[:, :2], axis=2).max(axis=0)
         self._offsets_m = np.column_stack([nearest_m, farthest_m + _MIN_RANGE_M])
@@ -50,7 +49,9 @@ class TravelTimeTable:
                 self._slowness, self._depths_m, self._offsets_m, sources_m[rows], self._receivers_m
             )
 
-        return np.concatenate(map_slices(part, len(sources_m), grain=4096)) + self._statics_s
+        return np.concatenate(map_slices(part, len(sources_m), grain=4096)) + self._tracer.delays_s(sources_m).astype(
+            np.float32
+        )
 
     def gradients_s_m(self, sources_m: np.ndarray) -> np.ndarray:
         """Return the times' central differences in s/m, as (source, receiver, phase, axis)."""

@@ -117,8 +117,9 @@ def is_noise_free(window: Window) -> bool:
 def filtered(window: Window, response: Callable[[np.ndarray], np.ndarray], lowest_hz: float) -> Window:
     """Return the window passed through the filter whose complex gain at frequencies in Hz is `response`.
 
-    `lowest_hz` is the filter's lower corner, which sets how long it rings. Samples are marked invalid where a channel
-    is dead (constant), and near gaps and the ends of the window, where the filter rings.
+    The gain may be one for all channels, or have the shape (receiver, channel, frequency). `lowest_hz` is the filter's
+    lower corner, which sets how long it rings. Samples are marked invalid where a channel is dead (constant), and near
+    gaps and the ends of the window, where the filter rings.
     """
     guard = int(window.rate_hz / lowest_hz)
     size = scipy.fft.next_fast_len(window.length + 4 * guard, real=True)
@@ -136,7 +137,7 @@ def filtered(window: Window, response: Callable[[np.ndarray], np.ndarray], lowes
                 channel_valid[max(0, start - guard // 2) : stop + guard] = False
             channel_valid[:guard] = channel_valid[max(0, len(channel_valid) - guard // 2) :] = False
         spectra = scipy.fft.rfft(bridged)
-        spectra *= gains
+        spectra *= gains[rows] if gains.ndim > 1 else gains
         np.multiply(scipy.fft.irfft(spectra, size)[..., : window.length], valid[rows], out=samples[rows])
 
     map_threads(filter_block, receiver_blocks(samples))

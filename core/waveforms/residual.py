@@ -52,6 +52,17 @@ class Segment:
         return float(np.vdot(self.samples, self.samples))
 
 
+def channel_weights(noise: np.ndarray) -> np.ndarray:
+    """Return one over each channel's `noise` level, limited for suspiciously low levels, and 0 where it is 0."""
+    live = noise > 0
+    weights = np.zeros(noise.shape)
+    if live.any():
+        median = np.median(noise[live])
+        levels = np.where(noise < _WEAK_NOISE_RATIO * median, 3 * median, np.maximum(noise, _MIN_NOISE_RATIO * median))
+        weights[live] = 1 / levels[live]
+    return weights
+
+
 def _row_length(samples: int) -> int:
     """Return a padded row length that is an odd number of cache lines, so that rows fall in different cache sets."""
     return (samples // 32 + 1) * 32 + 16
@@ -100,18 +111,7 @@ class Residual:
         scale = np.float32(1 / max(np.abs(self.samples).max(), 1e-30))
         correlations = self._correlate_all(np.full((len(self.samples), 1, 1), scale))
         noise = noise_levels(correlations[:, 0], self.valid) / np.sqrt(wavelet.energy) / scale
-        live = noise > 0
-        self.weights = np.zeros(noise.shape)
-        if live.any():
-            median_noise = np.median(noise[live])
-            self.weights[live] = (
-                1
-                / np.where(
-                    noise < _WEAK_NOISE_RATIO * median_noise,
-                    3 * median_noise,
-                    np.maximum(noise, _MIN_NOISE_RATIO * median_noise),
-                )[live]
-            )
+        self.weights = channel_weights(noise)
         self.axes = window.axes * self.weights[..., None]
         self.samples *= self.weights[..., None].astype("f4")
         correlations *= (self.weights**2 / scale)[:, None, :, None].astype("f4")

@@ -12,11 +12,13 @@ from focalis.core.context.processing_context import ProcessingContext, open_cont
 from focalis.core.context.search_parameters import SearchParameters
 from focalis.core.errors import Cancelled, InputError
 from focalis.core.pipeline.calibrate import open_calibrated_context
+from focalis.core.pipeline.learn import with_learning
 from focalis.core.pipeline.parameter_estimation import project_parameters, stored_parameters
 from focalis.core.pipeline.run import chunker_for, search_unfinished
 from focalis.core.progress import Progress
 from focalis.core.project.project import Project
 from focalis.core.survey.calibration import Calibration
+from focalis.core.survey.corrections import Corrections
 from focalis.core.threads import keep_work_on_this_thread
 from focalis.core.waveforms.archive.entries import IndexEntry
 from focalis.core.waveforms.archive.file_index import FileIndex
@@ -28,10 +30,11 @@ _POLL_INTERVAL_S, _LATE_DATA_INTERVAL_S = 0.1, 20.0
 
 @dataclass(frozen=True)
 class SearchSetup:
-    """The calibration and the parameters that the real-time search is to use."""
+    """The calibration, the parameters and the learned corrections that the real-time search is to use."""
 
     calibration: Calibration | None
     parameters: SearchParameters
+    corrections: Corrections | None
 
 
 class _DistinctNotes(Progress):
@@ -130,7 +133,8 @@ class Backfill(threading.Thread):
                 if not everything and recorded_s * clock.rate_hz < _MIN_CHUNK_SHARE * chunker.length:
                     return None
                 parameters = project_parameters(context, chunker, store)
-            if (setup := SearchSetup(context.calibration, parameters)) != self.setup:
+            self._context = context = with_learning(context, chunker, store, parameters)
+            if (setup := SearchSetup(context.calibration, parameters, context.corrections)) != self.setup:
                 self.setup = setup
             reached = clock.sample_at(self.searched or context.records.spans[-1][1]) - chunker.margin
             whole = reached // chunker.length * chunker.length

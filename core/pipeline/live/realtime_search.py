@@ -133,7 +133,9 @@ class RealtimeSearch:
         if self._solver and self._solver[0] is setup and self._solver[1].context.can_use(records):
             self._solver[1].context.use(records)
         else:
-            context = ProcessingContext(self._project, self._backfill.progress, setup.calibration)
+            context = ProcessingContext(
+                self._project, self._backfill.progress, setup.calibration, corrections=setup.corrections
+            )
             context.use(records)
             self._solver = setup, ChunkSolver(context, setup.parameters, setup.parameters.method, "run")
         return self._solver[1]

@@ -1,0 +1,236 @@
+"""Fitting a source at each peak of the scan, from the highest down, and subtracting those that stand out."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from focalis.core.inversion.bomp.threshold import gaussian_threshold
+from focalis.core.inversion.semicoherent.alignment import align_groups, converge, has_drifted
+from focalis.core.inversion.semicoherent.event_fit import EventFit
+from focalis.core.inversion.semicoherent.interference import count_coda_as_noise, evidence_in_coda, subtract_event
+from focalis.core.inversion.semicoherent.intruders import Intruder, count_intruders_as_noise
+from focalis.core.inversion.semicoherent.model import TolerantModel
+from focalis.core.inversion.semicoherent.records import SearchRecords
+from focalis.core.inversion.semicoherent.scan import BeamScan
+from focalis.core.inversion.semicoherent.spectra import arrival_windows
+from focalis.core.registries import thresholds
+from focalis.core.survey.grid import Grid
+
+_MAX_STARTS = 3
+_RIVAL_SHARE, _RIVAL_MARGIN = 0.1, 12.0  # a node is tried too if its statistic is within this share, plus this much
+_MIRROR_SHARE = 0.02  # the same share once a fit has both phases, when only a mirror image can rival it
+_ORIGIN_REACH_SHARE = 0.2  # of the S travel time: how far the origin time trades with the distance
+_MIN_SHARE_WITHOUT_STRONGEST = 0.4  # the share of the threshold that must be reached without the strongest receiver
+_MAX_SHARED_ARRIVALS = 0.7  # a source with more of its evidence on the arrivals of another is what that one left
+_STRONG_SCAN_SHARE = 0.7  # the scan sees at least this share of a strong event's score
+_TRIES_PER_EVENT = 3
+_OUTSIDE_SHARE = 0.5  # a source may be fitted this far outside the grid, as a share of the typical ray's length
+_COHERENT_CELLS_PER_NODE = 30  # about how many distinct coherent fits there are for each node of the scan
+
+
+class Rival(NamedTuple):
+    """Another position and origin time for a source, whose score is lower by `deficit`."""
+
+    position_m: np.ndarray
+    origin_s: float
+    deficit: float
+
+
+@dataclass(frozen=True, eq=False)
+class Detection:
+    """An accepted source.
+
+    Attributes:
+        fit: Its fit.
+        score: Twice its log-likelihood ratio against noise, less the penalty of its shifts.
+        rival: The best fit at a clearly different place, if one was found.
+    """
+
+    fit: EventFit
+    score: float
+    rival: Rival | None
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """What a window of records holds.
+
+    Attributes:
+        detections: The events, in order of time.
+        intruders: The tube waves and electrical bursts.
+        statistic: The scan's statistic at each origin sample, over the level that noise reaches at the false-alarm
+            rate.
+    """
+
+    detections: list[Detection]
+    intruders: list[Intruder]
+    statistic: np.ndarray
+
+
+def fit_from(
+    model: TolerantModel,
+    records: SearchRecords,
+    position_m: np.ndarray,
+    origin_s: float,
+    tolerance_s: float,
+    bounds: Grid,
+) -> EventFit:
+    """Fit a source, starting from a position and an origin time whose arrivals are wrong by about `tolerance_s`."""
+    fit = EventFit(model, records, position_m, origin_s, bounds)
+    align_groups(fit, tolerance_s)
+    converge(fit)
+    if has_drifted(fit):
+        fit.read(records)
+        converge(fit)
+    return fit
+
+
+def score_of(fit: EventFit) -> float:
+    """Return twice the log-likelihood ratio of a fit against noise, less the penalty of its shifts."""
+    return float(fit.evidence().sum()) - fit.penalty()
+
+
+def _separations_s(fit: EventFit, other: EventFit) -> np.ndarray:
+    """Return the time from each arrival of one fit to the nearer of the other's two at the same receiver."""
+    return np.abs(fit.times_s.reshape(-1, 2, 1) - other.times_s.reshape(-1, 1, 2)).min(axis=-1).ravel()
+
+
+class Pursuit:
+    """Finds the events in windows of records.
+
+    Attributes:
+        threshold: The score that a source must reach, which follows from the project's false-alarm rate.
+    """
+
+    def __init__(self, model: TolerantModel) -> None:
+        self.model, self.scan = model, BeamScan(model)
+        context, rays = model.context, model.delays.rays
+        cells = _COHERENT_CELLS_PER_NODE * len(self.scan.nodes_m)
+        self.threshold = gaussian_threshold(
+            cells, model.wavelet.angular_frequency, context.settings.search.false_alarms_per_hour
+        )
+        self._detectable = self.scan.level(
+            3600 / context.settings.search.false_alarms_per_hour / model.wavelet.period_s
+        )
+        margin_m = _OUTSIDE_SHARE * rays.typical_m * (context.grid.size_m > 0)
+        self._bounds = Grid(context.grid.low_m - margin_m, context.grid.high_m + margin_m, context.grid.spacing_m)
+        self._reach = max(8, round(_ORIGIN_REACH_SHARE * float(rays.typical_s[1]) * context.rate_hz / self.scan.stride))
+
+    def strongest(self, records: SearchRecords, origins: range, most: int) -> list[Detection]:
+        """Return up to `most` of the strong events with origins near those samples, whose misfit is not the noise's."""
+        least = thresholds.STRONG_EVENT_RATIO * self.threshold
+        return [
+            one for one in self.run(records, origins, most, _STRONG_SCAN_SHARE * least).detections if one.score > least
+        ]
+
+    def run(self, records: SearchRecords, origins: range, most: int | None = None, floor: float = 0.0) -> Findings:
+        """Find the events with origins near those samples, from the peaks of the scan that exceed its threshold.
+
+        With `most`, the search stops after that many of the strongest. With `floor`, lower peaks are not tried.
+        """
+        scan, stride, floor = self.scan, self.scan.stride, max(floor, self.scan.threshold)
+        tries_left = _TRIES_PER_EVENT * most if most else -1
+        intruders = count_intruders_as_noise(records, self.model.context.survey, self.model.period)
+        first = max(0, origins.start) // stride
+        values = scan.statistic(records, first, max(0, min(origins.stop, records.length) // stride - first))
+        statistic = np.zeros(records.length, np.float32)
+        statistic[first * stride : (first + len(values)) * stride] = np.repeat(values / self._detectable, stride)
+        values[values < floor] = 0
+        found: list[Detection] = []
+        while len(values) and values[peak := int(values.argmax())] and len(found) != most and tries_left:
+            tries_left -= 1
+            self.model.context.progress.check()
+            detection = self.best_near(records, first + peak)
+            if not (detection and self._stands_out(records, detection, found)):
+                values[max(0, peak - self._reach) : peak + self._reach] = 0
+                continue
+            found.append(detection)
+            subtract_event(records, free := self._unbounded(records, detection.fit))
+            changed = count_coda_as_noise(records, free)
+            low, high = max(0, (changed.start - scan.latest) // stride - first), changed.stop // stride - first
+            if len(raised := low + np.flatnonzero(values[low : max(low, high)])):
+                again = scan.statistic(records, first + raised[0], raised[-1] + 1 - raised[0])[raised - raised[0]]
+                values[raised] = again * (again >= floor)
+        found = [self._without_others(records, one, found[number + 1 :]) for number, one in enumerate(found)]
+        return Findings(sorted(found, key=lambda one: one.fit.origin_s), intruders, statistic)
+
+    def _without_others(self, records: SearchRecords, detection: Detection, later: list[Detection]) -> Detection:
+        """Return a detection fitted again, if its windows held arrivals of events that were subtracted after it."""
+        fit, reach_s = detection.fit, self.model.frame.length / records.rate_hz / 2
+        near = (
+            one.fit for one in later if abs(one.fit.origin_s - fit.origin_s) < 2 * self.scan.latest / records.rate_hz
+        )
+        if self.model.context.grid.on_edge(fit.position_m) or not any(
+            (_separations_s(fit, other) < reach_s).any() for other in near
+        ):
+            return detection
+        subtract_event(records, fit, -1)
+        fit.use_windows(
+            replace(arrival_windows(self.model.frame, records, fit.times_s), interference=fit.windows.interference)
+        )
+        converge(fit)
+        subtract_event(records, fit)
+        return replace(detection, score=score_of(fit))
+
+    def _unbounded(self, records: SearchRecords, fit: EventFit) -> EventFit:
+        """Return the fit to subtract. One on the edge of the grid may leave it, so that less of the event remains."""
+        if not self.model.context.grid.on_edge(fit.position_m):
+            return fit
+        return max(
+            fit,
+            fit_from(self.model, records, fit.position_m, fit.origin_s, self.scan.tolerance_s, self._bounds),
+            key=score_of,
+        )
+
+    def _stands_out(self, records: SearchRecords, detection: Detection, found: list[Detection]) -> bool:
+        """Return whether a source is above the threshold, on several receivers, and no remnant of those `found`."""
+        fit = detection.fit
+        evidence = np.maximum(fit.evidence(), 1e-9)
+        by_receiver = evidence.reshape(-1, 2).sum(axis=1)
+        is_shared = (
+            fit.windows.is_live.sum() <= 4
+            or by_receiver.sum() - by_receiver.max() > _MIN_SHARE_WITHOUT_STRONGEST * self.threshold
+        )
+        # What is left of a coda or an intruder is not Gaussian, so up to twice as much is asked of a source within one.
+        needed = self.threshold * min(float(np.average(fit.windows.interference, weights=evidence)), 2)
+        if not is_shared or detection.score < needed:
+            return False
+        near = (
+            one.fit for one in found if abs(one.fit.origin_s - fit.origin_s) < 2 * self.scan.latest / records.rate_hz
+        )
+        shared = (
+            np.average(_separations_s(fit, other) < self.model.wavelet.period_s, weights=evidence) for other in near
+        )
+        return evidence_in_coda(records, fit) - fit.penalty() > needed and max(shared, default=0) < _MAX_SHARED_ARRIVALS
+
+    def best_near(self, records: SearchRecords, step: int) -> Detection | None:
+        """Fit sources from the most promising nodes near one step of origin time, and return the best."""
+        model, scan = self.model, self.scan
+        local = scan.around(records, step - self._reach, 2 * self._reach)
+        best_value = float(local.by_node.max())
+        if best_value < scan.threshold:
+            return None
+        nodes = np.flatnonzero(local.by_node > (1 - _RIVAL_SHARE) * best_value - _RIVAL_MARGIN)
+        nodes = nodes[np.argsort(-local.by_node[nodes], kind="stable")]
+        fits: list[tuple[float, EventFit]] = []
+        distinct_m = 0.12 * model.delays.rays.typical_m
+        while len(nodes) and len(fits) < _MAX_STARTS:
+            start_m, origin_s = scan.nodes_m[nodes[0]], local.best_step(nodes[0]) * scan.stride / records.rate_hz
+            fit = fit_from(model, records, start_m, origin_s, scan.tolerance_s, model.context.grid)
+            fits.append((score_of(fit), fit))
+            if fits[0][0] < 0.5 * self.threshold:
+                break
+            if min(fit.evidence().reshape(-1, 2).sum(axis=0)) > self.threshold:  # P and S together fix the range
+                nodes = nodes[local.by_node[nodes] > (1 - _MIRROR_SHARE) * best_value - _RIVAL_MARGIN]
+                distinct_m *= 2
+            for tried_m in (start_m, fit.position_m):
+                nodes = nodes[np.linalg.norm(scan.nodes_m[nodes] - tried_m, axis=1) > distinct_m]
+        fits.sort(key=lambda pair: -pair[0])
+        score, fit = fits[0]
+        rivals = (
+            Rival(other.position_m, other.origin_s, score - lower)
+            for lower, other in fits[1:]
+            if np.linalg.norm(other.position_m - fit.position_m) > distinct_m / 4
+        )
+        return Detection(fit, score, next(rivals, None))

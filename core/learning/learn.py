@@ -1,0 +1,169 @@
+"""The order in which corrections are learned, and the tests that each must pass.
+
+A quarter of the strong events is held out. Attenuation, the sensors and the delays are each learned from the others,
+and are kept only if they improve the fit of the held-out events. What is kept is then learned once more from all.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from focalis.core.inversion.semicoherent.model import TolerantModel
+from focalis.core.learning import delays
+from focalis.core.learning.attenuation import with_attenuation, with_typical_corner
+from focalis.core.learning.sensors import amplitude_error, with_sensors
+from focalis.core.learning.training import TrainingEvent, refitted
+from focalis.core.source.pulse import BrunePulse, corner_hz_of
+from focalis.core.survey.corrections import Corrections, HeldOutTest
+from focalis.core.traveltimes.delay_posterior import DelayPosterior
+
+MIN_EVENTS = 8
+_HELD_OUT = 4  # every fourth event
+_MAX_PENALTY_PER_ARRIVAL = 0.6  # what the shifts of strong events cost where the prior is about right
+_MIN_IMPROVEMENT = 0.02  # the share by which the misfit of the held-out events must fall
+_MIN_DELAY_IMPROVEMENT = 0.05
+_NO_DELAYS: dict[str, object] = {"source_terms": None, "timed_sources": ()}
+_MIN_SHARE_GAINED = 0.002  # and the share of their energy that must be gained, which noise alone does not give
+_CAUSAL_PREFERENCE = 1.1  # real sources are causal, so a Gaussian pulse must leave this many times less unexplained
+_ATTENUATION_ROUNDS, _SENSOR_ROUNDS = 2, 4
+
+
+@dataclass(frozen=True, eq=False)
+class _State:
+    """Corrections, with the model that they make and the events fitted in it."""
+
+    model: TolerantModel
+    training: list[TrainingEvent]
+    held_out: list[TrainingEvent]
+
+    @property
+    def corrections(self) -> Corrections:
+        return self.model.corrections
+
+    def using(
+        self, corrections: Corrections, posterior: DelayPosterior | None = None, steps: int = 1, realign: bool = False
+    ) -> "_State":
+        """Return the state with other corrections. The held-out events are not fitted again until they are tested."""
+        model = self.model.with_corrections(corrections, posterior)
+        return _State(model, refitted(self.training, model, steps, realign), self.held_out)
+
+    def tested(self) -> "_State":
+        return _State(self.model, self.training, refitted(self.held_out, self.model, 3, realign=True))
+
+
+def first_delays(
+    model: TolerantModel, events: Sequence[TrainingEvent], shots: Sequence[TrainingEvent]
+) -> Corrections | None:
+    """Return untested delays if the events show the rock to be far rougher than `model` assumes, and otherwise None."""
+    if np.median([one.fit.penalty() / one.fit.windows.is_live.sum() for one in events]) < _MAX_PENALTY_PER_ARRIVAL:
+        return None
+    state, rays = _State(model, [*shots, *events], []), model.delays.rays
+    if len(times := delays.measured_times(state.training, rays)) < MIN_EVENTS:
+        return None
+    return _with_delays(state, Corrections(roughness=delays.fit_roughness(rays, times)))[0]
+
+
+def learn_corrections(
+    model: TolerantModel, events: Sequence[TrainingEvent], shots: Sequence[TrainingEvent]
+) -> Corrections:
+    """Learn from at least `MIN_EVENTS` strong events, strongest first, and from the shots, all fitted in `model`."""
+    is_given = model.parameters.pulse_origin == "given"
+    training = [*shots, *(event for number, event in enumerate(events) if number % _HELD_OUT != 1)]
+    state, tests = _State(model, training, list(events[1::_HELD_OUT])).tested(), list[HeldOutTest]()
+
+    def try_part(part: str, trial: _State) -> bool:
+        nonlocal state
+        trial = trial.tested()
+        before, after = _unexplained(state.held_out), _unexplained(trial.held_out)
+        is_kept = before - after > max(_MIN_IMPROVEMENT * before, _MIN_SHARE_GAINED)
+        tests.append(
+            HeldOutTest(part=part, before=float(f"{before:.3g}"), after=float(f"{after:.3g}"), is_kept=is_kept)
+        )
+        state = trial if is_kept else state
+        return is_kept
+
+    trials = [_attenuation_learned(one, is_given) for one in _trial_pulses(state, is_given)]
+    has_q = try_part(
+        "attenuation",
+        min(
+            trials,
+            key=lambda one: (
+                _unexplained(one.training)
+                * (1 if isinstance(one.corrections.pulse, BrunePulse) else _CAUSAL_PREFERENCE)
+            ),
+        ),
+    )
+    trial = state
+    for _ in range(_SENSOR_ROUNDS):
+        trial = _sensors_learned(trial, has_q, is_given)
+    has_sensors = try_part("sensors", trial)
+    everything = [*state.training, *state.held_out]
+    spreads = with_typical_corner(state.corrections, everything, is_given).model_copy(
+        update={"amplitude_error": amplitude_error([one for one in everything if not one.is_shot])}
+    )
+    state = state.using(spreads).tested()
+    rays = model.delays.rays
+    if len(times := delays.measured_times(state.training, rays)) < MIN_EVENTS // 2:
+        return state.corrections.model_copy(update={"tests": tuple(tests), "event_count": len(everything)} | _NO_DELAYS)
+    roughness = delays.fit_roughness(rays, times)
+    trial = _delays_learned(state, state.corrections.model_copy(update={"roughness": roughness})).tested()
+    # Both sets of times are those that were measured with the delays, so only what predicts them differs.
+    before_s, after_s = delays.residual_rms_s(trial.held_out)
+    has_delays = before_s - after_s > _MIN_DELAY_IMPROVEMENT * before_s
+    tests.append(
+        HeldOutTest(part="delays", before=float(f"{before_s:.3g}"), after=float(f"{after_s:.3g}"), is_kept=has_delays)
+    )
+    state = trial if has_delays else state
+    state = _State(state.model, [*state.training, *state.held_out], [])
+    if has_sensors:
+        state = _sensors_learned(state, has_q, is_given)
+    corrections = state.corrections.model_copy(
+        update={"roughness": roughness, "tests": tuple(tests), "event_count": len(everything)}
+    )
+    return _with_delays(state, corrections)[0] if has_delays else corrections.model_copy(update=_NO_DELAYS)
+
+
+def _unexplained(events: Sequence[TrainingEvent]) -> float:
+    return float(np.mean([event.unexplained_share() for event in events]))
+
+
+def _trial_pulses(state: _State, is_given: bool) -> list[_State]:
+    """Return the state with each kind of pulse that is worth trying.
+
+    Attenuation rounds a pulse, so the first estimate, which knew no Q, may have taken a Brune pulse for a smoother one.
+    """
+    pulse = state.model.frame.wavelet.pulse
+    if is_given:
+        return [state]
+    brune = state.using(
+        state.corrections.model_copy(update={"pulse": BrunePulse(corner_hz=corner_hz_of(pulse))}), realign=True
+    )
+    return [brune] if isinstance(pulse, BrunePulse) else [state, brune]
+
+
+def _attenuation_learned(state: _State, is_given: bool) -> _State:
+    for _ in range(_ATTENUATION_ROUNDS):
+        state = state.using(with_attenuation(state.corrections, state.training, not is_given), steps=1, realign=True)
+    return state
+
+
+def _sensors_learned(state: _State, has_q: bool, is_given: bool) -> _State:
+    if has_q and state.corrections.sensors:
+        state = state.using(with_attenuation(state.corrections, state.training, not is_given))
+    return state.using(with_sensors(state.corrections, state.training))
+
+
+def _with_delays(state: _State, corrections: Corrections) -> tuple[Corrections, DelayPosterior]:
+    """Return the corrections with the delays that the training events' times give, and the uncertainty that remains."""
+    assert corrections.roughness
+    rays = state.model.delays.rays
+    times = delays.spread_out(delays.measured_times(state.training, rays))
+    sources = tuple(one.source for one in times)
+    posterior = DelayPosterior(rays, corrections.roughness, sources)
+    terms = posterior.source_terms(np.array([one.residuals_s for one in times]))
+    return corrections.model_copy(update={"source_terms": terms, "timed_sources": sources}), posterior
+
+
+def _delays_learned(state: _State, corrections: Corrections) -> _State:
+    return state.using(*_with_delays(state, corrections), steps=3, realign=True)
