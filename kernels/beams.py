@@ -107,15 +107,15 @@ def _best_over_nodes(energies: np.ndarray, places: np.ndarray, best: np.ndarray)
 @kernel
 def _best_over_time(energies: np.ndarray, places: np.ndarray, is_counted: np.ndarray) -> np.ndarray:
     best, lanes = np.empty(len(places), np.float32), np.empty(LANES, np.float32)
+    ordered = lanes.view(np.int32)  # floats that are not negative sort as their bits do, and that maximum vectorises
     for node in range(len(places)):
         greatest = splat(0.0)
         for origin in range(0, len(is_counted), LANES):
             greatest = maximum(greatest, load(is_counted, origin) * _sum(energies, places, node, origin))
         store(lanes, 0, greatest)
-        width = LANES
-        while width > 1:  # halving vectorises, which a running maximum would not
-            width //= 2
-            for lane in range(width):
-                lanes[lane] = max(lanes[lane], lanes[lane + width])
+        top = ordered[0]
+        for lane in range(LANES):
+            top = max(top, ordered[lane])
+        ordered[0] = top
         best[node] = lanes[0]
     return best

@@ -24,7 +24,7 @@ from focalis.core.survey.calibration import Calibration, perturbed_survey
 from focalis.core.survey.survey import Shot
 from focalis.core.traveltimes.base import travel_times_in
 from focalis.core.waveforms.residual import Residual
-from focalis.core.waveforms.window import Window, concatenate_windows
+from focalis.core.waveforms.window import concatenate_windows
 
 _MIN_PICK_ENERGY = 25.0  # in units of the noise variance, so a signal-to-noise ratio of 5
 _MIN_ARRIVALS = 3
@@ -36,13 +36,13 @@ class NoShotFound(InputError):
     """None of the project's shots can be seen in its records."""
 
 
-def _window_around(context: ProcessingContext, shot: Shot) -> Window:
+def _window_around(context: ProcessingContext, shot: Shot) -> ConditionedWindow:
     """Return the conditioned records from before a shot's nominal time until after its last arrival."""
     clock = context.records.clock
     before_s = max(FIRING_WINDOW_S, 3 * lead_in_s(context.onset_width_s))
     length_s = 2 * before_s + FIRING_WINDOW_S + 1.3 * context.first_arrivals_s(shot.position_m).max()
     first = clock.sample_at(shot.time - timedelta(seconds=before_s))
-    return ConditionedWindow(context, context.records.read(first, int(length_s * clock.rate_hz), despike=True)).window
+    return ConditionedWindow(context, context.records.read(first, int(length_s * clock.rate_hz), despike=True))
 
 
 def calibration_from_shots(context: ProcessingContext) -> Calibration:
@@ -50,7 +50,7 @@ def calibration_from_shots(context: ProcessingContext) -> Calibration:
     shots, windows, expected_s = [], [], []
     for done, shot in enumerate(context.survey.shots):
         context.progress.step("Finding the shots", done, len(context.survey.shots))
-        conditioned = ConditionedWindow(context, _window_around(context, shot))
+        conditioned = _window_around(context, shot)
         onsets = onset_functions(conditioned.causal, context.steep_incidence, context.onset_width_s)
         travel_s = context.first_arrivals_s(shot.position_m)
         if (
@@ -64,7 +64,7 @@ def calibration_from_shots(context: ProcessingContext) -> Calibration:
         joined, starts_s = concatenate_windows(windows)
         # Identity axes let every channel be used, whether or not its orientation is known.
         conditioned = ConditionedWindow(
-            context, replace(joined, axes=np.eye(3) * joined.valid.any(axis=-1, keepdims=True))
+            context, replace(joined, axes=np.eye(3) * joined.valid.any(axis=-1, keepdims=True)), cleaned=True
         )
         residual = conditioned.correlated(context.ray_greens(noise_and_pulse(context, conditioned)).wavelet)
         expected = np.array(expected_s) + starts_s[:, None, None]

@@ -15,6 +15,7 @@ Focalis's own, and follows no paper.
 """
 
 from dataclasses import dataclass
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -115,6 +116,13 @@ def _precisions(amplitudes: np.ndarray, predicted: np.ndarray) -> np.ndarray:
     return 1 / (1 + np.clip(np.ma.filled(misfit_fractions, 1.0), 1e-4, 1) * energy / 3)
 
 
+@cache
+def _trial_axes(handedness: int, polarity: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the channels' directions at each trial azimuth, and their outer products, both flattened to rows."""
+    axes = sensor_axes(_AZIMUTHS_DEG, handedness, polarity)
+    return axes.reshape(len(axes), -1), (axes[..., None] * axes[..., None, :]).reshape(len(axes), -1)
+
+
 def _fit_sensor(motion: np.ndarray, amplitudes: np.ndarray, weights: np.ndarray, precisions: np.ndarray) -> Orientation:
     """Return one sensor's orientation, by a search over azimuths for each wiring, with a free gain of 0.3 to 3."""
     scaled = weights * np.sqrt(precisions)[..., None]
@@ -122,9 +130,8 @@ def _fit_sensor(motion: np.ndarray, amplitudes: np.ndarray, weights: np.ndarray,
     gram = np.einsum("spc,spd,spe->cde", scaled**2, motion, motion)
     candidates = []
     for handedness, polarity in _WIRINGS:
-        axes = sensor_axes(_AZIMUTHS_DEG, handedness, polarity)
-        match = np.einsum("acd,cd->a", axes, projection)
-        size = np.einsum("acd,cde,ace->a", axes, gram, axes, optimize=True)
+        axes, products = _trial_axes(handedness, polarity)
+        match, size = axes @ projection.ravel(), products @ gram.ravel()
         gain = np.clip(match / np.maximum(size, 1e-300), 0.3, 3)
         explained = gain * (2 * match - gain * size)
         best = int(explained.argmax())

@@ -22,7 +22,7 @@ from focalis.core.traveltimes.delay_posterior import BareRays, TimedRays
 
 _MIN_ARRIVAL_ENERGY = 12.0  # a weaker arrival may be on a wrong cycle, and is not timed
 _MIN_TIMES = 6
-_MAX_TIMES_FOR_ROUGHNESS, _MAX_TIMES_FOR_DELAYS = 450, 1800  # the cost grows as the cube of these
+_MAX_TIMES_FOR_ROUGHNESS, _MAX_TIMES_FOR_DELAYS = 450, 1500  # the cost grows as the cube of these
 _MIN_SOURCES = 4
 _FREE = ("delay_share", "horizontal_m", "vertical_m", "velocity_share", "static_share", "jitter_share")
 _PRIOR_SIGMAS = np.array(

@@ -3,16 +3,18 @@
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 import numpy as np
 
 from focalis.core.context.conditioned_window import ConditionedWindow
+from focalis.core.context.processing_context import ProcessingContext
 from focalis.core.inversion.semicoherent.alignment import converge, search_corner
 from focalis.core.inversion.semicoherent.event_fit import EventFit
 from focalis.core.inversion.semicoherent.model import TolerantModel
-from focalis.core.inversion.semicoherent.pursuit import fit_from
+from focalis.core.inversion.semicoherent.pursuit import Pursuit, fit_from
 from focalis.core.inversion.semicoherent.records import SearchRecords
+from focalis.core.inversion.semicoherent.search import search_records
 from focalis.core.inversion.semicoherent.spectra import ArrivalWindows
 from focalis.core.source.pulse import corner_hz_of
 from focalis.core.survey.grid import Grid
@@ -59,26 +61,31 @@ class TrainingEvent:
         return float(1 - explained / max(recorded.energies.sum() - recorded.noise.sum(), explained))
 
 
-def shot_events(model: TolerantModel, tolerance_s: float) -> list[TrainingEvent]:
-    """Fit the shots that the calibration found, each at its known position."""
-    context = model.context
+def chosen_shots(context: ProcessingContext) -> dict[datetime, np.ndarray]:
+    """Return the position of each shot that is learned from, by its firing time. They are spread over those found."""
     positions_m = {shot.name: shot.position_m for shot in context.survey.shots}
     found = context.calibration.shots if context.calibration else ()
-    events = []
-    for shot in found[:: 1 + (len(found) - 1) // _MAX_SHOTS] if found else ():
-        position_m = positions_m[shot.name]
-        reach_s = _SHOT_WINDOW_TRAVEL_TIMES * float(context.first_arrivals_s(position_m).max()) + 4 / context.band_hz[0]
-        first = context.records.clock.sample_at(shot.origin_time - timedelta(seconds=reach_s))
-        conditioned = ConditionedWindow(
-            context, context.records.read(first, round(2 * reach_s * context.rate_hz), despike=True)
-        )
-        records = SearchRecords(conditioned.whitened(model.wavelet), model.wavelet)
-        origin_s = conditioned.window.seconds_at(shot.origin_time)
-        fit = fit_from(
-            model, records, position_m, origin_s, tolerance_s, Grid(position_m, position_m, context.grid.spacing_m)
-        )
-        events.append(TrainingEvent(fit, fit.windows, is_shot=True))
-    return events
+    return {shot.origin_time: positions_m[shot.name] for shot in found[:: 1 + max(len(found) - 1, 0) // _MAX_SHOTS]}
+
+
+def fit_shot(pursuit: Pursuit, records: SearchRecords, position_m: np.ndarray, origin_s: float) -> TrainingEvent:
+    """Fit a shot at its known position."""
+    fixed = Grid(position_m, position_m, pursuit.model.context.grid.spacing_m)
+    fit = fit_from(pursuit.model, records, position_m, origin_s, pursuit.scan.tolerance_s, fixed)
+    return TrainingEvent(fit, fit.windows, is_shot=True)
+
+
+def read_shot(pursuit: Pursuit, time: datetime, position_m: np.ndarray) -> TrainingEvent:
+    """Read the records round a shot that fired at that time, and fit it."""
+    context = pursuit.model.context
+    reach_s = _SHOT_WINDOW_TRAVEL_TIMES * float(context.first_arrivals_s(position_m).max()) + 4 / context.band_hz[0]
+    first = context.records.clock.sample_at(time - timedelta(seconds=reach_s))
+    conditioned = ConditionedWindow(
+        context, context.records.read(first, round(2 * reach_s * context.rate_hz), despike=True)
+    )
+    return fit_shot(
+        pursuit, search_records(pursuit.model, conditioned)[0], position_m, conditioned.window.seconds_at(time)
+    )
 
 
 def refitted(

@@ -1,6 +1,7 @@
 """Learning corrections from the strongest events of a project's records, and opening the project with them."""
 
 from collections.abc import Sequence
+from datetime import datetime
 from functools import partial
 
 import numpy as np
@@ -15,7 +16,7 @@ from focalis.core.errors import InputError
 from focalis.core.inversion.semicoherent.pursuit import Pursuit
 from focalis.core.inversion.semicoherent.search import pursuit_for, search_records
 from focalis.core.learning.learn import MIN_EVENTS, first_delays, learn_corrections
-from focalis.core.learning.training import TrainingEvent, shot_events
+from focalis.core.learning.training import TrainingEvent, chosen_shots, fit_shot, read_shot
 from focalis.core.pipeline.calibrate import open_calibrated_context
 from focalis.core.pipeline.parameter_estimation import project_parameters
 from focalis.core.progress import Progress
@@ -95,21 +96,20 @@ def _learned(
     """Return the corrections, or None if there are too few strong events, and the number of those."""
     context.progress.step(_LABEL)
     pursuit = pursuit_for(context, parameters)
-    events = _strong_events(pursuit, chunker)
+    events, shots = _strong_events(pursuit, chunker)
     if len(events) < MIN_EVENTS:
         return None, len(events)
     model = pursuit.model
-    shots = shot_events(model, pursuit.scan.tolerance_s)
     if rougher := first_delays(model, events, shots):
         # Some arrivals may be on wrong cycles, so the events are found again with what is now known of the delays.
         pursuit = pursuit_for(context.with_corrections(rougher), parameters)
-        if len(again := _strong_events(pursuit, chunker)) >= MIN_EVENTS:
-            model, events, shots = pursuit.model, again, shot_events(pursuit.model, pursuit.scan.tolerance_s)
+        if len((again := _strong_events(pursuit, chunker))[0]) >= MIN_EVENTS:
+            model, (events, shots) = pursuit.model, again
     return learn_corrections(model, events, shots), len(events)
 
 
-def _strong_events(pursuit: Pursuit, chunker: Chunker) -> list[TrainingEvent]:
-    """Return strong events from chunks that are spread over the records, strongest first.
+def _strong_events(pursuit: Pursuit, chunker: Chunker) -> tuple[list[TrainingEvent], list[TrainingEvent]]:
+    """Return strong events from chunks that are spread over the records, strongest first, and the shots.
 
     Later stages of a job lie elsewhere than the first, so each chunk gives only its share. More chunks are searched
     until there are enough events.
@@ -119,16 +119,19 @@ def _strong_events(pursuit: Pursuit, chunker: Chunker) -> list[TrainingEvent]:
     chunks = _spread([chunk for chunk, length_s in lengths_s.items() if length_s > 0.1 * max(lengths_s.values())])[
         :_MAX_CHUNKS
     ]
-    events: list[TrainingEvent] = []
+    events, shots = list[TrainingEvent](), dict[datetime, TrainingEvent]()
     for first in range(0, len(chunks), _FIRST_CHUNKS):
         batch = chunks[first : first + _FIRST_CHUNKS]
         search = partial(_strongest_in, pursuit, chunker, -(-_WANTED_EVENTS // len(batch)))
-        for found in map_concurrently(search, batch, chunker.at_once, context.progress.cancel):
+        for found, fired in map_concurrently(search, batch, chunker.at_once, context.progress.cancel):
             events += found
+            shots |= fired
             context.progress.step(_LABEL)
         if len(events) >= _ENOUGH_EVENTS:
             break
-    return sorted(events, key=lambda event: -event.fit.signals.sum())[:_WANTED_EVENTS]
+    events.sort(key=lambda event: -event.fit.signals.sum())
+    places_m = chosen_shots(context) if len(events) >= MIN_EVENTS else {}
+    return events[:_WANTED_EVENTS], [shots.get(time) or read_shot(pursuit, time, one) for time, one in places_m.items()]
 
 
 def _spread(chunks: Sequence[Chunk]) -> list[Chunk]:
@@ -137,22 +140,31 @@ def _spread(chunks: Sequence[Chunk]) -> list[Chunk]:
     return [chunks[index] for index in dict.fromkeys((places * len(chunks)).astype(int).tolist())]
 
 
-def _strongest_in(pursuit: Pursuit, chunker: Chunker, most: int, chunk: Chunk) -> list[TrainingEvent]:
-    """Return a chunk's strongest events that are inside the grid and are not shots."""
-    model, context = pursuit.model, pursuit.model.context
+def _strongest_in(
+    pursuit: Pursuit, chunker: Chunker, most: int, chunk: Chunk
+) -> tuple[list[TrainingEvent], dict[datetime, TrainingEvent]]:
+    """Return a chunk's strongest events that lie inside the grid, and its shots by their firing times."""
+    context = pursuit.model.context
     conditioned = ConditionedWindow(context, chunker.read(chunk))
-    window, own = conditioned.window, chunk.within_window(chunk.own)
+    window, own, records = (
+        conditioned.window,
+        chunk.within_window(chunk.own),
+        search_records(pursuit.model, conditioned)[0],
+    )
+    shots = {
+        time: fit_shot(pursuit, records, position_m, window.seconds_at(time))
+        for time, position_m in chosen_shots(context).items()
+        if window.clock.sample_at(time) in chunk.own
+    }
     shots_s = np.array(
-        [window.seconds_at(shot.origin_time) for shot in context.calibration.shots] if context.calibration else []
+        [window.seconds_at(one.origin_time) for one in context.calibration.shots] if context.calibration else []
     )
     count = most + int(((shots_s > 0) & (shots_s < window.length / window.rate_hz)).sum())
-    return [
+    events = [
         TrainingEvent(fit, fit.windows)
-        for fit in (
-            one.fit
-            for one in pursuit.strongest(search_records(model, conditioned), chunk.within_window(chunk.searched), count)
-        )
+        for fit in (one.fit for one in pursuit.strongest(records, chunk.within_window(chunk.searched), count))
         if round(fit.origin_s * window.rate_hz) in own
         and not context.grid.on_edge(fit.position_m)
         and not (np.abs(shots_s - fit.origin_s) < context.longest_travel_s / 2).any()
     ]
+    return events, shots

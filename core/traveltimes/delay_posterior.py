@@ -27,7 +27,7 @@ from focalis.core.survey.survey import Survey
 from focalis.core.traveltimes.base import travel_times_in
 
 _NODES_PER_LENGTH = 4  # of the table of delays, in one correlation length
-_CELL_SHARE = 0.6  # the size of the cells within which the covariance is taken to be constant, in correlation lengths
+_CELL_SHARE = 0.8  # the size of the cells within which the covariance is taken to be constant, in correlation lengths
 _MAX_TABLE_VALUES = 60_000
 _POSITION_SHARE = 0.2  # the prior standard deviation of an event's position, as a share of the typical ray's length
 

@@ -14,6 +14,7 @@ from dataclasses import replace
 import numpy as np
 import scipy  # `scipy.fft` is slow to import, and this way is loaded on first use
 
+from focalis.core.threads import map_threads
 from focalis.core.waveforms.window import Window
 
 _MAINS_HZ = (50.0, 60.0)
@@ -35,9 +36,8 @@ def find_mains_hz(window: Window) -> float | None:
     blocks = rows[:, : rows.shape[1] // length * length].reshape(len(rows), -1, length)
     frequency_hz = scipy.fft.rfftfreq(4 * length, 1 / window.rate_hz)
     taper = np.hanning(length).astype("f4")
-    power = np.array(
-        [np.square(np.abs(scipy.fft.rfft(own * taper, 4 * length)), dtype=float).mean(0) for own in blocks]
-    )
+    frequency_hz = frequency_hz[frequency_hz < 5.3 * _MAINS_HZ[1]]  # no higher harmonic is looked at
+    power = np.square(np.abs(scipy.fft.rfft(blocks * taper, 4 * length)[..., : len(frequency_hz)]), dtype=float).mean(1)
     # The spectrum of pure noise has peaks too, which are higher when fewer blocks are averaged.
     best_contrast, mains_hz = _MIN_LINE_CONTRAST + 25 / blocks.shape[1], None
     for nominal_hz in _MAINS_HZ:
@@ -61,20 +61,26 @@ def without_hum(window: Window) -> Window:
     harmonics_hz = mains_hz * np.arange(1, min(_MAX_HARMONICS, int(0.49 * window.rate_hz / mains_hz)) + 1)
     neighbours_hz = harmonics_hz[:, None] + mains_hz * np.array([-0.2, -0.12, 0.12, 0.2])
     phases = 2 * np.pi * np.arange(2 * half) / window.rate_hz
-    harmonics, neighbours = (np.exp(1j * np.outer(hz, phases)).astype("c8") for hz in (harmonics_hz, neighbours_hz))
+    harmonics, neighbours = (
+        np.stack([np.cos(one), np.sin(one)], axis=1).astype("f4")
+        for one in (np.outer(harmonics_hz, phases), np.outer(neighbours_hz, phases))
+    )
     samples = window.samples.copy()
-    for channel in zip(*np.nonzero(window.valid.any(axis=-1)), strict=True):
+
+    def clean(channel: tuple[int, ...]) -> None:
         samples[channel] -= _fit_hum(samples[channel], window.valid[channel], harmonics, neighbours)
+
+    map_threads(clean, zip(*np.nonzero(window.valid.any(axis=-1)), strict=True))
     return replace(window, samples=samples)
 
 
 def _fit_hum(samples: np.ndarray, valid: np.ndarray, harmonics: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
     """Return the hum on one channel, fitted in blocks that overlap by half and are cross-faded.
 
-    `harmonics` and `neighbours` are complex sinusoids one block long: one for each harmonic, and four at frequencies
-    beside each. Only the harmonics whose power stands out from their neighbours' are fitted.
+    `harmonics` and `neighbours` are a cosine and a sine one block long: a pair for each harmonic, and four at
+    frequencies beside each. Only the harmonics whose power stands out from their neighbours' are fitted.
     """
-    half = harmonics.shape[1] // 2
+    half = harmonics.shape[-1] // 2
     padding = (half, half + -len(samples) % half)
     taper = np.sin(np.pi * (np.arange(2 * half, dtype="f4") + 0.5) / (2 * half)) ** 2
     blocks, weights = (
@@ -86,19 +92,19 @@ def _fit_hum(samples: np.ndarray, valid: np.ndarray, harmonics: np.ndarray, neig
     weights *= 2 / np.maximum(totals, 0.1 * totals.max())
     blocks = blocks - (blocks * weights).sum(axis=1, keepdims=True) / 2
 
-    def amplitudes(values: np.ndarray, sinusoids: np.ndarray) -> np.ndarray:
-        weighted = values * weights
-        return weighted @ sinusoids.real.T - 1j * (weighted @ sinusoids.imag.T)
+    weighted = blocks * weights
 
-    power, background = (
-        np.median(np.abs(amplitudes(blocks, sinusoids)[enough]) ** 2, axis=0) for sinusoids in (harmonics, neighbours)
-    )
-    harmonics = harmonics[power > _MIN_LINE_CONTRAST * background.reshape(-1, 4).mean(axis=1)]
-    hum = (amplitudes(blocks, harmonics) @ harmonics).real
-    for _ in range(2 if len(harmonics) else 0):
+    def power_of(sinusoids: np.ndarray) -> np.ndarray:
+        amplitudes = weighted[enough] @ sinusoids.reshape(-1, 2 * half).T
+        return np.median(amplitudes[:, 0::2] ** 2 + amplitudes[:, 1::2] ** 2, axis=0)
+
+    is_present = power_of(harmonics) > _MIN_LINE_CONTRAST * power_of(neighbours).reshape(-1, 4).mean(axis=1)
+    basis = harmonics[is_present].reshape(-1, 2 * half)
+    hum = weighted @ basis.T @ basis
+    for _ in range(2 if len(basis) else 0):
         # An event would bias the fit, so the fit is corrected with a clipped residual.
         residual = blocks - hum
         limit = 4 * np.median(np.abs(residual[weights > 0][::7]))
-        hum += (amplitudes(np.clip(residual, -limit, limit), harmonics) @ harmonics).real
+        hum += np.clip(residual, -limit, limit, out=residual) * weights @ basis.T @ basis
     hum *= taper
     return (hum[1:, :half] + hum[:-1, half:]).ravel()[: len(samples)] * valid

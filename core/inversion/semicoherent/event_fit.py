@@ -30,7 +30,8 @@ from focalis.kernels.arrival_fit import CONVERGED_GAIN, CORNER, MIN_TENSOR_ENERG
 TENSOR, POSITION = slice(0, MOVE), slice(MOVE, CORNER)  # among the unknowns, whose order `kernels.arrival_fit` gives
 _GROUP_ERROR_SHARE = 1.0  # the error of amplitude that a group has in common, over that of each arrival
 _MAX_MOVE_SHARE = 0.15  # of the typical ray's length: how far the source may move before its rays are traced again
-_STRAIGHT_SHARE = 0.01  # of the same length: over a shorter move the travel times are linear
+# Shares of the same length. A shorter move than the first needs no further step, and than the second no new rays.
+_STRAIGHT_SHARE, _UNTRACED_SHARE = 0.02, 0.003
 _STEPS_PER_TRACE = 5
 _NOISE_ALLOWANCE = 1.3  # a window may have this much more energy than is expected of noise, and still count as noise
 
@@ -98,7 +99,7 @@ class EventFit:
     def move_to(self, position_m: np.ndarray) -> None:
         """Trace the rays from a new position. The arrivals' times stay as they are."""
         context = self.model.context
-        self.position_m = self.bounds.clip(position_m)
+        self.position_m = self._traced_m = self.bounds.clip(position_m)
         self.rays = SourceRays(context.travel_times, self.position_m, context.survey.positions_m)
         self.paths = self.rays.path_spectra(self.model.frame)
         vars(self).pop("_amplitudes", None)
@@ -172,8 +173,13 @@ class EventFit:
             information, of_times, gain = arrival_fit.refine(data, priors, unknowns, _STEPS_PER_TRACE)
             self.tensor, self.log_corner = unknowns[TENSOR], float(unknowns[CORNER])
             self.origin_s, self.times_s = float(unknowns[ORIGIN]), unknowns[TIMES:]
-            self.move_to(self.position_m + unknowns[POSITION])
-            is_straight = np.linalg.norm(unknowns[POSITION]) < _STRAIGHT_SHARE * self.model.delays.rays.typical_m
+            position_m = self.bounds.clip(self.position_m + unknowns[POSITION])
+            moved = np.linalg.norm(position_m - self._traced_m) / self.model.delays.rays.typical_m
+            if moved < _UNTRACED_SHARE:
+                self.rays, self.position_m = self.rays.moved(position_m - self.position_m), position_m
+            else:
+                self.move_to(position_m)
+            is_straight = moved < _STRAIGHT_SHARE
             if not (traces := traces - 1) or (is_straight and gain < 10 * CONVERGED_GAIN):
                 return NormalEquations(information, *of_times)
 

@@ -5,12 +5,15 @@ as weak events. So the power that remains after an event is measured, and the no
 it. Only the part that decays away from the arrivals counts, so a later event does not hide itself.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import fft, ndimage
 
 from focalis.core.greens.wavelet import Wavelet
 from focalis.core.inversion.semicoherent.event_fit import EventFit
-from focalis.core.inversion.semicoherent.records import SearchRecords
+from focalis.core.inversion.semicoherent.records import SearchRecords, matched_filter
+from focalis.core.source.pulse import with_scaled_corner
 from focalis.kernels import segments
 
 _NEGLIGIBLE_ENERGY = 0.01  # what the subtracted arrivals may leave out of the ringing of the filter
@@ -36,8 +39,8 @@ def subtract_event(records: SearchRecords, fit: EventFit, sign: int = 1) -> None
     With a `sign` of −1 they are added back.
     """
     wavelet, rays = fit.model.wavelet, fit.rays
-    own = fit.model.frame.wavelet_with(fit.log_corner)
-    before, after = own.extent(min(1e-3, _NEGLIGIBLE_ENERGY / max(fit.signals.max(), 1.0)))
+    before, after = fit.model.frame.extent(fit.log_corner, min(1e-3, _NEGLIGIBLE_ENERGY / max(fit.signals.max(), 1.0)))
+    own = replace(wavelet, pulse=with_scaled_corner(wavelet.pulse, float(np.exp(fit.log_corner))))
     size = fft.next_fast_len(before + after + 2 + int(np.ptp(rays.splits_s) * wavelet.rate_hz), real=True)
     frequency_hz = fft.rfftfreq(size, 1 / wavelet.rate_hz)
     starts = np.floor(fit.times_s * wavelet.rate_hz).astype(int) - before
@@ -129,8 +132,8 @@ def _excess_powers(
 
     Both are (receiver, sample) from `first` to `last`, and the power is averaged over `width` samples.
     """
-    size = fft.next_fast_len(last - first + sum(wavelet.core), real=True)
-    gains = (np.abs(wavelet.spectrum(fft.rfftfreq(size, 1 / wavelet.rate_hz))) / np.sqrt(wavelet.energy)).astype("f4")
+    size = fft.next_fast_len(-(-(last - first + sum(wavelet.core)) // 128) * 128, real=True)
+    gains = np.abs(matched_filter(wavelet, size))
     filtered = fft.irfft(fft.rfft(records.samples[..., first:last], size) * gains, size)[..., : last - first]
     channels = (records.valid[..., first:last] & (records.powers > 0)[..., None]).sum(axis=1, dtype="f4")
     powers = ndimage.uniform_filter1d(np.square(filtered).sum(axis=1), width) / np.maximum(channels, 1)

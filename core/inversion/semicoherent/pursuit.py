@@ -9,7 +9,6 @@ from focalis.core.inversion.bomp.threshold import gaussian_threshold
 from focalis.core.inversion.semicoherent.alignment import align_groups, converge, has_drifted
 from focalis.core.inversion.semicoherent.event_fit import EventFit
 from focalis.core.inversion.semicoherent.interference import count_coda_as_noise, evidence_in_coda, subtract_event
-from focalis.core.inversion.semicoherent.intruders import Intruder, count_intruders_as_noise
 from focalis.core.inversion.semicoherent.model import TolerantModel
 from focalis.core.inversion.semicoherent.records import SearchRecords
 from focalis.core.inversion.semicoherent.scan import BeamScan
@@ -18,6 +17,8 @@ from focalis.core.registries import thresholds
 from focalis.core.survey.grid import Grid
 
 _MAX_STARTS = 3
+_DISTINCT_SHARE = 0.12  # how far apart two starts must be, as a share of the typical ray's length
+_HOPEFUL_SHARES = (0.6, 0.85)  # of the threshold, and of the best score so far: what a first fit must reach
 _RIVAL_SHARE, _RIVAL_MARGIN = 0.1, 12.0  # a node is tried too if its statistic is within this share, plus this much
 _MIRROR_SHARE = 0.02  # the same share once a fit has both phases, when only a mirror image can rival it
 _ORIGIN_REACH_SHARE = 0.2  # of the S travel time: how far the origin time trades with the distance
@@ -58,13 +59,11 @@ class Findings:
 
     Attributes:
         detections: The events, in order of time.
-        intruders: The tube waves and electrical bursts.
         statistic: The scan's statistic at each origin sample, over the level that noise reaches at the false-alarm
             rate.
     """
 
     detections: list[Detection]
-    intruders: list[Intruder]
     statistic: np.ndarray
 
 
@@ -77,11 +76,30 @@ def fit_from(
     bounds: Grid,
 ) -> EventFit:
     """Fit a source, starting from a position and an origin time whose arrivals are wrong by about `tolerance_s`."""
+    return _finished(_started(model, records, position_m, origin_s, tolerance_s, bounds), records)
+
+
+def _started(
+    model: TolerantModel,
+    records: SearchRecords,
+    position_m: np.ndarray,
+    origin_s: float,
+    tolerance_s: float,
+    bounds: Grid,
+) -> EventFit:
+    """Return a first fit, which is good enough to tell whether it is worth finishing."""
     fit = EventFit(model, records, position_m, origin_s, bounds)
     align_groups(fit, tolerance_s)
-    converge(fit)
-    if has_drifted(fit):
-        fit.read(records)
+    fit.refine(1)
+    return fit
+
+
+def _finished(fit: EventFit, records: SearchRecords) -> EventFit:
+    for again in (False, True):
+        if has_drifted(fit):
+            fit.read(records)
+        elif again:
+            break
         converge(fit)
     return fit
 
@@ -131,7 +149,6 @@ class Pursuit:
         """
         scan, stride, floor = self.scan, self.scan.stride, max(floor, self.scan.threshold)
         tries_left = _TRIES_PER_EVENT * most if most else -1
-        intruders = count_intruders_as_noise(records, self.model.context.survey, self.model.period)
         first = max(0, origins.start) // stride
         values = scan.statistic(records, first, max(0, min(origins.stop, records.length) // stride - first))
         statistic = np.zeros(records.length, np.float32)
@@ -153,7 +170,7 @@ class Pursuit:
                 again = scan.statistic(records, first + raised[0], raised[-1] + 1 - raised[0])[raised - raised[0]]
                 values[raised] = again * (again >= floor)
         found = [self._without_others(records, one, found[number + 1 :]) for number, one in enumerate(found)]
-        return Findings(sorted(found, key=lambda one: one.fit.origin_s), intruders, statistic)
+        return Findings(sorted(found, key=lambda one: one.fit.origin_s), statistic)
 
     def _without_others(self, records: SearchRecords, detection: Detection, later: list[Detection]) -> Detection:
         """Return a detection fitted again, if its windows held arrivals of events that were subtracted after it."""
@@ -214,18 +231,24 @@ class Pursuit:
         nodes = np.flatnonzero(local.by_node > (1 - _RIVAL_SHARE) * best_value - _RIVAL_MARGIN)
         nodes = nodes[np.argsort(-local.by_node[nodes], kind="stable")]
         fits: list[tuple[float, EventFit]] = []
-        distinct_m = 0.12 * model.delays.rays.typical_m
-        while len(nodes) and len(fits) < _MAX_STARTS:
+        distinct_m, tries_left = _DISTINCT_SHARE * model.delays.rays.typical_m, _MAX_STARTS
+        while len(nodes) and tries_left:
             start_m, origin_s = scan.nodes_m[nodes[0]], local.best_step(nodes[0]) * scan.stride / records.rate_hz
-            fit = fit_from(model, records, start_m, origin_s, scan.tolerance_s, model.context.grid)
-            fits.append((score_of(fit), fit))
-            if fits[0][0] < 0.5 * self.threshold:
+            fit = _started(model, records, start_m, origin_s, scan.tolerance_s, model.context.grid)
+            tries_left -= 1
+            is_new = all(np.linalg.norm(other.position_m - fit.position_m) > distinct_m / 4 for _, other in fits)
+            needed = max((_HOPEFUL_SHARES[1] * score for score, _ in fits), default=_HOPEFUL_SHARES[0] * self.threshold)
+            if is_new and fit.evidence().sum() > needed:
+                fits.append((score_of(_finished(fit, records)), fit))
+                if min(fit.evidence().reshape(-1, 2).sum(axis=0)) > self.threshold:  # P and S together fix the range
+                    nodes = nodes[local.by_node[nodes] > (1 - _MIRROR_SHARE) * best_value - _RIVAL_MARGIN]
+                    distinct_m *= 2
+            elif not fits and best_value < 1.5 * scan.threshold:
                 break
-            if min(fit.evidence().reshape(-1, 2).sum(axis=0)) > self.threshold:  # P and S together fix the range
-                nodes = nodes[local.by_node[nodes] > (1 - _MIRROR_SHARE) * best_value - _RIVAL_MARGIN]
-                distinct_m *= 2
             for tried_m in (start_m, fit.position_m):
                 nodes = nodes[np.linalg.norm(scan.nodes_m[nodes] - tried_m, axis=1) > distinct_m]
+        if not fits:
+            return None
         fits.sort(key=lambda pair: -pair[0])
         score, fit = fits[0]
         rivals = (

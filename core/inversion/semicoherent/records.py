@@ -1,5 +1,7 @@
 """The records as the semi-coherent search sees them: in units of their noise, less the events that it has found."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import fft, ndimage
 
@@ -14,6 +16,12 @@ _PERIODS_PER_BLOCK = 64  # the noise is measured in blocks this long
 _BLOCKS_PER_LEVEL = 11  # its level is a quantile over this many blocks, so that an event does not raise it
 _LEVEL_QUANTILE = 0.4
 _LEVEL_LIMITS = (0.5, 4.0)  # how far the level may stray from that of the whole window
+
+
+@lru_cache(64)
+def matched_filter(wavelet: Wavelet, size: int) -> np.ndarray:
+    """Return the spectrum that correlates `size` samples with the wavelet, scaled to unit energy."""
+    return (wavelet.spectrum(fft.rfftfreq(size, 1 / wavelet.rate_hz)).conj() / np.sqrt(wavelet.energy)).astype("c8")
 
 
 class SearchRecords:
@@ -55,7 +63,7 @@ class SearchRecords:
     def _without_lines(self, wavelet: Wavelet) -> np.ndarray:
         """Suppress the spectral lines of machinery in the samples, and return their correlation with the wavelet."""
         size = fft.next_fast_len(self.length + sum(wavelet.support), real=True)
-        matched = (wavelet.spectrum(fft.rfftfreq(size, 1 / self.rate_hz)).conj() / np.sqrt(wavelet.energy)).astype("c8")
+        matched = matched_filter(wavelet, size)
         correlations = np.empty_like(self.samples)
 
         def filter_block(rows: slice) -> None:

@@ -18,7 +18,7 @@ from scipy import fft, ndimage
 
 from focalis.core.inversion.semicoherent.groups import MOVEOUT_STEP_RAD, Group
 from focalis.core.inversion.semicoherent.model import TolerantModel
-from focalis.core.inversion.semicoherent.records import SearchRecords
+from focalis.core.inversion.semicoherent.records import SearchRecords, matched_filter
 from focalis.core.registries import thresholds
 from focalis.core.survey.lattice import Lattice, fit_lattice
 from focalis.core.threads import map_threads
@@ -274,10 +274,8 @@ class BeamScan:
     def _beam_energies(self, samples: np.ndarray, count: int) -> np.ndarray:
         """Return the energies (beam, time) of `samples`, which cover the `_span` of `count` origin times."""
         wavelet, length, ticks = self._model.wavelet, samples.shape[-1], self._ticks_per_step
-        matched = wavelet.spectrum(fft.rfftfreq(length, 1 / wavelet.rate_hz)).conj() * (
-            2 * self._ticks_per_sample / np.sqrt(wavelet.energy)
-        )
-        analytic = fft.ifft(fft.rfft(samples) * matched.astype("c8"), length * self._ticks_per_sample)
+        matched = matched_filter(wavelet, length) * np.float32(2 * self._ticks_per_sample)
+        analytic = fft.ifft(fft.rfft(samples) * matched, length * self._ticks_per_sample)
         steps = length // self.stride
         # Each row holds one channel at one tick within the step, so that a beam reads consecutive values.
         signals = np.ascontiguousarray(analytic.view("f4").reshape(-1, steps, ticks, 2).transpose(3, 0, 2, 1))

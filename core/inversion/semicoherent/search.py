@@ -10,6 +10,7 @@ from focalis.core.context.conditioned_window import ConditionedWindow
 from focalis.core.context.processing_context import ProcessingContext
 from focalis.core.context.search_parameters import SearchParameters
 from focalis.core.context.search_protocol import Detections
+from focalis.core.inversion.semicoherent.intruders import Intruder, count_intruders_as_noise
 from focalis.core.inversion.semicoherent.model import TolerantModel
 from focalis.core.inversion.semicoherent.pursuit import Detection, Pursuit, fit_from, score_of
 from focalis.core.inversion.semicoherent.records import SearchRecords
@@ -35,9 +36,10 @@ def pursuit_for(context: ProcessingContext, parameters: SearchParameters) -> Pur
     return context.cached("pursuit", model, lambda: Pursuit(model))
 
 
-def search_records(model: TolerantModel, conditioned: ConditionedWindow) -> SearchRecords:
-    """Return a fresh copy of a window's records, filtered and weighted for the model."""
-    return SearchRecords(conditioned.whitened(model.wavelet), model.wavelet)
+def search_records(model: TolerantModel, conditioned: ConditionedWindow) -> tuple[SearchRecords, list[Intruder]]:
+    """Return a new copy of a window's records, weighted for the model, and the intruders that count as noise in it."""
+    records = SearchRecords(conditioned.whitened(model.wavelet), model.wavelet)
+    return records, count_intruders_as_noise(records, model.context.survey, model.period)
 
 
 class SemiCoherentSearch:
@@ -58,7 +60,8 @@ class SemiCoherentSearch:
         """Return the events whose origins lie at those samples of the window, and the detection statistic."""
         pursuit, window = self._pursuit, conditioned.window
         earlier = range(origins.start - _CODA_TRAVEL_TIMES * pursuit.scan.latest, origins.stop)
-        findings = pursuit.run(search_records(pursuit.model, conditioned), earlier)
+        records, intruders = search_records(pursuit.model, conditioned)
+        findings = pursuit.run(records, earlier)
         solved = [
             solution_of(one, window)
             for one in findings.detections
@@ -69,7 +72,7 @@ class SemiCoherentSearch:
             [solution for solution, _ in solved],
             findings.statistic,
             onset_times=[times for _, times in solved],
-            intruders=[(one.kind, window.time_at(one.time_s)) for one in findings.intruders],
+            intruders=[(one.kind, window.time_at(one.time_s)) for one in intruders],
         )
 
 
@@ -93,7 +96,7 @@ class KnownEventFitter:
         """
         model = self._model
         if conditioned not in self._records:
-            self._records[conditioned] = search_records(model, conditioned)
+            self._records[conditioned] = search_records(model, conditioned)[0]
         records = self._records[conditioned]
         fit = fit_from(model, records, position_m, origin_s, model.wavelet.period_s, self._context.grid)
         best = Detection(fit, score_of(fit), None)

@@ -83,7 +83,7 @@ def _tensor_fields(fit: EventFit, equations: NormalEquations) -> dict[str, Any]:
 def _variance_reduction(fit: EventFit) -> float:
     """Return the share of the energy at the arrivals, noise included, that the fit explains."""
     frame = fit.model.frame
-    before, after = np.divide(frame.wavelet_with(fit.log_corner).extent(0.05), frame.rate_hz)
+    before, after = np.divide(frame.extent(fit.log_corner, 0.05), frame.rate_hz)
     since_s = np.arange(frame.length) / frame.rate_hz + (fit.windows.starts_s - fit.times_s)[:, None]
     is_arriving = ((since_s >= -before) & (since_s <= after))[:, None]
     observed, modelled = frame.samples_of(fit.windows.spectra), frame.samples_of(fit.synthetics())

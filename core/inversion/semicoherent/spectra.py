@@ -5,8 +5,9 @@ the order (receiver, P or S).
 """
 
 import copy
+import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import fft
@@ -83,9 +84,11 @@ class SpectralFrame:
         """Return the spectrum of the typical pulse, with its corner frequency multiplied by exp(`log_corner`)."""
         return self.wavelet.pulse.spectrum(self.frequencies_hz * np.exp(-np.asarray(log_corner))[..., None])
 
-    def wavelet_with(self, log_corner: float) -> Wavelet:
-        """Return the wavelet of an event whose corner frequency is exp(`log_corner`) times the typical one."""
-        return replace(self.wavelet, pulse=with_scaled_corner(self.wavelet.pulse, float(np.exp(log_corner))))
+    def extent(self, log_corner: float, lost_energy: float) -> tuple[int, int]:
+        """Return the samples before and after its time that an arrival fills, if that share of it may be left out."""
+        return _extent(
+            self.wavelet, math.floor(4 * log_corner) / 4, 10.0 ** (math.floor(3 * math.log10(lost_energy)) / 3)
+        )
 
     def transform(self, samples: np.ndarray) -> np.ndarray:
         """Return the spectra of windows of samples."""
@@ -96,6 +99,16 @@ class SpectralFrame:
         padded = np.zeros((*spectra.shape[:-1], self.length // 2 + 1), complex)
         padded[..., self._bins] = spectra
         return fft.irfft(padded, self.length) / np.sqrt(2 / self.length)
+
+
+@lru_cache(512)
+def _extent(wavelet: Wavelet, log_corner: float, lost_energy: float) -> tuple[int, int]:
+    return _with_corner(wavelet, log_corner).extent(lost_energy)
+
+
+@lru_cache(32)
+def _with_corner(wavelet: Wavelet, log_corner: float) -> Wavelet:
+    return replace(wavelet, pulse=with_scaled_corner(wavelet.pulse, math.exp(log_corner)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,6 +194,12 @@ class SourceRays:
         self.motions = arrival_motions(rays.polarisation, rays.excitation, step_m, 1 + int(is_split))
         self.tstars_s = rays.tstar_s[0][:, modes].reshape(len(self.times_s), -1)
         self.splits_s = rays.time_s[0][:, modes].reshape(self.tstars_s.shape) - self.times_s[:, None]
+
+    def moved(self, move_m: np.ndarray) -> "SourceRays":
+        """Return the rays from a position so near that only their times need to change, and those linearly."""
+        other = copy.copy(self)
+        other.times_s = self.times_s + self.gradients_s_m @ move_m
+        return other
 
     def path_spectra(self, frame: SpectralFrame) -> np.ndarray:
         """Return each ray's spectrum (arrival, ray, frequency) at its arrival's time, for a flat source spectrum."""

@@ -6,6 +6,7 @@ from focalis.core.context.conditioned_window import ConditionedWindow
 from focalis.core.context.processing_context import ProcessingContext
 from focalis.core.context.search_parameters import SearchParameters
 from focalis.core.inversion.semicoherent.model import TolerantModel
+from focalis.core.inversion.semicoherent.pursuit import Detection
 from focalis.core.inversion.semicoherent.scan import is_affordable
 from focalis.core.inversion.semicoherent.search import model_for, pursuit_for, search_records
 from focalis.core.registries import thresholds
@@ -29,7 +30,11 @@ def try_semi_coherent(
     ):
         return None
     pursuit, window = pursuit_for(context, parameters), conditioned.window
-    found = pursuit.strongest(search_records(model, conditioned), range(window.length), thresholds.MAX_TRIAL_EVENTS)
+    records, found = search_records(model, conditioned)[0], list[Detection]()
+    for third in range(3):
+        origins = range(third * window.length // 3, (third + 1) * window.length // 3)
+        if len(found) < thresholds.MAX_TRIAL_EVENTS:
+            found += pursuit.strongest(records, origins, thresholds.MAX_TRIAL_EVENTS - len(found))
     if not found:
         is_dense = np.median([len(group.receivers) for group in model.groups]) >= thresholds.MIN_UNTESTED_GROUP
         return (
