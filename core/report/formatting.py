@@ -1,6 +1,7 @@
 """Formatting numbers, times and text for a report. An unknown value becomes an empty string."""
 
 import math
+from collections.abc import Sequence
 
 from focalis.core.times import from_microseconds
 
@@ -11,6 +12,11 @@ _DURATION_UNITS = (("days", 86400), ("h", 3600), ("min", 60))
 def count(number: int, noun: str) -> str:
     """Return a number with its noun, in the plural where needed: "1 event", "1,200 events"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(names: Sequence[str]) -> str:
+    """Return the names as a list in prose: "P", "P and S", "P, SV and SH"."""
+    return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
 
 
 def format_fixed(value: float | None, digits: int = 0) -> str:

@@ -9,16 +9,27 @@ import numpy as np
 from matplotlib.figure import FigureBase
 from pydantic import BaseModel
 
-from focalis.core.context.search_parameters import greens_in_use, last_parameters
+from focalis.core.context.search_parameters import SearchParameters, greens_in_use, last_parameters
 from focalis.core.context.stored_calibration import read_calibration
+from focalis.core.context.stored_corrections import read_corrections
 from focalis.core.earth.layers import Layer
 from focalis.core.registries import DETECTORS, GREENS_FUNCTIONS, INVERSIONS, label_of, origin_method
 from focalis.core.registries.base import Method
+from focalis.core.registries.inversions import SEMI_COHERENT
 from focalis.core.report.blocks import Block, Picture, Table, Text
+from focalis.core.report.corrections import (
+    TEST_HEADER,
+    corrections_headline,
+    held_out_rows,
+    learned_values,
+    odd_sensors,
+    why_no_corrections,
+)
 from focalis.core.report.formatting import count, format_fixed, format_rounded, sentences, shortened
 from focalis.core.report.report_data import ReportData
 from focalis.core.report.style import ACCENT, WARM
 from focalis.core.survey.calibration import THOMSEN, calibrated_survey
+from focalis.core.survey.corrections import Corrections, corrected_survey
 
 _LAYER_COLUMNS = {"Top (m)": "top_m", "Vp (m/s)": "vp_m_s", "Vs (m/s)": "vs_m_s", "Density (kg/m³)": "density_kg_m3"}
 _LAYER_COLUMNS |= {"Qp": "qp", "Qs": "qs"}
@@ -37,18 +48,64 @@ def methods_section(data: ReportData) -> list[Block]:
     if searches := _searches_used(data):
         header = ("Detected by", "What the method does")
         blocks.append(Table("", header, [_label_and_summary(method) for method in searches], header))
+    corrections = read_corrections(project)
     if parameters := last_parameters(project):
-        greens = GREENS_FUNCTIONS[greens_in_use(project)].label.lower()
-        pulse = f"The source pulse was {parameters.pulse_origin}: {parameters.pulse}."
-        blocks.append(Text(f"Waves were modelled as {greens} in flat layers. {pulse}"))
+        blocks.append(Text(_modelling_in_words(data, parameters, corrections)))
     if calibration := read_calibration(project):
         before, after = (
             format_rounded(1e3 * one) for one in (calibration.residual_before_s, calibration.residual_after_s)
         )
         shots = count(len(calibration.shots), "shot")
         blocks.append(Text(f"Calibration on {shots} took their time residuals from {before} ms to {after} ms."))
-    layers = (calibrated_survey(data.survey, calibration) if calibration else data.survey).layers
-    return [*blocks, _layers(layers, "Layers, as calibrated" if calibration else "Layers"), *_settings(data)]
+    survey = calibrated_survey(data.survey, calibration) if calibration else data.survey
+    title = "Layers, as calibrated" if calibration else "Layers"
+    if corrections:
+        survey = corrected_survey(survey, corrections)
+        title += ", with the learned Q" if corrections.qp or corrections.qs else ""
+        blocks += _corrections(corrections)
+    elif SEMI_COHERENT in data.events["method"]:
+        blocks.append(Text(why_no_corrections(project)))
+    others = {name: number for name, number in data.totals.earth_models.items() if name != survey.earth.name}
+    if others and (corrections or SEMI_COHERENT in data.events["method"]):
+        blocks.append(
+            Text(
+                f"The layers and corrections here are those now in use. Another earth model, such as an earlier one, "
+                f"was used to locate {count(sum(others.values()), 'event')}."
+            )
+        )
+    return [*blocks, _layers(survey.layers, title), *_settings(data)]
+
+
+def _modelling_in_words(data: ReportData, parameters: SearchParameters, corrections: Corrections | None) -> str:
+    """Return how the waves and the source were modelled by the last search, and by any semi-coherent fits."""
+    greens = GREENS_FUNCTIONS[greens_in_use(data.project)].label.lower()
+    is_semi_coherent = parameters.method == SEMI_COHERENT
+    is_learned = is_semi_coherent and corrections and corrections.pulse and parameters.pulse_origin != "given"
+    return sentences(
+        "" if is_semi_coherent else f"Waves were modelled as {greens} in flat layers.",
+        "" if is_learned else f"The source pulse was {parameters.pulse_origin}: {parameters.pulse}.",
+        "The semi-coherent fit modelled direct P and S rays in flat layers. It gave each event its own corner "
+        "frequency, and let each arrival shift in time, under a prior in which neighbouring rays shift together. "
+        "Tube waves and electrical bursts that its search recognised were counted as noise."
+        if is_semi_coherent or SEMI_COHERENT in data.events["method"]
+        else "",
+    )
+
+
+def _corrections(corrections: Corrections) -> list[Block]:
+    """Return what was learned from the strong events, with its tests and the sensors that stand out."""
+    method = (
+        "Each kind of correction was first learned without some of the strong events, "
+        "and was kept only if it improved the fit of those held-out events."
+    )
+    sensors = "Waveforms were corrected for each channel's gain, polarity and coupling, and each sensor's orientation."
+    return [
+        Text(sentences(corrections_headline(corrections), method)),
+        Table("Learned corrections", TEST_HEADER, held_out_rows(corrections), (*TEST_HEADER[:2], TEST_HEADER[-1])),
+        Text(
+            sentences(*learned_values(corrections), sensors if corrections.sensors else "", *odd_sensors(corrections))
+        ),
+    ]
 
 
 def _searches_used(data: ReportData) -> list[Method]:

@@ -33,6 +33,7 @@ class CatalogTotals:
         partial_tensors: The ids of the events whose tensor is not fully resolved, or was built from a nodal plane.
         relocated: The ids of the events whose preferred origin is a relative relocation.
         settings: The distinct settings that the preferred origins were made with.
+        earth_models: How many events, without shots and noise, were located in each earth model, by its name.
     """
 
     action_counts: Counter[tuple[str, str]]
@@ -42,6 +43,7 @@ class CatalogTotals:
     partial_tensors: list[int]
     relocated: list[int]
     settings: list[dict[str, Any]]
+    earth_models: dict[str, int]
 
 
 class TotalsStore(Store):
@@ -58,7 +60,9 @@ class TotalsStore(Store):
             f"FROM picks {_NOT_WITHDRAWN} AND made_by = {BY_ANALYST} GROUP BY 1, 2"
         )
         omitted = dict(self._select(f"SELECT phase = '', count(*) FROM omissions {_NOT_WITHDRAWN} GROUP BY 1"))
-        in_use = f"SELECT settings_id FROM {PREFERRED} WHERE NOT withdrawn AND status != 'rejected'"
+        counted = f"FROM {PREFERRED} WHERE NOT withdrawn AND status != 'rejected'"
+        located = f"{counted} AND events.type = 'event' AND earth_model NOTNULL"
+        in_use = f"SELECT settings_id {counted}"
         return CatalogTotals(
             action_counts=Counter({(author, action): number for author, action, number in statuses + picks}),
             deleted_picks=omitted.get(0, 0),
@@ -70,4 +74,5 @@ class TotalsStore(Store):
             ],
             relocated=[row[0] for row in self._select(f"SELECT events.id FROM {PREFERRED} WHERE step = 'relocate'")],
             settings=[json.loads(row[0]) for row in self._select(f"SELECT json FROM settings WHERE id IN ({in_use})")],
+            earth_models=dict(self._select(f"SELECT earth_model, count(*) {located} GROUP BY 1")),
         )

@@ -23,6 +23,8 @@ from focalis.core.report.source_types import draw_beach_ball
 from focalis.core.report.style import report_style
 from focalis.core.report.write import compose, write_report
 from focalis.core.source.moment_tensor import MomentTensor
+from support.corrections import example_corrections
+from support.corrections import store as store_corrections
 from support.surveys import BOX, START, WELL_A, WELL_B, configure
 
 TYPED = r"<b>$\nope{$ & co"
@@ -388,6 +390,21 @@ def test_settings_that_changed_since_the_events_were_solved_are_shown(tmp_path):
     assert changed == [["records.band_hz", "20 to 250", "10 to 90"]]
     method, summary, events = table(section)[0].values()
     assert (method, summary.endswith("After Geiger, 1912."), events) == ("Location from picks", True, "1")
+
+
+def test_the_methods_say_what_was_learned_and_which_events_were_located_without_it(tmp_path):
+    name = core.open_project(survey(tmp_path)).survey.earth.name
+    folder = survey(tmp_path, [event(number, method="semi-coherent", earth_model=name) for number in range(3)])
+    store_corrections(folder, example_corrections().model_copy(update={"qp": 80, "qs": 60}))
+    methods = sections(folder)["Methods and settings"]
+    for said in ("sensor responses and delays", "Reversed polarity: A1 Z", "was used to locate 3 events"):
+        assert said in words(methods)
+    assert [row["Result"][:8] for row in table(methods, 1)] == ["not kept", "kept", "kept"]
+    assert (table(methods, 2)[0]["Qp"], table(methods, 2)[0]["Qs"]) == ("80", "60")
+    core.drop_corrections(configure(folder, grid=BOX))
+    said = words(sections(folder)["Methods and settings"])
+    assert "they were discarded" in said
+    assert "Another earth model" not in said
 
 
 @pytest.mark.parametrize("name", ["r.pdf", "r.html"])
