@@ -15,6 +15,7 @@ from focalis.core.catalog.event import Solution, is_relocated, position_of
 from focalis.core.catalog.magnitude import with_limit_sign
 from focalis.core.catalog.review_store import EventRecord
 from focalis.core.registries import origin_method
+from focalis.core.registries.inversions import SEMI_COHERENT
 from focalis.core.source.diagrams import hudson_uv
 from focalis.core.source.moment_tensor import COEFFICIENT_SCALE, to_matrices
 from focalis.core.source.tensor_errors import TensorErrors
@@ -124,8 +125,16 @@ def _quality_remarks(solution: Solution) -> Iterator[str]:
     """Yield remarks on overlap with another event and on station time shifts, where the solution has them."""
     if solution.overlap is not None:
         yield f"it overlaps another event: spectral norm {solution.overlap:.2f}, where 1 means inseparable"
-    if solution.station_shift_s:
+    if solution.station_shift_s and solution.method != SEMI_COHERENT:
         yield f"station time shifts reach {formatting.duration(solution.station_shift_s, 2)}"
+
+
+def _semi_coherent_values(solution: Solution) -> str:
+    """Return the corner frequency and the largest shift of a semi-coherent fit. Every such fit has shifts."""
+    if solution.method != SEMI_COHERENT or not solution.corner_hz:
+        return ""
+    corner, shift = formatting.significant(solution.corner_hz, 2), formatting.duration(solution.station_shift_s or 0, 2)
+    return f"Corner frequency {corner} Hz; arrivals shifted by up to {shift}."
 
 
 class SourcePanel(Panel):
@@ -137,6 +146,7 @@ class SourcePanel(Panel):
         self.beach_ball, self.source_type, self.pulse = BeachBall(), SourceType(), PulsePlot()
         self._magnitude = label(role="heading")
         self._remarks = label(role="warning", wrap=True)
+        self.fit_values = ElidedLabel("muted")
         shares, facts = QGridLayout(), QGridLayout()
         self.shares = [label() for _ in range(4)]
         for line, (title, value) in enumerate(zip(("ISO", "DC", "CLVD", "Fit"), self.shares, strict=True)):
@@ -160,6 +170,7 @@ class SourcePanel(Panel):
         layout = column(
             (row((self.beach_ball, 4), (self.source_type, 5), (self.pulse, 5), summary, spacing=8), 1),
             facts,
+            self.fit_values,
             self._remarks,
             spacing=5,
         )
@@ -199,6 +210,8 @@ class SourcePanel(Panel):
             for widget, text in zip(widgets, texts, strict=True):
                 widget.setText(text)
         self.pulse.show_pulse(solution.pulse)
+        self.fit_values.setText(_semi_coherent_values(solution))
+        self.fit_values.setVisible(bool(self.fit_values.text()))
         remarks = "; ".join((*solution.remarks, *_quality_remarks(solution)))
         self._remarks.setText(f"{remarks[:1].upper()}{remarks[1:]}.")
         self._remarks.setVisible(bool(remarks))
