@@ -5,8 +5,24 @@ from collections.abc import Mapping
 from focalis import core
 from focalis.app.reports import Report, table
 from focalis.core.design.comparison import comparison_sentence, coverage_rows, format_error_m, format_value
+from focalis.core.registries.inversions import SEMI_COHERENT
 
 ELEMENTS = ("M11", "M12", "M13", "M22", "M23", "M33")
+
+# Each search of a synthetic test in words, and what a velocity error does to it.
+_COHERENT_SEARCH = (
+    "waveform fitting",
+    "No single source then fits both P and S in phase, so the residual can be detected as further events, and "
+    "tensors can be badly wrong. The predicted error is that of arrival times, and does not include this.",
+)
+_SEARCHES = {
+    SEMI_COHERENT: (
+        "the semi-coherent waveform fit",
+        "The fit lets arrivals shift, and can learn delays from the strong events. The predicted error allows for "
+        "neither, so the achieved one can be smaller.",
+    ),
+    "stack": ("the onset stack, which is less sensitive than the maps assume,", "That biases the positions."),
+}
 
 
 def assumptions_sentence(assumptions: "core.Assumptions") -> str:
@@ -79,17 +95,7 @@ def of_synthetic_test(result: "core.Rehearsal") -> Report:
         ("Minimum detectable Mw", format_value(result.predicted_limit_mw, ".2f"), format_value(result.limit_mw, ".2f")),
         ("Median tensor error (°)", "", format_value(result.tensor_error_deg, ".1f")),
     )
-    method = (
-        "waveform fitting"
-        if result.method != "stack"
-        else "the onset stack, which is less sensitive than the maps assume,"
-    )
-    consequence = (
-        "No single source then fits both P and S in phase, so the residual can be detected as further events, and "
-        "tensors can be badly wrong. The predicted error is that of arrival times, and does not include this."
-        if result.method != "stack"
-        else "That biases the positions."
-    )
+    method, consequence = _SEARCHES.get(result.method, _COHERENT_SEARCH)
     velocity_note = (
         f"The velocity error was {100 * result.velocity_error:g}%, with no calibration shots. {consequence} "
         "Repeat the synthetic test with no velocity error to see what calibration would gain."
