@@ -1,12 +1,17 @@
 """The results of the steps as sentences and tables, which the terminal and the window each lay out in their own way."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from focalis import core
 from focalis.core.registries import DETECTORS, RELOCATORS, origin_method
 from focalis.core.registries.base import Basis, Need
+from focalis.core.registries.inversions import SEMI_COHERENT
 from focalis.core.report.formatting import count as count
+from focalis.core.report.formatting import listed
+
+if TYPE_CHECKING:
+    from focalis.core.project.project import ProjectLike
 
 
 class Table(NamedTuple):
@@ -43,19 +48,39 @@ def _within(value: float | None, error: float | None, digits: int) -> str:
     return "" if value is None else f"{value:.{digits}f}" + (f" ± {error:.{digits}f}" if error else "")
 
 
-def of_run(summary: "core.RunSummary", took_s: float) -> Report:
+def of_run(summary: "core.RunSummary", took_s: float, project: "ProjectLike | None" = None) -> Report:
+    """Report a search of the records: its calibration, corrections, method and result.
+
+    Given the `project`, the report says why a semi-coherent search had no corrections.
+    """
+    # This loads NumPy and the catalogue, which `focalis --help` does without.
+    from focalis.core.report.corrections import corrections_headline, why_no_corrections
+
     report: Report = [_calibration_headline(summary.calibration)] if summary.calibration else []
-    method = origin_method(summary.method)
-    is_blind = method.basis is Basis.WAVEFORMS and Need.PULSE not in method.needs
-    report += [
-        f"Method: {method.label[0].lower()}{method.label[1:]}; {summary.reason}.",
-        "Pulse: each event's own." if is_blind else f"Pulse: {summary.pulse} ({summary.pulse_origin}).",
-    ]
+    if summary.corrections:
+        report.append(corrections_headline(summary.corrections))
+    elif summary.method == SEMI_COHERENT:
+        report.append(why_no_corrections(project) if project else "No corrections were learned.")
+    label = origin_method(summary.method).label
+    report += [f"Method: {label[0].lower()}{label[1:]}; {summary.reason}.", _pulse_sentence(summary)]
     if not summary.searched_s:
         return [*report, "The records were all searched already, with these settings."]
+    if intruders := [count(number, kind) for kind, number in sorted(summary.intruders.items(), reverse=True)]:
+        report.append(f"Left out {listed(intruders)}.")
     new = count(summary.added, "new event")
     again = f", and {summary.known:,} solved again" if summary.known else ""
     return [*report, f"Searched {summary.searched_s:,.0f} s of records in {took_s:,.1f} s: {new}{again}."]
+
+
+def _pulse_sentence(summary: "core.RunSummary") -> str:
+    method, origin = origin_method(summary.method), summary.pulse_origin
+    if summary.method == SEMI_COHERENT:
+        if summary.corrections and summary.corrections.pulse and origin != "given":
+            origin = "learned"
+        return f"Pulse: {summary.pulse} ({origin}), scaled to each event's own corner frequency."
+    if method.basis is Basis.WAVEFORMS and Need.PULSE not in method.needs:
+        return "Pulse: each event's own."
+    return f"Pulse: {summary.pulse} ({origin})."
 
 
 def of_detection(summary: "core.RunSummary") -> Report:

@@ -24,4 +24,4 @@ def execute(arguments: Namespace) -> None:
     began = perf_counter()
     with TerminalProgress() as progress:
         summary = core.invert(arguments.project, **options, **search_flags_of(arguments), progress=progress)
-    say_report(reports.of_run(summary, perf_counter() - began))
+    say_report(reports.of_run(summary, perf_counter() - began, arguments.project))

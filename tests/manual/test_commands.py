@@ -5,7 +5,7 @@ import re
 import pytest
 
 from focalis import core
-from focalis.app.cli.main import COMMANDS, build_parser, main
+from focalis.app.cli.main import BAD_INPUT, COMMANDS, build_parser, main
 from manual.pages import PAGES, page
 from support.surveys import configure
 
@@ -50,4 +50,6 @@ def test_the_command_works(row, survey):
     core.export_catalog(survey, "exported.csv")
     if words[0] == "calibrate":
         configure(survey, survey={"shots": "shots.csv"})
+    if words == ["learn", "survey"]:  # the survey's two events are too few to learn from
+        assert main(words) == BAD_INPUT
     assert main(words) == 0

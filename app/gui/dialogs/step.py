@@ -120,6 +120,8 @@ class StepLauncher:
                 "Show the shifts": window.workstation.show_relocation_shifts,
                 "Undo the relocation": actions["before-relocation"].trigger,
             }
+        if self._step.outcome == "corrections":
+            return {"Show the corrections": actions["show-corrections"].trigger}
         if self._step.outcome == "new events" and not actions["layout-Review"].isChecked():
             return {"Review the events": actions["layout-Review"].trigger}
         return {}

@@ -13,8 +13,9 @@ from focalis.app.reports import Report
 from focalis.core.project.settings import Section
 from focalis.core.registries import DETECTORS, INVERSIONS, LOCATORS, RELOCATORS
 from focalis.core.registries.base import Method, Need, Registry
+from focalis.core.report.corrections import corrections_headline
 
-Outcome = Literal["new events", "relocation"] | None
+Outcome = Literal["new events", "relocation", "corrections"] | None
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ def _run(redo: bool) -> Callable[[Path, Any, core.Progress], Report]:
     def work(folder: Path, options: step_options.Run | None, progress: core.Progress) -> Report:
         began = perf_counter()
         return reports.of_run(
-            core.run(folder, redo=redo, **dict(options or {}), progress=progress), perf_counter() - began
+            core.run(folder, redo=redo, **dict(options or {}), progress=progress), perf_counter() - began, folder
         )
 
     return work
@@ -70,7 +71,7 @@ def _detect(folder: Path, **arguments: Any) -> Report:
 
 def _invert(folder: Path, **arguments: Any) -> Report:
     began = perf_counter()
-    return reports.of_run(core.invert(folder, **arguments), perf_counter() - began)
+    return reports.of_run(core.invert(folder, **arguments), perf_counter() - began, folder)
 
 
 def _locate(folder: Path, **arguments: Any) -> Report:
@@ -119,6 +120,16 @@ def _drop_calibration(folder: Path, *_: object) -> Report:
     return ["The project's own tables are in use again. Run (Ctrl+R) solves the events with them."]
 
 
+def _learn(folder: Path, _: object, progress: core.Progress) -> Report:
+    headline = corrections_headline(core.learn(folder, progress=progress))
+    return ["Run (Ctrl+R) solves the events again.", headline]
+
+
+def _drop_corrections(folder: Path, *_: object) -> Report:
+    core.drop_corrections(folder)
+    return ["The learned corrections are discarded. Run (Ctrl+R) solves the events without them."]
+
+
 def _import(folder: Path, mapped: tuple[step_options.Import, dict[str, str]], _: object) -> Report:
     return reports.of_import(core.import_catalog(folder, **_with_paths(folder, mapped[0]), columns=mapped[1]))
 
@@ -165,6 +176,8 @@ STEPS = {
     ),
     "show-calibration": Step("Calibration", lambda folder, *_: reports.of_calibration(core.read_calibration(folder))),
     "drop-calibration": Step("Discard the calibration", _drop_calibration),
+    "learn": Step("Learn corrections", _learn, outcome="corrections"),
+    "drop-corrections": Step("Discard the corrections", _drop_corrections),
     **_method_steps("detect", DETECTORS, _detect, "new events"),
     "more-like-this": Step(
         "Find similar events",

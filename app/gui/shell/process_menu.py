@@ -25,7 +25,7 @@ PROCESS: list[Entry] = [
     step("run", "Run", "Ctrl+R", "run", about="Calibrates where there are shots, detects, picks, locates and inverts."),
     Command("watch", "Watch live (start or stop)", "project", "workstation.start_or_stop_watching", (), "Ctrl+Shift+R"),
     step("run-part", "Run a time range, or on a cluster…"),
-    step("run-anew", "Run from scratch", about="Estimates the source pulse and the detection thresholds again."),
+    step("run-anew", "Run from scratch", about="Estimates the source pulse, the thresholds and the corrections again."),
     SEPARATOR,
     step(
         "calibrate",
@@ -34,6 +34,14 @@ PROCESS: list[Entry] = [
     ),
     step("show-calibration", "Show the calibration"),
     step("drop-calibration", "Discard the calibration"),
+    SEPARATOR,
+    step(
+        "learn",
+        "Learn corrections from the strong events",
+        about="Solves for source-specific delays, Q, and each channel's gain, polarity and coupling.",
+    ),
+    Command("show-corrections", "Show the corrections", "project", "workstation.show_corrections"),
+    step("drop-corrections", "Discard the corrections"),
     SEPARATOR,
     Submenu("Detect more events", _methods("detect", DETECTORS)),
     Submenu("Invert the waveforms", _methods("invert", INVERSIONS)),

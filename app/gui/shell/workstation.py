@@ -6,6 +6,7 @@ from PySide6.QtCore import QByteArray, QSettings, QSize, Qt, Signal
 from PySide6.QtWidgets import QFileDialog, QMainWindow, QMenu, QSizePolicy, QWidget
 
 from focalis.app.gui.dialogs.action_search import SearchEntry
+from focalis.app.gui.dialogs.corrections import show_corrections
 from focalis.app.gui.dialogs.mappings import edit_channel_map
 from focalis.app.gui.dialogs.settings import SettingsDialog, setting_search_entries
 from focalis.app.gui.jobs.runner import JobQueue, backend
@@ -258,6 +259,9 @@ class Workstation(QMainWindow):
 
     def show_channel_map(self) -> None:
         edit_channel_map(self, self.state.workspace)
+
+    def show_corrections(self) -> None:
+        show_corrections(self, self.state.workspace)
 
     def ask_for_pumping(self) -> None:
         folder = self.state.workspace.project.folder
