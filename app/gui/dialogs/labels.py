@@ -21,6 +21,7 @@ _OPTION_LABELS = (
 )
 
 _AXES = {"n": "north", "e": "east", "d": "down"}
+_ELEMENTS = {f"m{one}{other}": f"{_AXES[one]}–{_AXES[other]}" for one, other in combinations_with_replacement(_AXES, 2)}
 _COVARIANCES = {
     f"cov_{one}_{other}_{'m_s' if other == 'time' else 'm2'}": (
         f"Covariance, {one}–{other} ({'m s' if other == 'time' else 'm²'})"
@@ -33,10 +34,13 @@ _COLUMN_LABELS = {
     "depth_below_sea_m": "Depth below sea level (m)",
     "mw": "Moment magnitude (Mw)",
     "moment_nm": "Seismic moment (N m)",
+    **{name: f"Moment tensor, {axes} (N m)" for name, axes in _ELEMENTS.items()},
+    **{f"sigma_{name}": f"Standard error, tensor {axes} (N m)" for name, axes in _ELEMENTS.items()},
     **{
-        f"m{one}{other}": f"Moment tensor, {_AXES[one]}–{_AXES[other]} (N m)"
-        for one, other in combinations_with_replacement(_AXES, 2)
+        f"cov_{one}_{other}": f"Covariance, tensor {_ELEMENTS[one]} with {_ELEMENTS[other]} (N² m²)"
+        for one, other in combinations(_ELEMENTS, 2)
     },
+    "sigma_mw": "Standard error, Mw",
     **{f"sigma_{axis}_m": f"Standard error, {axis} (m)" for axis in ("east", "north", "depth")},
     "sigma_time_s": "Standard error, origin time (s)",
     **_COVARIANCES,
