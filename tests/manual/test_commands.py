@@ -50,6 +50,5 @@ def test_the_command_works(row, survey):
     core.export_catalog(survey, "exported.csv")
     if words[0] == "calibrate":
         configure(survey, survey={"shots": "shots.csv"})
-    if words == ["learn", "survey"]:  # the survey's two events are too few to learn from
-        assert main(words) == BAD_INPUT
-    assert main(words) == 0
+    has_too_few_events = words == ["learn", "survey"]  # two are not enough to learn from
+    assert main(words) == (BAD_INPUT if has_too_few_events else 0)
