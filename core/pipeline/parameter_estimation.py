@@ -1,6 +1,7 @@
 """Estimating the search parameters from the first records: the noise, the pulse, the method and its threshold."""
 
 import json
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from focalis.core.inversion.dictionary_search import scan_plan_for
 from focalis.core.inversion.local_fit import fit_near
 from focalis.core.inversion.model_selection import UNTESTED, select_greens
 from focalis.core.inversion.pulse_estimate import noise_and_pulse
-from focalis.core.inversion.semicoherent.trial import try_semi_coherent
+from focalis.core.inversion.semicoherent.trial import is_dense, trial_at_detections, trial_by_scan
 from focalis.core.registries import thresholds
 from focalis.core.registries.inversions import SEMI_COHERENT
 from focalis.core.waveforms.residual import Residual
@@ -82,43 +83,53 @@ def project_parameters(
 
 
 def _estimate_from(context: ProcessingContext, conditioned: ConditionedWindow, method: str | None) -> SearchParameters:
-    """Choose the most coherent search that the strong events of one window allow, and estimate its parameters."""
+    """Return the parameters of the search that was asked for, or else of the one that suits this window's events."""
     parameters = noise_and_pulse(context, conditioned)
     search = context.settings.search
     asked = method or search.method or ("bomp" if search.exhaustive else None)
     if asked == "stack":
-        return _for_stack(context, conditioned, parameters, "as asked", try_coherent=False)
-    if asked == SEMI_COHERENT and (semi_coherent := try_semi_coherent(context, conditioned, parameters, is_asked=True)):
-        return semi_coherent
-    if parameters.greens != "ray":
+        return _StackTrial(context, conditioned, parameters).for_stack("as asked")
+    if asked == SEMI_COHERENT and (tolerant := trial_by_scan(context, conditioned, parameters, is_asked=True)):
+        return tolerant
+    if asked or parameters.greens != "ray":
         return select_greens(context, conditioned, parameters)
-    if asked is None and _mostly_unoriented(context):
-        return _for_stack(context, conditioned, parameters, "most horizontals have no azimuth", try_coherent=False)
-    plan = scan_plan_for(context, parameters)
-    is_dear = plan.operations_per_sample * context.rate_hz > thresholds.CHEAP_SCAN_OPERATIONS or not plan.is_affordable
-    semi_coherent = try_semi_coherent(context, conditioned, parameters) if asked is None and is_dear else None
-    if semi_coherent and (semi_coherent.strong_events or not plan.is_affordable):
-        return semi_coherent
-    if asked is None and (
+    if _mostly_unoriented(context):
+        return _StackTrial(context, conditioned, parameters).for_stack("most horizontals have no azimuth")
+    return _most_coherent(context, conditioned, parameters)
+
+
+def _most_coherent(
+    context: ProcessingContext, conditioned: ConditionedWindow, parameters: SearchParameters
+) -> SearchParameters:
+    """Choose the most coherent search that fits the window's strongest events, and that can be afforded."""
+    plan, stack = scan_plan_for(context, parameters), _StackTrial(context, conditioned, parameters)
+
+    @cache
+    def semi_coherent() -> SearchParameters | None:
+        if is_dense(context):
+            return trial_by_scan(context, conditioned, parameters)
+        return trial_at_detections(context, conditioned, parameters, stack.strongest)
+
+    is_dear = not plan.is_affordable or plan.operations_per_sample * context.rate_hz > thresholds.CHEAP_SCAN_OPERATIONS
+    if is_dear and (tolerant := semi_coherent()) and (tolerant.strong_events or not plan.is_affordable):
+        return tolerant
+    if (
         not plan.is_affordable
         or plan.operations_per_sample * conditioned.window.length > thresholds.MAX_TRIAL_OPERATIONS
     ):
-        stacked = _for_stack(
-            context, conditioned, parameters, f"a waveform scan would need {plan.node_count:,} nodes", try_coherent=True
-        )
+        stacked = stack.with_local_fits(f"a waveform scan would need {plan.node_count:,} nodes")
         if not plan.is_affordable or (stacked.strong_events and not stacked.coherent):
             return stacked
     best = select_greens(context, conditioned, parameters)
     models_more = best.reflections or best.greens != "ray"  # which the semi-coherent search would take for coda
-    is_exact = best.coherent and (models_more or 1 / (1 + best.misfit_ratio) > thresholds.EXACT_FIT)
-    if not (asked or is_dear or is_exact):
-        semi_coherent = try_semi_coherent(context, conditioned, parameters)
-        if semi_coherent and semi_coherent.strong_events:
-            return semi_coherent
-    if asked or best.coherent:
+    if best.coherent and (models_more or 1 / (1 + best.misfit_ratio) > thresholds.EXACT_FIT):
         return best
-    stacked = _for_stack(context, conditioned, parameters, _INCOHERENT, try_coherent=False)
+    if (tolerant := semi_coherent()) and tolerant.strong_events:
+        return tolerant
+    if best.coherent:
+        return best
     # If the stack finds no event either, what fitted poorly was a burst of noise, and the fit remains untested.
+    stacked = stack.for_stack(_INCOHERENT)
     return (
         stacked
         if stacked.strong_events
@@ -133,40 +144,50 @@ def _mostly_unoriented(context: ProcessingContext) -> bool:
     ) > thresholds.MAX_UNORIENTED_SHARE * len(channels)
 
 
-def _for_stack(
-    context: ProcessingContext,
-    conditioned: ConditionedWindow,
-    parameters: SearchParameters,
-    reason: str,
-    try_coherent: bool,
-) -> SearchParameters:
-    """Return parameters for the onset stack. With `try_coherent`, also test whether waveforms fit its detections.
+class _StackTrial:
+    """The onset stack on one window, which is run when its result is first needed."""
 
-    The threshold needs the distribution of onsets in noise alone, and removing the events needs a threshold. So the two
-    are estimated in turn, three times.
-    """
-    stack = build_onset_stack(context, stack_geometry(context), conditioned)
-    detections = []
-    for _ in range(3):
-        detections += stack.run(stack.histogram(), context.settings.search.false_alarms_per_hour)
-    update = {
-        "method": "stack",
-        "reason": reason,
-        "onset_histogram": stack.histogram(),
-        "strong_events": len(detections),
-    }
-    parameters = parameters.model_copy(update=update)
-    if not (try_coherent and detections):
-        return parameters
-    greens = context.ray_greens(parameters)
-    window = conditioned.whitened(greens.wavelet)
-    residual = Residual(window, greens.wavelet)
-    strongest = sorted(detections, key=lambda detection: -detection.detection_ratio)[: thresholds.MIN_STRONG_EVENTS]
-    fitted = [
-        fit_near(context, parameters, greens, window, residual, one.position_m, one.origin_s) for one in strongest
-    ]
-    shares = [solution.signal_explained or 1.0 for solution in fitted if solution]
-    if 2 * len(shares) <= len(strongest):
-        return parameters.model_copy(update={"reason": _INCOHERENT})
-    update = {"reason": f"{reason}; waveforms are fitted round each detection", "coherent": True}
-    return parameters.model_copy(update=update | {"misfit_ratio": round(1 / float(np.median(shares)) - 1, 4)})
+    def __init__(
+        self, context: ProcessingContext, conditioned: ConditionedWindow, parameters: SearchParameters
+    ) -> None:
+        self._context, self._conditioned, self._parameters = context, conditioned, parameters
+
+    @cached_property
+    def _result(self) -> tuple[list[tuple[np.ndarray, float]], tuple[int, ...]]:
+        """The position and origin time of each detection, strongest first, and the distribution of onsets in noise.
+
+        The threshold needs that distribution, and removing the events from it needs a threshold. So the two are
+        estimated in turn, three times.
+        """
+        context, peaks = self._context, []
+        stack = build_onset_stack(context, stack_geometry(context), self._conditioned)
+        for _ in range(3):
+            peaks += stack.run(stack.histogram(), context.settings.search.false_alarms_per_hour)
+        peaks.sort(key=lambda peak: -peak.detection_ratio)
+        return [(peak.position_m, peak.origin_s) for peak in peaks], stack.histogram()
+
+    @property
+    def strongest(self) -> list[tuple[np.ndarray, float]]:
+        """The position and origin time of the few strongest detections."""
+        return self._result[0][: thresholds.MIN_STRONG_EVENTS]
+
+    def for_stack(self, reason: str) -> SearchParameters:
+        """Return parameters for the onset stack alone."""
+        detections, histogram = self._result
+        update = {"method": "stack", "reason": reason, "onset_histogram": histogram, "strong_events": len(detections)}
+        return self._parameters.model_copy(update=update)
+
+    def with_local_fits(self, reason: str) -> SearchParameters:
+        """Return parameters for the onset stack, with a coherent fit round each detection if the strongest allow it."""
+        context, parameters = self._context, self.for_stack(reason)
+        if not self.strongest:
+            return parameters
+        greens = context.ray_greens(parameters)
+        window = self._conditioned.whitened(greens.wavelet)
+        residual = Residual(window, greens.wavelet)
+        fitted = [fit_near(context, parameters, greens, window, residual, *start) for start in self.strongest]
+        shares = [solution.signal_explained or 1.0 for solution in fitted if solution]
+        if 2 * len(shares) <= len(fitted):
+            return parameters.model_copy(update={"reason": _INCOHERENT})
+        update = {"reason": f"{reason}; waveforms are fitted round each detection", "coherent": True}
+        return parameters.model_copy(update=update | {"misfit_ratio": round(1 / float(np.median(shares)) - 1, 4)})

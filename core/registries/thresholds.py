@@ -31,12 +31,12 @@ CHEAP_SCAN_OPERATIONS = 6e9
 # It is kept if it explains this share of the strong events. Less means that the model is wrong enough to learn from.
 EXACT_FIT = 0.9
 # The semi-coherent search is taken if it explains this share of the strong events' arrivals. With its free shifts, a
-# wrong source can explain about a third.
-SEMI_COHERENT_FIT = 0.5
+# wrong source can explain about a quarter.
+SEMI_COHERENT_FIT = 0.4
 # On fewer channels than this, a tensor and the shifts fit almost anything.
 MIN_SEMI_COHERENT_CHANNELS = 15
-# With no strong event to judge by, it is taken if its typical group has this many receivers.
-MIN_UNTESTED_GROUP = 3
+# An array is dense if the typical receiver's nearest neighbour is within this share of its distance from the grid.
+DENSE_SPACING_SHARE = 0.15
 # The most additions of groups at nodes that a second of records may take. One core does this in about half a second.
 MAX_NODE_SUMS = 5e9
 # A group of receivers is split if its beams, times the array's receivers, times the dominant frequency in Hz exceed

@@ -1,57 +1,107 @@
-"""Trying the semi-coherent search on the first records, to tell whether it suits a project."""
+"""Trying the semi-coherent search on the first records, to tell whether it suits a project.
+
+It suits if direct waves, each shifted a little, explain most of the strongest events' arrivals. On a dense array its
+own scan finds those events. On a sparse network the scan is dear and seldom suits, so the onset stack finds them.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from focalis.core.context.conditioned_window import ConditionedWindow
 from focalis.core.context.processing_context import ProcessingContext
 from focalis.core.context.search_parameters import SearchParameters
+from focalis.core.inversion.semicoherent.event_fit import EventFit
+from focalis.core.inversion.semicoherent.intruders import wells_of
 from focalis.core.inversion.semicoherent.model import TolerantModel
-from focalis.core.inversion.semicoherent.pursuit import Detection
+from focalis.core.inversion.semicoherent.pursuit import fit_from, score_of
 from focalis.core.inversion.semicoherent.scan import is_affordable
 from focalis.core.inversion.semicoherent.search import model_for, pursuit_for, search_records
 from focalis.core.registries import thresholds
 from focalis.core.registries.inversions import SEMI_COHERENT
 
+_MIN_STRONG_SCORE = 300.0  # about what is asked of a strong event that the scan finds
 
-def try_semi_coherent(
+
+def is_dense(context: ProcessingContext) -> bool:
+    """Return whether the typical receiver has a neighbour so near that the rays to the two share their errors."""
+    receivers_m = context.survey.positions_m
+    spacing_m = np.median(KDTree(receivers_m).query(receivers_m, 2)[0][:, 1])
+    return bool(
+        spacing_m
+        < thresholds.DENSE_SPACING_SHARE * np.median(np.linalg.norm(receivers_m - context.grid.centre_m, axis=1))
+    )
+
+
+def trial_by_scan(
     context: ProcessingContext, conditioned: ConditionedWindow, parameters: SearchParameters, is_asked: bool = False
 ) -> SearchParameters | None:
     """Return parameters for the semi-coherent search, or None if it does not suit the project and was not asked for.
 
-    It suits if direct waves explain most of the strongest events' arrivals. If there are no such events to judge by, it
-    suits an array whose receivers are close enough together to form groups.
+    With no strong event to judge by, it is taken to suit an array that is mostly in wells.
     """
-    parameters = parameters.model_copy(
+    parameters = _semi_coherent(parameters)
+    if not is_asked and not (_has_enough_channels(context) and is_affordable(model_for(context, parameters))):
+        return None
+    pursuit, length = pursuit_for(context, parameters), conditioned.window.length
+    records, fits = search_records(pursuit.model, conditioned)[0], list[EventFit]()
+    for third in range(3):
+        if wanted := thresholds.MAX_TRIAL_EVENTS - len(fits):
+            origins = range(third * length // 3, (third + 1) * length // 3)
+            fits += [one.fit for one in pursuit.strongest(records, origins, wanted)]
+    if fits:
+        return judged if (judged := _judged(parameters, fits)).coherent or is_asked else None
+    is_in_wells = sum(map(len, wells_of(context.survey))) > len(context.survey.receivers) / 2
+    return (
+        parameters.model_copy(update={"reason": "no strong event has tested the fit"})
+        if is_asked or is_in_wells
+        else None
+    )
+
+
+def trial_at_detections(
+    context: ProcessingContext,
+    conditioned: ConditionedWindow,
+    parameters: SearchParameters,
+    starts: Sequence[tuple[np.ndarray, float]],
+) -> SearchParameters | None:
+    """Return parameters for the semi-coherent search if it fits most of the strongest detections, and otherwise None.
+
+    `starts` has the approximate position and origin time of each detection.
+    """
+    if not (starts and _has_enough_channels(context)):
+        return None
+    model = model_for(context, parameters := _semi_coherent(parameters))
+    records = search_records(model, conditioned)[0]
+    fits = [fit_from(model, records, *start, context.onset_width_s, context.grid) for start in starts]
+    strong = [fit for fit in fits if score_of(fit) > _MIN_STRONG_SCORE]
+    if 2 * len(strong) <= len(fits) or not (judged := _judged(parameters, strong)).coherent:
+        return None
+    return judged if is_affordable(model) else None
+
+
+def _semi_coherent(parameters: SearchParameters) -> SearchParameters:
+    return parameters.model_copy(
         update={"method": SEMI_COHERENT, "coherent": True, "greens": "ray", "reflections": False}
     )
-    model = model_for(context, parameters)
-    if not is_asked and (
-        context.records.axes.any(axis=-1).sum() < thresholds.MIN_SEMI_COHERENT_CHANNELS or not is_affordable(model)
-    ):
-        return None
-    pursuit, window = pursuit_for(context, parameters), conditioned.window
-    records, found = search_records(model, conditioned)[0], list[Detection]()
-    for third in range(3):
-        origins = range(third * window.length // 3, (third + 1) * window.length // 3)
-        if len(found) < thresholds.MAX_TRIAL_EVENTS:
-            found += pursuit.strongest(records, origins, thresholds.MAX_TRIAL_EVENTS - len(found))
-    if not found:
-        is_dense = np.median([len(group.receivers) for group in model.groups]) >= thresholds.MIN_UNTESTED_GROUP
-        return (
-            parameters.model_copy(update={"reason": "no strong event has tested the fit"})
-            if is_asked or is_dense
-            else None
-        )
-    shares = [one.fit.signal_explained() for one in found]
+
+
+def _has_enough_channels(context: ProcessingContext) -> bool:
+    return bool(context.records.axes.any(axis=-1).sum() >= thresholds.MIN_SEMI_COHERENT_CHANNELS)
+
+
+def _judged(parameters: SearchParameters, fits: Sequence[EventFit]) -> SearchParameters:
+    """Return the parameters with how well the strong events fit, and whether that is well enough."""
+    shares = [fit.signal_explained() for fit in fits]
     explained = float(np.median(shares))
-    if not is_asked and explained < thresholds.SEMI_COHERENT_FIT:
-        return None
     return parameters.model_copy(
         update={
             "reason": f"shifted direct waves explain {explained:.0%} of the strongest events' arrivals",
+            "coherent": explained > thresholds.SEMI_COHERENT_FIT,
             "misfit_ratio": round(1 / max(explained, 0.01) - 1, 4),
             "mean_unexplained": round(1 - float(np.mean(shares)), 4),
-            "strong_events": len(found),
+            "strong_events": len(fits),
         }
     )
 
