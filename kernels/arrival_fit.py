@@ -47,6 +47,7 @@ class Priors(NamedTuple):
         delay_precision: The inverse covariance of the travel times' errors.
         groups: The group of each arrival, numbered from 0.
         group_variance: The variance of a group's own tensor about the event's, over that of the tensor's prior.
+        group_twist_precision: The inverse variance of a group's own twist.
         precisions: The inverse variances of the three moves, the corner, the twist and the origin time.
         moves_m: The least and the greatest move along each axis, as (2, axis).
         longest_m: The longest move that the linear rays are good for.
@@ -57,6 +58,7 @@ class Priors(NamedTuple):
     delay_precision: np.ndarray
     groups: np.ndarray
     group_variance: float
+    group_twist_precision: float
     precisions: np.ndarray
     moves_m: np.ndarray
     longest_m: float
@@ -194,19 +196,20 @@ def normal_equations(data: Arrivals, priors: Priors, unknowns: np.ndarray) -> tu
         norm += unknowns[i] ** 2
     precision = 6 / max(norm, 6 * MIN_TENSOR_ENERGY / trace)
     for own in by_group:
-        # Each of the group's six own coefficients is eliminated in turn, and its effect on the rest remains.
-        wide = np.empty((19, 19))
-        for i, j in np.ndindex(19, 19):
-            wide[i, j] = own[i if i < 6 else i - 6, j if j < 6 else j - 6]
-        for pivot in range(6):
-            scale = 1 / (wide[pivot, pivot] + precision / priors.group_variance)
-            for i in range(pivot + 1, 19):
-                for j in range(pivot + 1, 19):
+        # The group's own six coefficients and its twist are eliminated in turn, and their effect on the rest remains.
+        wide = np.empty((20, 20))
+        for i, j in np.ndindex(20, 20):
+            wide[i, j] = own[i if i < 6 else TWIST if i == 6 else i - 7, j if j < 6 else TWIST if j == 6 else j - 7]
+        for pivot in range(7):
+            prior = precision / priors.group_variance if pivot < 6 else priors.group_twist_precision
+            scale = 1 / (wide[pivot, pivot] + prior)
+            for i in range(pivot + 1, 20):
+                for j in range(pivot + 1, 20):
                     wide[i, j] -= wide[i, pivot] * scale * wide[pivot, j]
         for i in range(ORIGIN):
-            slope[i] += wide[6 + i, 6 + RESIDUAL]
+            slope[i] += wide[7 + i, 7 + RESIDUAL]
             for j in range(ORIGIN):
-                information[i, j] += wide[6 + i, 6 + j]
+                information[i, j] += wide[7 + i, 7 + j]
     for i in range(TIMES):
         information[i, i] += precision if i < 6 else priors.precisions[i - 6]
         slope[i] -= unknowns[i] * (precision if i < 6 else priors.precisions[i - 6] * (i == CORNER))

@@ -21,7 +21,6 @@ from focalis.core.greens.rays import RayGreens
 from focalis.core.greens.reflections import choose_paths
 from focalis.core.progress import Progress
 from focalis.core.project.project import Project, band_of, grid_of, refuse_beyond_memory, setting_error
-from focalis.core.registries.inversions import SEMI_COHERENT
 from focalis.core.source.pulse import Pulse
 from focalis.core.survey.calibration import Calibration, calibrated_axes, calibrated_survey
 from focalis.core.survey.corrections import Corrections, corrected_axes, corrected_survey
@@ -101,7 +100,12 @@ class ProcessingContext:
 
     @cached_property
     def longest_travel_s(self) -> float:
-        """A bound on the travel time of every modelled arrival from the grid, reflections included."""
+        """A bound on the travel time of every modelled arrival from the grid, reflections included.
+
+        Learned delays do not change it, so that they do not move the limits of the chunks.
+        """
+        if self.corrections:
+            return ProcessingContext(self.project, self.progress, self.calibration).longest_travel_s
         reflected = self._tracer.trace(self.grid.sample(5), self._reflection_paths)
         return 1.05 * float(max(self._sampled_rays.time_s.max(), reflected.time_s.max()))
 
@@ -179,8 +183,8 @@ class ProcessingContext:
         }
 
     def pulse_for(self, parameters: SearchParameters) -> Pulse:
-        """Return the typical event's pulse. The semi-coherent search takes the learned one, which goes with its Q."""
-        learned = self.corrections.pulse if self.corrections and parameters.method == SEMI_COHERENT else None
+        """Return the typical event's pulse. A learned one goes with the learned Q, and replaces the first estimate."""
+        learned = self.corrections.pulse if self.corrections and parameters.pulse_origin != "given" else None
         return learned or parameters.pulse
 
     def ray_greens(self, parameters: SearchParameters) -> RayGreens:

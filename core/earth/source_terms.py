@@ -68,4 +68,4 @@ class _Table:
         for start in range(0, len(rows), 4096):
             part = slice(start, start + 4096)
             delays_s[part] = (weights[part, None] @ self._delays_s[rows[part]])[:, 0]
-        return delays_s.reshape(len(sources_m), -1, 2)
+        return delays_s.reshape(len(sources_m), delays_s.shape[1] // 2, 2)

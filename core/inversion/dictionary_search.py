@@ -239,7 +239,10 @@ class LassoSearch(BompSearch):
     def __init__(self, context: ProcessingContext, parameters: SearchParameters) -> None:
         """Set the search up with a broadband pulse, so that no result depends on the project's pulse."""
         super().__init__(
-            context, parameters.model_copy(update={"pulse": GaussianPulse(sigma_s=0.3 / context.band_hz[1])})
+            context,
+            parameters.model_copy(
+                update={"pulse": GaussianPulse(sigma_s=0.3 / context.band_hz[1]), "pulse_origin": "given"}
+            ),
         )
 
     def _space_for(self, plan: ScanPlan) -> SearchSpace:

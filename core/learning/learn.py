@@ -16,9 +16,9 @@ from focalis.core.learning.sensors import amplitude_error, with_sensors
 from focalis.core.learning.training import TrainingEvent, refitted
 from focalis.core.source.pulse import BrunePulse, corner_hz_of
 from focalis.core.survey.corrections import Corrections, HeldOutTest
-from focalis.core.traveltimes.delay_posterior import DelayPosterior
+from focalis.core.traveltimes.delay_posterior import BareRays, DelayPosterior
 
-MIN_EVENTS = 8
+MIN_EVENTS, _MIN_EVENTS_FOR_STATISTICS = 8, 2
 _HELD_OUT = 4  # every fourth event
 _MAX_PENALTY_PER_ARRIVAL = 0.6  # what the shifts of strong events cost where the prior is about right
 _MIN_IMPROVEMENT = 0.02  # the share by which the misfit of the held-out events must fall
@@ -58,10 +58,27 @@ def first_delays(
     """Return untested delays if the events show the rock to be far rougher than `model` assumes, and otherwise None."""
     if np.median([one.fit.penalty() / one.fit.windows.is_live.sum() for one in events]) < _MAX_PENALTY_PER_ARRIVAL:
         return None
-    state, rays = _State(model, [*shots, *events], []), model.delays.rays
-    if len(times := delays.measured_times(state.training, rays)) < MIN_EVENTS:
+    rays = model.delays.rays
+    if len(times := delays.measured_times([*shots, *events], rays, doubts_cycles=True)) < MIN_EVENTS:
         return None
-    return _with_delays(state, Corrections(roughness=delays.fit_roughness(rays, times)))[0]
+    return _with_delays(rays, times, Corrections(roughness=delays.fit_roughness(rays, times)))[0]
+
+
+def statistics_only(
+    model: TolerantModel, events: Sequence[TrainingEvent], shots: Sequence[TrainingEvent]
+) -> Corrections | None:
+    """Return how wrong the model is, or None if that is unknown, from events that are too few to test corrections.
+
+    With it, the fit trusts an exact model as far as it deserves.
+    """
+    rays, everything = model.delays.rays, [*shots, *events]
+    if len(times := delays.measured_times(everything, rays)) < _MIN_EVENTS_FOR_STATISTICS:
+        return None
+    return Corrections(
+        event_count=len(everything),
+        roughness=delays.fit_roughness(rays, times),
+        amplitude_error=amplitude_error(everything),
+    )
 
 
 def learn_corrections(
@@ -107,7 +124,9 @@ def learn_corrections(
     if len(times := delays.measured_times(state.training, rays)) < MIN_EVENTS // 2:
         return state.corrections.model_copy(update={"tests": tuple(tests), "event_count": len(everything)} | _NO_DELAYS)
     roughness = delays.fit_roughness(rays, times)
-    trial = _delays_learned(state, state.corrections.model_copy(update={"roughness": roughness})).tested()
+    trial = state.using(
+        *_with_delays(rays, times, state.corrections.model_copy(update={"roughness": roughness})), steps=3, realign=True
+    ).tested()
     # Both sets of times are those that were measured with the delays, so only what predicts them differs.
     before_s, after_s = delays.residual_rms_s(trial.held_out)
     has_delays = before_s - after_s > _MIN_DELAY_IMPROVEMENT * before_s
@@ -121,7 +140,11 @@ def learn_corrections(
     corrections = state.corrections.model_copy(
         update={"roughness": roughness, "tests": tuple(tests), "event_count": len(everything)}
     )
-    return _with_delays(state, corrections)[0] if has_delays else corrections.model_copy(update=_NO_DELAYS)
+    return (
+        _with_delays(rays, delays.measured_times(state.training, rays), corrections)[0]
+        if has_delays
+        else corrections.model_copy(update=_NO_DELAYS)
+    )
 
 
 def _unexplained(events: Sequence[TrainingEvent]) -> float:
@@ -154,16 +177,13 @@ def _sensors_learned(state: _State, has_q: bool, is_given: bool) -> _State:
     return state.using(with_sensors(state.corrections, state.training))
 
 
-def _with_delays(state: _State, corrections: Corrections) -> tuple[Corrections, DelayPosterior]:
-    """Return the corrections with the delays that the training events' times give, and the uncertainty that remains."""
+def _with_delays(
+    rays: BareRays, times: Sequence[delays.MeasuredTimes], corrections: Corrections
+) -> tuple[Corrections, DelayPosterior]:
+    """Return the corrections with the delays that those times give, and the uncertainty that remains."""
     assert corrections.roughness
-    rays = state.model.delays.rays
-    times = delays.spread_out(delays.measured_times(state.training, rays))
+    times = delays.without_outliers(rays, corrections.roughness, delays.spread_out(times))
     sources = tuple(one.source for one in times)
     posterior = DelayPosterior(rays, corrections.roughness, sources)
     terms = posterior.source_terms(np.array([one.residuals_s for one in times]))
     return corrections.model_copy(update={"source_terms": terms, "timed_sources": sources}), posterior
-
-
-def _delays_learned(state: _State, corrections: Corrections) -> _State:
-    return state.using(*_with_delays(state, corrections), steps=3, realign=True)

@@ -15,7 +15,7 @@ from focalis.core.context.stored_corrections import StoredCorrections, store_cor
 from focalis.core.errors import InputError
 from focalis.core.inversion.semicoherent.pursuit import Pursuit
 from focalis.core.inversion.semicoherent.search import pursuit_for, search_records
-from focalis.core.learning.learn import MIN_EVENTS, first_delays, learn_corrections
+from focalis.core.learning.learn import MIN_EVENTS, first_delays, learn_corrections, statistics_only
 from focalis.core.learning.training import TrainingEvent, chosen_shots, fit_shot, read_shot
 from focalis.core.pipeline.calibrate import open_calibrated_context
 from focalis.core.pipeline.parameter_estimation import project_parameters
@@ -27,6 +27,7 @@ from focalis.core.threads import map_concurrently, one_blas_thread
 
 _WANTED_EVENTS, _ENOUGH_EVENTS = 44, 24
 _FIRST_CHUNKS, _MAX_CHUNKS = 4, 64
+_MAX_RESTARTS = 2
 _LABEL = "Learning from the strong events"
 
 
@@ -51,7 +52,7 @@ def learn(project: ProjectLike, *, progress: Progress | None = None) -> Correcti
     with Store(context.project.catalog_path, create=True) as store:
         parameters = project_parameters(context, chunker, store, method=SEMI_COHERENT)
         corrections, count = _learned(context, chunker, parameters)
-        if corrections is None:
+        if corrections is None or count < MIN_EVENTS:
             cause = f"learning needs {MIN_EVENTS} strong events that direct waves fit, and {count} were found"
             raise InputError(cause, cure="Try again when there are more records")
         store_corrections(store, context.project, context.calibration, StoredCorrections(corrections, True))
@@ -93,14 +94,16 @@ def with_learning(
 def _learned(
     context: ProcessingContext, chunker: Chunker, parameters: SearchParameters
 ) -> tuple[Corrections | None, int]:
-    """Return the corrections, or None if there are too few strong events, and the number of those."""
+    """Return what can be learned from the strong events, which may be nothing, and the number of those."""
     context.progress.step(_LABEL)
     pursuit = pursuit_for(context, parameters)
     events, shots = _strong_events(pursuit, chunker)
     if len(events) < MIN_EVENTS:
-        return None, len(events)
+        return statistics_only(pursuit.model, events, shots), len(events)
     model = pursuit.model
-    if rougher := first_delays(model, events, shots):
+    for _ in range(_MAX_RESTARTS):
+        if not (rougher := first_delays(model, events, shots)):
+            break
         # Some arrivals may be on wrong cycles, so the events are found again with what is now known of the delays.
         pursuit = pursuit_for(context.with_corrections(rougher), parameters)
         if len((again := _strong_events(pursuit, chunker))[0]) >= MIN_EVENTS:
@@ -130,7 +133,7 @@ def _strong_events(pursuit: Pursuit, chunker: Chunker) -> tuple[list[TrainingEve
         if len(events) >= _ENOUGH_EVENTS:
             break
     events.sort(key=lambda event: -event.fit.signals.sum())
-    places_m = chosen_shots(context) if len(events) >= MIN_EVENTS else {}
+    places_m = chosen_shots(context)
     return events[:_WANTED_EVENTS], [shots.get(time) or read_shot(pursuit, time, one) for time, one in places_m.items()]
 
 

@@ -121,11 +121,14 @@ def _most_coherent(
         if not plan.is_affordable or (stacked.strong_events and not stacked.coherent):
             return stacked
     best = select_greens(context, conditioned, parameters)
-    models_more = best.reflections or best.greens != "ray"  # which the semi-coherent search would take for coda
-    if best.coherent and (models_more or 1 / (1 + best.misfit_ratio) > thresholds.EXACT_FIT):
+    if best.coherent and best.misfit_ratio < thresholds.EXACT_MISFIT:
         return best
     if (tolerant := semi_coherent()) and tolerant.strong_events:
-        return tolerant
+        # The semi-coherent search takes reflections for coda, and is the less sensitive where the model is nearly
+        # right.
+        has_more = best.reflections or best.greens != "ray" or best.misfit_ratio < thresholds.NEARLY_EXACT_MISFIT
+        if not (best.coherent and has_more) or tolerant.misfit_ratio < best.misfit_ratio:
+            return tolerant
     if best.coherent:
         return best
     # If the stack finds no event either, what fitted poorly was a burst of noise, and the fit remains untested.

@@ -28,8 +28,9 @@ MIN_COHERENCE_GAIN = 1.25
 # The coherent scan is tried first if a second of records takes it at most this many operations. A dearer one would be
 # slower than the semi-coherent search, which is nearly as good in an exact model.
 CHEAP_SCAN_OPERATIONS = 6e9
-# It is kept if it explains this share of the strong events. Less means that the model is wrong enough to learn from.
-EXACT_FIT = 0.9
+# It is kept if what it leaves of the strong events, over what it explains, is under the first of these. Up to the
+# second, or if it models more than direct waves, it is kept unless the semi-coherent fit leaves less.
+EXACT_MISFIT, NEARLY_EXACT_MISFIT = 0.02, 0.1
 # The semi-coherent search is taken if it explains this share of the strong events' arrivals. With its free shifts, a
 # wrong source can explain about a quarter.
 SEMI_COHERENT_FIT = 0.4

@@ -125,13 +125,15 @@ class Corrections(_Frozen):
         Returns:
             The complex responses, as (receiver, channel, frequency). It has no receivers if no sensor is corrected.
         """
-        logs = [
-            np.log(one.gain)
-            + np.interp(frequency_hz, self.frequencies_hz, np.log(one.amplitudes) + 1j * np.array(one.phases_rad))
-            for sensor in self.sensors
-            for one in sensor.channels
-        ]
-        return np.exp(np.array(logs, np.complex64).reshape(-1, 3, len(frequency_hz)))
+        channels = [one for sensor in self.sensors for one in sensor.channels]
+        responses = np.empty((len(channels), len(frequency_hz)), np.complex64)
+        for one, row in zip(channels, responses, strict=True):
+            amplitudes, phases = (
+                np.interp(frequency_hz, self.frequencies_hz, values).astype("f4") if values else np.float32(flat)
+                for values, flat in ((one.amplitudes, 1), (one.phases_rad, 0))
+            )
+            row.real, row.imag = one.gain * amplitudes * np.cos(phases), one.gain * amplitudes * np.sin(phases)
+        return responses.reshape(-1, 3, len(frequency_hz))
 
 
 def corrected_survey(survey: Survey, corrections: Corrections) -> Survey:

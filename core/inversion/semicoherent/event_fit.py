@@ -137,7 +137,7 @@ class EventFit:
 
     def _kernel_arguments(self) -> tuple[arrival_fit.Arrivals, arrival_fit.Priors, np.ndarray]:
         model, windows, bounds = self.model, self.windows, self.bounds
-        others = [model.corrections.corner_spread, model.twist_rad, model.delays.rays.typical_s[1]]
+        others = [model.corrections.corner_spread, model.twists_rad[0], model.delays.rays.typical_s[1]]
         return (
             arrival_fit.Arrivals(
                 self._amplitudes,
@@ -154,6 +154,7 @@ class EventFit:
                 self.delay_precision,
                 model.group_numbers,
                 (_GROUP_ERROR_SHARE * model.corrections.amplitude_error) ** 2,
+                model.twists_rad[1] ** -2,
                 np.concatenate([np.maximum(bounds.size_m, 1e-4) / np.sqrt(12), others]) ** -2,
                 np.array([bounds.low_m, bounds.high_m]) - self.position_m,
                 _MAX_MOVE_SHARE * model.delays.rays.typical_m,
@@ -212,7 +213,7 @@ class EventFit:
         """Return the share of the windows' energy, less that of the noise, that the fit explains."""
         total = self.windows.energies.sum()
         explained = max(total - (np.abs(self.windows.spectra - self.synthetics()) ** 2).sum(), 1e-9)
-        return float(explained / max(total - self.windows.noise.sum(), explained))
+        return float(explained / max(total - (noise := self.windows.noise.sum()) - np.sqrt(2 * noise), explained))
 
     def penalty(self) -> float:
         """Return what the shifts of the arrivals and the corner frequency add to J."""

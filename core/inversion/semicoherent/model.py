@@ -60,9 +60,11 @@ class TolerantModel:
     def delays(self) -> DelayPosterior:
         """The uncertainty of the travel times, given the shots and events that the earth model was fitted to."""
         rays, learned = BareRays(self.context.survey, self.context.grid), self.corrections
-        if learned.roughness:
-            return DelayPosterior(rays, learned.roughness, learned.timed_sources)
-        return DelayPosterior(rays, usual_roughness(rays.typical_m), self._calibration_shots())
+        return DelayPosterior(
+            rays,
+            learned.roughness or usual_roughness(rays.typical_m),
+            learned.timed_sources or self._calibration_shots(),
+        )
 
     def _calibration_shots(self) -> list[TimedSource]:
         """Return one source that stands for the shots of the calibration, which has made the times right near them."""
@@ -71,7 +73,10 @@ class TolerantModel:
             return []
         found = {shot.name for shot in calibration.shots}
         centre_m = np.mean([shot.position_m for shot in survey.shots if shot.name in found], axis=0)
-        errors_s = (calibration.residual_after_s,) * (2 * len(survey.receivers))
+        has_s = max(shot.arrivals for shot in calibration.shots) > 1.25 * len(survey.receivers)
+        errors_s = (calibration.residual_after_s, calibration.residual_after_s if has_s else None) * len(
+            survey.receivers
+        )
         return [TimedSource(position_m=tuple(centre_m), is_shot=True, errors_s=errors_s)]
 
     @cached_property
@@ -97,11 +102,13 @@ class TolerantModel:
         return [every_p, *(one.arrivals for one in self.groups if not np.array_equal(one.arrivals, every_p))]
 
     @cached_property
-    def twist_rad(self) -> float:
-        """The standard deviation of a rotation about the vertical that all of an event's polarisations share.
+    def twists_rad(self) -> tuple[float, float]:
+        """The standard deviations of two rotations of the polarisations about the vertical: of all, and of one group's.
 
-        It comes from the bending of the rays, and from the error that the sensors' azimuths have in common.
+        Both come from the bending of the rays. The first has the error that the sensors' azimuths share too.
         """
         calibration = self.context.calibration
-        common_deg = calibration.common_azimuth_error_deg if calibration else 0.0
-        return float(np.hypot(self.delays.roughness.bending_rad(self.delays.rays.typical_m), np.radians(common_deg)))
+        bending_rad = self.delays.roughness.bending_rad(self.delays.rays.typical_m) / np.sqrt(2)
+        return float(
+            np.hypot(bending_rad, np.radians(calibration.common_azimuth_error_deg if calibration else 0))
+        ), bending_rad

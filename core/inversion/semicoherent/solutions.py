@@ -22,6 +22,9 @@ _MAX_PENALTY_PER_ARRIVAL = 3.0  # shifts that cost more than this say that the s
 _RIVAL_SOFTNESS = 2.0  # scores hold errors of the model too, so their differences count for this many times less
 _AMBIGUOUS_SHARE = 0.1  # a rival that has this share of the probability is flagged
 _MOMENT_SIGMA = 0.1  # the error of a moment that wrong velocities, Q and mean gain cause, as a share of it
+# The roughness is itself estimated, and scattered waves shift neighbouring arrivals alike, which it does not describe.
+# So in rock whose amplitudes are at least this wrong, the errors of a location are widened by this share.
+_ROUGH_AMPLITUDE_ERROR, _WIDENING = 0.08, 0.35
 _LOCATION = [POSITION.start, POSITION.start + 1, POSITION.start + 2, ORIGIN]
 
 
@@ -29,7 +32,8 @@ def solution_of(detection: Detection, window: Window) -> tuple[Solution, OnsetTi
     """Return the solution of a source that was fitted in `window`, and the times of its clear arrivals."""
     fit, context = detection.fit, detection.fit.model.context
     equations = fit.equations()
-    covariance, flags = equations.covariance[np.ix_(_LOCATION, _LOCATION)], []
+    widening = 1 + _WIDENING * min(1.0, fit.model.corrections.amplitude_error / _ROUGH_AMPLITUDE_ERROR)
+    covariance, flags = widening**2 * equations.covariance[np.ix_(_LOCATION, _LOCATION)], []
     if rival := detection.rival:
         share = 1 / (1 + np.exp(min(rival.deficit / (2 * _RIVAL_SOFTNESS), 50)))
         offset = np.append(rival.position_m - fit.position_m, rival.origin_s - fit.origin_s)
