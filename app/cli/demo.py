@@ -11,7 +11,7 @@ from focalis.app.cli.terminal import TerminalProgress, say, say_report
 
 def declare(parser: ArgumentParser) -> None:
     parser.add_argument("folder", metavar="FOLDER", nargs="?", default="focalis-demo", help="default: %(default)s")
-    parser.add_argument("--seed", type=int, default=1, help="another seed gives other events and noise")
+    parser.add_argument("--seed", type=int, default=1, help="another seed gives other events, rock and noise")
     parser.add_argument("--no-gui", action="store_true", help="only print the result")
 
 
@@ -23,7 +23,7 @@ def execute(arguments: Namespace) -> None:
     say(f"Found {result.found} of the {result.planted} planted events, and {reports.count(result.false, 'false one')}.")
     say(
         f"Median errors: position {result.location_error_m:.1f} m, origin time {1e3 * result.origin_error_s:.2f} ms, "
-        f"tensor {result.tensor_error_deg:.1f}°, Mw {result.mw_error:.3f}."
+        f"tensor {result.tensor_error_deg:.1f}°, Mw {result.mw_error:.2f}."
     )
     say(f"For the catalogue as a table: focalis export {result.project.folder} events.csv")
     if not arguments.no_gui and gui.has_display():

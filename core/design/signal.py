@@ -16,7 +16,7 @@ from functools import cached_property
 import numpy as np
 
 from focalis.core.source.moment_tensor import moment_from_mw
-from focalis.core.source.pulse import BrunePulse, Pulse
+from focalis.core.source.pulse import BrunePulse, Pulse, brune_corner_hz
 
 _MAGNITUDES = np.linspace(-9, 9, 91)
 _TSTAR_KNOTS = 24
@@ -33,9 +33,7 @@ class SignalModel:
 
     def pulse_at(self, mw: float) -> Pulse:
         """Return the source pulse of an event of this moment magnitude."""
-        return self.pulse or BrunePulse(
-            corner_hz=0.49 * self.vs_m_s * (self.stress_drop_pa / moment_from_mw(mw)) ** (1 / 3)
-        )
+        return self.pulse or BrunePulse(corner_hz=brune_corner_hz(moment_from_mw(mw), self.stress_drop_pa, self.vs_m_s))
 
     @cached_property
     def _frequencies_hz(self) -> np.ndarray:

@@ -1,4 +1,8 @@
-"""The demo: a synthetic fracturing job that is processed, and compared with the events that were put into it."""
+"""The demo: a synthetic fracturing job that is processed, and compared with the events that were put into it.
+
+The records come from rough rock and imperfect sensors. The project holds only what an operator would know: the layers
+of a sonic log, the receivers' positions, and the places and rough times of the perforation shots.
+"""
 
 from dataclasses import dataclass
 from datetime import timedelta
@@ -13,20 +17,19 @@ from focalis.core.catalog.queries import read_events
 from focalis.core.errors import InputError
 from focalis.core.files import PathName, atomic_write
 from focalis.core.io.catalogs import csv_tables
-from focalis.core.pipeline.model_records import model_records
+from focalis.core.io.waveforms.formats import write_miniseed
 from focalis.core.pipeline.run import RunSummary, run
 from focalis.core.progress import Progress
 from focalis.core.project.project import SETTINGS_NAME, Project, grid_of, open_project
 from focalis.core.reprs import summary_repr
 from focalis.core.source.moment_tensor import angle_between_deg
-from focalis.core.source.pulse import BrunePulse
-from focalis.core.synthetic.fracturing import fracturing_events
+from focalis.core.synthetic.field_records import FieldRecorder
+from focalis.core.synthetic.fracturing import fracturing_events, perforation_shots
 
 PLANTED_NAME = "planted_events.csv"
 
 _RATE_HZ = 1000.0
-_NOISE_COUNTS = 40.0
-_PULSE = BrunePulse(corner_hz=90.0)  # not written into the project, so the run has to estimate it
+_NOISE_M_S = 1e-8
 _MARGIN = timedelta(seconds=5)
 
 
@@ -37,9 +40,9 @@ class DemoResult:
     Attributes:
         project: The demo's project.
         run: The summary of its run.
-        planted: The number of events in the synthetic records.
+        planted: The number of events in the synthetic records, without the perforation shots.
         found: How many of those were detected.
-        false: The number of detections that match none of them.
+        false: The number of detections that match none of them, and were not recognised as shots.
         location_error_m: The distance from the true hypocentre.
         origin_error_s: The absolute error of the origin time.
         tensor_error_deg: The angle between the true and the recovered moment tensors.
@@ -64,7 +67,7 @@ def run_demo(folder: PathName = "focalis-demo", *, seed: int = 1, progress: Prog
 
     Args:
         folder: A new or empty folder, or one that holds a demo with the same seed, which is then continued.
-        seed: The seed of the random events and noise.
+        seed: The seed of the random events, rock, sensors and noise.
         progress: Receives progress and notes, and can cancel the work.
 
     Returns:
@@ -72,7 +75,7 @@ def run_demo(folder: PathName = "focalis-demo", *, seed: int = 1, progress: Prog
     """
     project, planted = make_demo(Path(folder), abs(seed), progress or Progress())
     summary = run(project, progress=progress)
-    found = [event.solution for event in read_events(project)]
+    found = [event.solution for event in read_events(project) if event.type != "shot"]
     matches = match(found, planted, tolerance_near(project.survey, grid_of(project).centre_m))
     errors = np.array([_errors(found[one], planted[other]) for one, other in matches.items()] or [(np.nan,) * 4])
     location_m, origin_s, tensor_deg, mw = np.ma.median(np.ma.masked_invalid(errors), axis=0).filled(np.nan).tolist()
@@ -124,18 +127,10 @@ def _write_events_and_records(project: Project, planted: list[Solution], seed: i
     if not records.exists():
         start = project.survey.stages[0].start - _MARGIN
         end = project.survey.stages[-1].end + _MARGIN
-        model_records(
-            project,
-            planted,
-            records,
-            rate_hz=_RATE_HZ,
-            noise_counts=_NOISE_COUNTS,
-            seed=seed,
-            start=start,
-            end=end,
-            pulse=_PULSE,
-            progress=progress,
-        )
+        gain = project.settings.records.gain or 1.0
+        recorder = FieldRecorder(project.survey, grid_of(project), _RATE_HZ, gain, _NOISE_M_S, seed)
+        sources = [*perforation_shots(project.survey, seed), *planted]
+        write_miniseed(records, [recorder.traces(sources, start, end, progress)])
 
 
 def _errors(found: Solution, planted: Solution) -> tuple[float, float, float, float]:

@@ -98,6 +98,11 @@ class RecoveredPulse(_Pulse):
     __repr__ = __str__ = summary_repr
 
 
+def brune_corner_hz(moment_nm: float, stress_drop_pa: float, vs_m_s: float) -> float:
+    """Return the corner frequency of a circular crack with that scalar moment and stress drop (Brune, 1970)."""
+    return 0.49 * vs_m_s * (stress_drop_pa / moment_nm) ** (1 / 3)
+
+
 def corner_hz_of(pulse: Pulse) -> float:
     """Return a pulse's corner frequency. For a Gaussian it is 1 / (2π σ)."""
     return pulse.corner_hz if isinstance(pulse, BrunePulse) else 1 / (2 * np.pi * pulse.sigma_s)

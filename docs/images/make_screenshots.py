@@ -23,7 +23,8 @@ def review_up_to_a_clear_shear_event(driver):
         np.diff(workspace.table.times_s, prepend=0).clip(0, np.diff(workspace.table.times_s, append=np.inf)) > 0.5
     )
     every = zip(core.read_events(workspace.project), is_alone, strict=True)
-    events = [event for event, alone in every if alone and event.solution.tensor.dc_percent > 85]
+    events = [event for event, alone in every if alone and event.type == "event" and event.solution.tensor]
+    events = [event for event in events if event.solution.tensor.dc_percent > 85]
     name = max(events, key=lambda event: (len(event.picks), -event.solution.snr)).name
     workspace.select(int(workspace.table["event_id"][np.flatnonzero(workspace.table["name"] == name)[0] - 4]))
     driver.press("Ctrl+Return", "Ctrl+Return", "Ctrl+Del", "Ctrl+Return")

@@ -176,7 +176,8 @@ def huge_catalogue(folder):
     """The demo's events and picks, repeated to 100,000: opening it, and then working in it."""
     demo = core.run_demo(folder / "demo").project.folder
     with closing(sqlite3.connect(demo / "catalog.sqlite")) as sql, sql:
-        (events, solutions), copies = sql.execute("SELECT max(id), max(preferred_id) FROM events").fetchone(), 695
+        events, solutions = sql.execute("SELECT max(id), max(preferred_id) FROM events").fetchone()
+        copies = 100_000 // events
         changes = {
             "events": {"id": events, "preferred_id": solutions, "name": events},
             "origins": {"id": solutions, "event_id": events, "origin_us": 10**9},

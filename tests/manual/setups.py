@@ -12,10 +12,10 @@ import obspy
 import pytest
 from obspy.core.inventory import Channel, Inventory, Network, Response, Station
 
-from manual.pages import ROOT
 from support import designs
 from support.replay import SeedLinkReplay, packets_of
 from support.seg_files import segy
+from support.short_demo import shorten_demo
 from support.surveys import GAIN, MEDIUM, START, WELL_A, Job, configure, family, import_planted, scatter
 
 _DEGREE_M = np.array([110_574, 111_319])  # north and east, at the equator
@@ -61,12 +61,7 @@ def _settings_to_write(_):
 
 def _a_short_demo(request):
     """Shorten the demo to its first stage, with ten seconds of pumping and seven events."""
-    stages = shutil.copytree(ROOT / "resources/demo", Path("resources/demo")) / "stages.csv"
-    header, first, *_ = stages.read_text().splitlines()
-    stages.write_text(f"{header}\n{first.replace(':55Z', ':15Z')}\n")
-    patch = request.getfixturevalue("monkeypatch").setattr
-    patch("focalis.core.pipeline.demo.files", lambda _: Path("resources"))
-    patch("focalis.core.synthetic.fracturing._EVENTS_PER_STAGE", 4)
+    shorten_demo(request.getfixturevalue("monkeypatch"), Path("resources"), pumping_s=10, event_count=7)
     return ExampleSetup(
         expected_output=[r"(?m)^2 +3 +2025-03-12 09:00", r"[1-9]\d+ picks; 3 Trace", "<StepSummary done=[3-7]>"]
     )
