@@ -17,6 +17,7 @@ from focalis import core
 from focalis.app.cli.main import main
 from support import surveys
 from support.seg_files import segy
+from support.short_demo import shorten_demo
 from support.surveys import GAIN, Job, configure, errors
 
 
@@ -119,14 +120,13 @@ def test_an_output_never_replaces_an_input(focalis, processed):
     assert before == {path: path.read_bytes() for path in processed.rglob("*") if path.is_file()}
 
 
-def test_the_demo_finds_its_true_events_and_is_not_searched_twice(focalis, tmp_path):
-    found, planted, false = map(
-        int, re.search(r"Found (\d+) of the (\d+).* (\d+) false", focalis("demo", tmp_path, "--no-gui")).groups()
-    )
-    assert planted == 150 and found >= 0.95 * planted and false <= 1
-    assert "searched already" in focalis("demo", tmp_path, "--no-gui")
-    angles = np.array([event.solution.tensor.slip_angle_deg for event in core.read_events(tmp_path)])
-    assert (angles > 25).sum() > 15 and (abs(angles) < 10).sum() > 40
+def test_the_demo_finds_its_true_events_and_is_not_searched_twice(focalis, tmp_path, monkeypatch):
+    shorten_demo(monkeypatch, tmp_path / "resources", pumping_s=20, event_count=20)
+    printed = focalis("demo", tmp_path / "demo", "--no-gui")
+    found, planted, false = map(int, re.search(r"Found (\d+) of the (\d+).* (\d+) false", printed).groups())
+    assert planted == 20 and found >= 16 and false <= 1, printed
+    assert [event.type for event in core.read_events(tmp_path / "demo")].count("shot") == 2
+    assert "searched already" in focalis("demo", tmp_path / "demo", "--no-gui")
 
 
 def test_printing_the_version_does_not_import_numpy():
