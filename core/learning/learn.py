@@ -21,10 +21,10 @@ from focalis.core.traveltimes.delay_posterior import BareRays, DelayPosterior
 MIN_EVENTS, _MIN_EVENTS_FOR_STATISTICS = 8, 2
 _HELD_OUT = 4  # every fourth event
 _MAX_PENALTY_PER_ARRIVAL = 0.6  # what the shifts of strong events cost where the prior is about right
-_MIN_IMPROVEMENT = 0.02  # the share by which the misfit of the held-out events must fall
+_MIN_GAIN_SIGMAS = 2.0  # the standard errors by which the misfit of the held-out events must fall
 _MIN_DELAY_IMPROVEMENT = 0.05
 _NO_DELAYS: dict[str, object] = {"source_terms": None, "timed_sources": ()}
-_MIN_SHARE_GAINED = 0.002  # and the share of their energy that must be gained, which noise alone does not give
+_MIN_SHARE_GAINED = 0.002  # the least share of their energy that is worth a correction
 _CAUSAL_PREFERENCE = 1.1  # real sources are causal, so a Gaussian pulse must leave this many times less unexplained
 _ATTENUATION_ROUNDS, _SENSOR_ROUNDS = 2, 4
 
@@ -92,8 +92,11 @@ def learn_corrections(
     def try_part(part: str, trial: _State) -> bool:
         nonlocal state
         trial = trial.tested()
-        before, after = _unexplained(state.held_out), _unexplained(trial.held_out)
-        is_kept = before - after > max(_MIN_IMPROVEMENT * before, _MIN_SHARE_GAINED)
+        shares = np.array([[event.unexplained_share() for event in one.held_out] for one in (state, trial)])
+        (before, after), gains = shares.mean(axis=1).tolist(), shares[0] - shares[1]
+        is_kept = before - after > max(
+            _MIN_GAIN_SIGMAS * float(gains.std(ddof=1) / np.sqrt(len(gains))), _MIN_SHARE_GAINED
+        )
         tests.append(
             HeldOutTest(part=part, before=float(f"{before:.3g}"), after=float(f"{after:.3g}"), is_kept=is_kept)
         )
