@@ -7,15 +7,16 @@ from pathlib import Path
 from focalis import core
 from focalis.core.earth.layers import Layer
 from focalis.core.greens.wavenumber.integration import LayeredHalfSpace, Stratum, WavenumberSum
-from support.surveys import MEDIUM, Job, scatter
+from support.surveys import MEDIUM, Job, configure, scatter
 from support.wave_papers import SHALE, TRUE, WELL_M, shale_experiment
 
 
 def rays():
-    """Compile the kernels that a run with rays and the design maps use."""
+    """Compile the kernels that the coherent search with rays, the semi-coherent one and the design maps use."""
     with tempfile.TemporaryDirectory() as folder:
         core.run(Job(duration_s=3, settings={"grid": {"spacing_m": 40}}).write(Path(folder), scatter([1, 2], -2.3)))
         core.design_maps(folder)
+        core.run(configure(Path(folder), search={"method": "semi-coherent"}))
 
 
 def waves():
