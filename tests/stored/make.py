@@ -14,7 +14,7 @@ from focalis.core.catalog.store import Store
 from focalis.core.project import settings
 from focalis.core.review import edits
 from focalis.core.review.history import History
-from support import catalogs
+from support import catalogs, corrections
 from support.surveys import Job, configure, scatter
 
 folder = Path(__file__).parent / f"settings-{settings.FORMAT}-catalog-{database.FORMAT}"
@@ -46,4 +46,5 @@ core.export_catalog(folder, folder / "events.csv", picks=folder / "picks.csv")
 wells = [core.PlannedWell(name="D", east_m=-300, kickoff_m=1700, inclination_deg=70, top_md_m=1900, count=6)]
 layout = core.Layout(name="Deviated", wells=wells, spreads=[core.Spread(name="S")], stations=[core.Station(name="X")])
 core.write_design(folder, core.Design(assumptions=core.Assumptions(mw=-2), layouts=[layout]))
+corrections.store(folder, corrections.example_corrections())
 shutil.rmtree(folder / "waveforms")
