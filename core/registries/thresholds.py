@@ -32,8 +32,8 @@ CHEAP_SCAN_OPERATIONS = 6e9
 # second, or if it models more than direct waves, it is kept unless the semi-coherent fit leaves less.
 EXACT_MISFIT, NEARLY_EXACT_MISFIT = 0.02, 0.1
 # The semi-coherent search is taken if it explains this share of the strong events' arrivals. With its free shifts, a
-# wrong source can explain about a quarter.
-SEMI_COHERENT_FIT = 0.4
+# wrong source can explain up to a third on a sparse network, but far less where neighbours must shift together.
+SPARSE_SEMI_COHERENT_FIT, DENSE_SEMI_COHERENT_FIT = 0.4, 0.25
 # On fewer channels than this, a tensor and the shifts fit almost anything.
 MIN_SEMI_COHERENT_CHANNELS = 15
 # An array is dense if the typical receiver's nearest neighbour is within this share of its distance from the grid.

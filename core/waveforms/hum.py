@@ -24,6 +24,7 @@ _MIN_CYCLES = 15
 _MIN_LINE_CONTRAST = 5.0  # the power of a spectral line over that at neighbouring frequencies
 _MAX_HARMONICS = 25
 _MAX_CHANNELS_SEARCHED = 60
+_SAMPLES_AT_ONCE = 100_000  # enough to vectorise short windows, and few enough to stay in the processor's cache
 
 
 def find_mains_hz(window: Window) -> float | None:
@@ -67,44 +68,68 @@ def without_hum(window: Window) -> Window:
     )
     samples = window.samples.copy()
 
-    def clean(channel: tuple[int, ...]) -> None:
-        samples[channel] -= _fit_hum(samples[channel], window.valid[channel], harmonics, neighbours)
+    def clean(receivers: slice) -> None:
+        rows = samples[receivers].reshape(-1, window.length)
+        rows -= _fit_hum(rows, window.valid[receivers].reshape(rows.shape), harmonics, neighbours)
 
-    map_threads(clean, zip(*np.nonzero(window.valid.any(axis=-1)), strict=True))
+    count = max(1, _SAMPLES_AT_ONCE // (3 * window.length))
+    map_threads(clean, [slice(first, first + count) for first in range(0, len(samples), count)])
     return replace(window, samples=samples)
 
 
 def _fit_hum(samples: np.ndarray, valid: np.ndarray, harmonics: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
-    """Return the hum on one channel, fitted in blocks that overlap by half and are cross-faded.
+    """Return the hum on each channel (channel, sample), fitted in blocks that overlap by half and are cross-faded.
 
     `harmonics` and `neighbours` are a cosine and a sine one block long: a pair for each harmonic, and four at
     frequencies beside each. Only the harmonics whose power stands out from their neighbours' are fitted.
     """
-    half = harmonics.shape[-1] // 2
-    padding = (half, half + -len(samples) % half)
+    half, length = harmonics.shape[-1] // 2, samples.shape[1]
+    padding = ((0, 0), (half, half + -length % half))
     taper = np.sin(np.pi * (np.arange(2 * half, dtype="f4") + 0.5) / (2 * half)) ** 2
-    blocks, weights = (
-        np.lib.stride_tricks.sliding_window_view(np.pad(a, padding), 2 * half)[::half] for a in (samples, valid)
+    blocks, is_valid = (
+        np.lib.stride_tricks.sliding_window_view(np.pad(a, padding), 2 * half, axis=1)[:, ::half]
+        for a in (samples, valid)
     )
-    weights = weights * taper
-    totals = weights.sum(axis=1, keepdims=True)
-    enough = totals[:, 0] > 0.1 * totals.max()
-    weights *= 2 / np.maximum(totals, 0.1 * totals.max())
-    blocks = blocks - (blocks * weights).sum(axis=1, keepdims=True) / 2
+    weights = is_valid * taper
+    totals = weights.sum(axis=-1, keepdims=True)
+    least = 0.1 * totals.max(axis=1, keepdims=True) + np.float32(1e-20)
+    weights *= 2 / np.maximum(totals, least)
+    blocks = blocks - np.einsum("cbt,cbt->cb", blocks, weights)[..., None] / 2
+
+    def amplitudes(weighted: np.ndarray, sinusoids: np.ndarray) -> np.ndarray:
+        return (weighted.reshape(-1, 2 * half) @ sinusoids.reshape(-1, 2 * half).T).reshape(*blocks.shape[:2], -1, 2)
 
     weighted = blocks * weights
+    fitted, beside = amplitudes(weighted, harmonics), amplitudes(weighted, neighbours)
+    power, background = (_median_where((one**2).sum(axis=-1), totals > least) for one in (fitted, beside))
+    is_present = (power > _MIN_LINE_CONTRAST * background.reshape(*power.shape, 4).mean(axis=-1))[:, None, :, None]
+    if not is_present.any():
+        return np.zeros_like(samples)
 
-    def power_of(sinusoids: np.ndarray) -> np.ndarray:
-        amplitudes = weighted[enough] @ sinusoids.reshape(-1, 2 * half).T
-        return np.median(amplitudes[:, 0::2] ** 2 + amplitudes[:, 1::2] ** 2, axis=0)
+    def waves(values: np.ndarray) -> np.ndarray:
+        return ((values * is_present).reshape(-1, 2 * len(harmonics)) @ harmonics.reshape(-1, 2 * half)).reshape(
+            blocks.shape
+        )
 
-    is_present = power_of(harmonics) > _MIN_LINE_CONTRAST * power_of(neighbours).reshape(-1, 4).mean(axis=1)
-    basis = harmonics[is_present].reshape(-1, 2 * half)
-    hum = weighted @ basis.T @ basis
-    for _ in range(2 if len(basis) else 0):
+    for _ in range(2):
         # An event would bias the fit, so the fit is corrected with a clipped residual.
-        residual = blocks - hum
-        limit = 4 * np.median(np.abs(residual[weights > 0][::7]))
-        hum += np.clip(residual, -limit, limit, out=residual) * weights @ basis.T @ basis
-    hum *= taper
-    return (hum[1:, :half] + hum[:-1, half:]).ravel()[: len(samples)] * valid
+        residual = blocks - waves(fitted)
+        limits = (
+            4
+            * _median_where(*(one[..., ::7].reshape(len(blocks), -1) for one in (np.abs(residual), is_valid)))[
+                :, None, None
+            ]
+        )
+        fitted += amplitudes(np.clip(residual, -limits, limits, out=residual) * weights, harmonics)
+    hum = waves(fitted) * taper
+    return (hum[:, 1:, :half] + hum[:, :-1, half:]).reshape(len(hum), -1)[:, :length] * valid
+
+
+def _median_where(values: np.ndarray, is_counted: np.ndarray) -> np.ndarray:
+    """Return the median along the second axis of the values that are counted, or 0 where none is."""
+    counts = is_counted.sum(axis=1, keepdims=True)
+    ordered = np.sort(np.where(is_counted, values, np.float32(np.inf)), axis=1)
+    middle = sum(
+        np.take_along_axis(ordered, places, axis=1) for places in (np.maximum(counts - 1, 0) // 2, counts // 2)
+    )
+    return np.where(counts > 0, middle / 2, 0)[:, 0]

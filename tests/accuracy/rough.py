@@ -73,3 +73,9 @@ def rough_three_wells(folder):
 def rough_close_well(folder):
     """`run` on a one-well job of our own, at 40 to 500 Hz"""
     yield from _without_targets(rough_jobs.one_close_well(), folder, is_one_well=True)
+
+
+@measures("score.py", slow=True)
+def rough_rougher_wells(folder):
+    """`run` on a two-well job of our own, in rock that bends the rays by ten degrees"""
+    yield from _without_targets(rough_jobs.two_rougher_wells(), folder, is_one_well=False)

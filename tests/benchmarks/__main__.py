@@ -11,6 +11,7 @@ from benchmarks import (
     main_job,
     new_user,
     picking,
+    rough_rock,
     templates,
     wave_equation,
     workstation,
@@ -19,6 +20,7 @@ from focalis.core.threads import thread_count
 
 BENCHMARKS = (
     main_job.BENCHMARKS
+    | rough_rock.BENCHMARKS
     | hot_loops.BENCHMARKS
     | picking.BENCHMARKS
     | workstation.BENCHMARKS

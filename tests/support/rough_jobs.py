@@ -236,3 +236,36 @@ def one_close_well(seed=0):
         duration_s=40.0,
         seed=seed,
     )
+
+
+def _fracturing(wells, earth, **others):
+    receivers = {name: place for well in wells for name, place in vertical_well(*well).items()}
+    return RoughJob(earth, receivers, band_hz=(20, 300), rate_hz=1000.0, shot_count=5, snr=(22.0, 400.0), **others)
+
+
+def two_rougher_wells(seed=0):
+    """Return a fracturing job whose delays change by a period between levels, and whose events fill the whole grid."""
+    return _fracturing(
+        [("A", -300, 250, 1780, 12, 25), ("B", 380, -60, 1850, 9, 30)],
+        RoughEarth((4000.0, 2300.0, 2500.0), correlation_m=(150.0, 150.0, 40.0), seed=seed),
+        box_m=((-190, -190, 1920), (190, 190, 2080)),
+        seed=seed,
+    )
+
+
+def kilometre_cube(seed=0):
+    """Return four minutes of a job in granite whose grid is a cube of 1 km, with three wells round it."""
+    return _fracturing(
+        [("A", -600, 550, 1800, 12, 30), ("B", 680, -160, 1850, 12, 30), ("C", -300, -700, 1750, 12, 30)],
+        RoughEarth(
+            (5400.0, 3100.0, 2650.0),
+            roughness=0.02,
+            correlation_m=(200.0, 200.0, 120.0),
+            q=(300.0, 220.0),
+            scatterer_box_m=((-1200, -1200, 1000), (1200, 1200, 3000)),
+            seed=seed,
+        ),
+        box_m=((-500, -500, 1500), (500, 500, 2500)),
+        duration_s=240.0,
+        seed=seed,
+    )

@@ -123,10 +123,11 @@ def _common_waveform(records: SearchRecords, well: np.ndarray, aligned: np.ndarr
 
 
 def _is_burst(records: SearchRecords, well: np.ndarray, centre: float, period: float) -> bool:
+    aligned = _aligned(records, well, np.full(len(well), centre), period)
+    if (amplitudes := _common_waveform(records, well, aligned)) is None:
+        return False
     lags = np.arange(-round(period), round(period) + 1)
     shifted = _aligned(records, well, centre + lags[:, None] + np.zeros(len(well)), period)
-    if (amplitudes := _common_waveform(records, well, aligned := shifted[len(lags) // 2])) is None:
-        return False
     by_lag = ((shifted @ (amplitudes.ravel() @ aligned)) ** 2).reshape(len(lags), -1, 3).sum(axis=-1)
     if np.mean(by_lag.argmax(axis=0) == len(lags) // 2) < _MIN_SIMULTANEOUS_SHARE:
         return False

@@ -25,6 +25,7 @@ _ORIGIN_REACH_SHARE = 0.2  # of the S travel time: how far the origin time trade
 _MIN_SHARE_WITHOUT_STRONGEST = 0.4  # the share of the threshold that must be reached without the strongest receiver
 _MAX_SHARED_ARRIVALS = 0.7  # a source with more of its evidence on the arrivals of another is what that one left
 _STRONG_SCAN_SHARE = 0.7  # the scan sees at least this share of a strong event's score
+_CODA_SCAN_SHARE = 0.7  # of the threshold: how much higher a peak in a coda must be to be worth a fit
 _TRIES_PER_EVENT = 3
 _OUTSIDE_SHARE = 0.5  # a source may be fitted this far outside the grid, as a share of the typical ray's length
 _COHERENT_CELLS_PER_NODE = 30  # about how many distinct coherent fits there are for each node of the scan
@@ -226,7 +227,9 @@ class Pursuit:
         model, scan = self.model, self.scan
         local = scan.around(records, step - self._reach, 2 * self._reach)
         best_value = float(local.by_node.max())
-        if best_value < scan.threshold:
+        arriving = records.interference[:, max(0, step * scan.stride) :][:, : scan.latest]
+        is_in_coda = arriving.size > 0 and np.median(arriving) > 2  # where twice the score will be asked for
+        if best_value < scan.threshold + is_in_coda * _CODA_SCAN_SHARE * self.threshold:
             return None
         nodes = np.flatnonzero(local.by_node > (1 - _RIVAL_SHARE) * best_value - _RIVAL_MARGIN)
         nodes = nodes[np.argsort(-local.by_node[nodes], kind="stable")]

@@ -51,7 +51,11 @@ def trial_by_scan(
             origins = range(third * length // 3, (third + 1) * length // 3)
             fits += [one.fit for one in pursuit.strongest(records, origins, wanted)]
     if fits:
-        return judged if (judged := _judged(parameters, fits)).coherent or is_asked else None
+        return (
+            judged
+            if (judged := _judged(parameters, fits, thresholds.DENSE_SEMI_COHERENT_FIT)).coherent or is_asked
+            else None
+        )
     is_in_wells = sum(map(len, wells_of(context.survey))) > len(context.survey.receivers) / 2
     return (
         parameters.model_copy(update={"reason": "no strong event has tested the fit"})
@@ -76,7 +80,10 @@ def trial_at_detections(
     records = search_records(model, conditioned)[0]
     fits = [fit_from(model, records, *start, context.onset_width_s, context.grid) for start in starts]
     strong = [fit for fit in fits if score_of(fit) > _MIN_STRONG_SCORE]
-    if 2 * len(strong) <= len(fits) or not (judged := _judged(parameters, strong)).coherent:
+    if (
+        2 * len(strong) <= len(fits)
+        or not (judged := _judged(parameters, strong, thresholds.SPARSE_SEMI_COHERENT_FIT)).coherent
+    ):
         return None
     return judged if is_affordable(model) else None
 
@@ -91,14 +98,14 @@ def _has_enough_channels(context: ProcessingContext) -> bool:
     return bool(context.records.axes.any(axis=-1).sum() >= thresholds.MIN_SEMI_COHERENT_CHANNELS)
 
 
-def _judged(parameters: SearchParameters, fits: Sequence[EventFit]) -> SearchParameters:
-    """Return the parameters with how well the strong events fit, and whether that is well enough."""
+def _judged(parameters: SearchParameters, fits: Sequence[EventFit], least_share: float) -> SearchParameters:
+    """Return the parameters with how well the strong events fit, and whether they explain `least_share`."""
     shares = [fit.signal_explained() for fit in fits]
     explained = float(np.median(shares))
     return parameters.model_copy(
         update={
             "reason": f"shifted direct waves explain {explained:.0%} of the strongest events' arrivals",
-            "coherent": explained > thresholds.SEMI_COHERENT_FIT,
+            "coherent": explained > least_share,
             "misfit_ratio": round(1 / max(explained, 0.01) - 1, 4),
             "mean_unexplained": round(1 - float(np.mean(shares)), 4),
             "strong_events": len(fits),
