@@ -24,18 +24,29 @@ UNTESTED: dict[str, object] = {"reason": "no strong event has tested the fit", "
 
 def select_greens(
     context: ProcessingContext, conditioned: ConditionedWindow, parameters: SearchParameters
-) -> SearchParameters:
-    """Return the search parameters with the simplest Green's functions that fit the window's strongest events.
+) -> tuple[SearchParameters, SearchParameters]:
+    """Return the search parameters with the Green's functions that they name, and with the simplest that fit best.
 
-    The parameters also record how well those events fit, whether waveforms can be fitted coherently at all, and by how
-    much the window's noise raises the detection threshold.
+    Both are judged on the window's strongest events. The parameters also record how well those events fit, whether
+    waveforms can be fitted coherently at all, and by how much the window's noise raises the detection threshold.
     """
     plan = scan_plan_for(context, parameters)
     peaks, excess = _strongest_events(context, conditioned, plan)
     parameters = parameters.model_copy(update={"noise_excess": round(excess, 3)})
-    best = _with_trial_fit(context, conditioned, parameters, peaks)
-    if parameters.greens != "ray":
-        return best
+    first = _with_trial_fit(context, conditioned, parameters, peaks)
+    return first, first if parameters.greens != "ray" else _with_more_waves(
+        context, conditioned, parameters, peaks, first
+    )
+
+
+def _with_more_waves(
+    context: ProcessingContext,
+    conditioned: ConditionedWindow,
+    parameters: SearchParameters,
+    peaks: list[int],
+    best: SearchParameters,
+) -> SearchParameters:
+    """Return `best`, the trial of direct rays, or that of reflections or of full waveforms if they fit better."""
     if context.has_reflections and best.coherent and best.mean_unexplained > thresholds.MISFIT_TO_TRY_REFLECTIONS:
         # Ray theory overstates grazing reflections in thin layers, so they are kept only if they fit better.
         with_reflections = parameters.model_copy(update={"reflections": True})

@@ -118,6 +118,10 @@ def learn_corrections(
     for _ in range(_SENSOR_ROUNDS):
         trial = _sensors_learned(trial, has_q, is_given)
     has_sensors = try_part("sensors", trial)
+    if has_sensors and not has_q:  # the ringing of the sensors may have hidden what Q gains
+        del tests[0]
+        trial = _attenuation_learned(_trial_pulses(state, is_given)[-1], is_given)
+        has_q = try_part("attenuation", _sensors_learned(_sensors_learned(trial, True, is_given), True, is_given))
     everything = [*state.training, *state.held_out]
     spreads = with_typical_corner(state.corrections, everything, is_given).model_copy(
         update={"amplitude_error": amplitude_error([one for one in everything if not one.is_shot])}

@@ -92,7 +92,7 @@ def _estimate_from(context: ProcessingContext, conditioned: ConditionedWindow, m
     if asked == SEMI_COHERENT and (tolerant := trial_by_scan(context, conditioned, parameters, is_asked=True)):
         return tolerant
     if asked or parameters.greens != "ray":
-        return select_greens(context, conditioned, parameters)
+        return select_greens(context, conditioned, parameters)[1]
     if _mostly_unoriented(context):
         return _StackTrial(context, conditioned, parameters).for_stack("most horizontals have no azimuth")
     return _most_coherent(context, conditioned, parameters)
@@ -120,14 +120,15 @@ def _most_coherent(
         stacked = stack.with_local_fits(f"a waveform scan would need {plan.node_count:,} nodes")
         if not plan.is_affordable or (stacked.strong_events and not stacked.coherent):
             return stacked
-    best = select_greens(context, conditioned, parameters)
+    direct, best = select_greens(context, conditioned, parameters)
     if best.coherent and best.misfit_ratio < thresholds.EXACT_MISFIT:
         return best
     if (tolerant := semi_coherent()) and tolerant.strong_events:
-        # The semi-coherent search takes reflections for coda, and is the less sensitive where the model is nearly
+        # The semi-coherent search takes later waves for coda, and is the less sensitive where the model is nearly
         # right.
-        has_more = best.reflections or best.greens != "ray" or best.misfit_ratio < thresholds.NEARLY_EXACT_MISFIT
-        if not (best.coherent and has_more) or tolerant.misfit_ratio < best.misfit_ratio:
+        needs_later_waves = best.mean_unexplained < thresholds.FULL_WAVEFORM_MISFIT_RATIO * direct.mean_unexplained
+        is_as_good = best.misfit_ratio < min(thresholds.NEARLY_EXACT_MISFIT, tolerant.misfit_ratio)
+        if not (best.coherent and (needs_later_waves or is_as_good)):
             return tolerant
     if best.coherent:
         return best

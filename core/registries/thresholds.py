@@ -29,7 +29,7 @@ MIN_COHERENCE_GAIN = 1.25
 # slower than the semi-coherent search, which is nearly as good in an exact model.
 CHEAP_SCAN_OPERATIONS = 6e9
 # It is kept if what it leaves of the strong events, over what it explains, is under the first of these. Up to the
-# second, or if it models more than direct waves, it is kept unless the semi-coherent fit leaves less.
+# second, it is kept unless the semi-coherent fit leaves less. It is kept too if it gains much from later waves.
 EXACT_MISFIT, NEARLY_EXACT_MISFIT = 0.02, 0.1
 # The semi-coherent search is taken if it explains this share of the strong events' arrivals. With its free shifts, a
 # wrong source can explain up to a third on a sparse network, but far less where neighbours must shift together.

@@ -21,6 +21,7 @@ _MIN_PICK_ENERGY = 16.0
 _MAX_PENALTY_PER_ARRIVAL = 3.0  # shifts that cost more than this say that the source is not where it was put
 _RIVAL_SOFTNESS = 2.0  # scores hold errors of the model too, so their differences count for this many times less
 _AMBIGUOUS_SHARE = 0.1  # a rival that has this share of the probability is flagged
+_MAX_CORNER_SHARE = 1.5  # of the top of the band. A higher corner leaves too little mark on it to be given.
 _MOMENT_SIGMA = 0.1  # the error of a moment that wrong velocities, Q and mean gain cause, as a share of it
 # The roughness is itself estimated, and scattered waves shift neighbouring arrivals alike, which it does not describe.
 # So in rock whose amplitudes are at least this wrong, the errors of a location are widened by this share.
@@ -51,6 +52,7 @@ def solution_of(detection: Detection, window: Window) -> tuple[Solution, OnsetTi
     )
     tensor = _tensor_fields(fit, equations) if resolution["rank"] >= 5 else {}
     times_s, errors_s = fit.measured_times(equations, _MIN_PICK_ENERGY)
+    corner_hz = corner_hz_of(fit.model.frame.wavelet.pulse) * np.exp(fit.log_corner)
     solution = Solution(
         origin_time=window.time_at(fit.origin_s),
         **location_fields(fit.position_m, covariance),
@@ -58,7 +60,7 @@ def solution_of(detection: Detection, window: Window) -> tuple[Solution, OnsetTi
         **resolution,
         method=SEMI_COHERENT,
         tensor_method=SEMI_COHERENT if tensor else None,
-        corner_hz=float(f"{corner_hz_of(fit.model.frame.wavelet.pulse) * np.exp(fit.log_corner):.3g}"),
+        corner_hz=float(f"{corner_hz:.3g}") if corner_hz < _MAX_CORNER_SHARE * context.band_hz[1] else None,
         station_shift_s=float(np.abs(fit.delays_s[fit.windows.is_live]).max(initial=0)) or None,
         snr=float(np.sqrt((np.abs(fit.synthetics()) ** 2).sum() / max(explained, thresholds.UNUSABLE_FIT))),
         variance_reduction=_variance_reduction(fit),
