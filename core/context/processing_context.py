@@ -124,7 +124,7 @@ class ProcessingContext:
 
     def _corrected(self, records: WaveformArchive, axes: np.ndarray) -> WaveformArchive:
         self._calibrated_axes = axes
-        records.axes = corrected_axes(axes, self.corrections) if self.corrections else axes
+        records.axes = corrected_axes(axes, self.corrections, records.reversed_slots) if self.corrections else axes
         return records
 
     def can_use(self, records: WaveformArchive) -> bool:

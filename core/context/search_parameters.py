@@ -10,6 +10,7 @@ from focalis.core.project.project import Project
 from focalis.core.project.settings import Settings
 from focalis.core.registries import RUN_SEARCHES, RunSearch
 from focalis.core.registries.greens import GreensMethod
+from focalis.core.registries.inversions import SEMI_COHERENT
 from focalis.core.source.pulse import Pulse, pulse_for_band
 
 
@@ -30,6 +31,7 @@ class SearchParameters(BaseModel):
         noise_excess: The factor by which real noise raises the detection threshold above that for Gaussian noise.
         onset_histogram: The distribution of the onset functions in noise, from which the stack's threshold follows.
         strong_events: The number of events that the estimates rest on.
+        shifted_fits: Whether the onset stack's detections are solved by the semi-coherent fit.
     """
 
     model_config = ConfigDict(frozen=True)
@@ -47,6 +49,12 @@ class SearchParameters(BaseModel):
     noise_excess: float = 1.0
     onset_histogram: tuple[int, ...] = ()
     strong_events: int = 0
+    shifted_fits: bool = False
+
+    @property
+    def is_tolerant(self) -> bool:
+        """Whether events are solved by the semi-coherent fit, whichever search detects them."""
+        return self.method == SEMI_COHERENT or self.shifted_fits
 
 
 def last_parameters(project: Project) -> SearchParameters | None:

@@ -33,7 +33,7 @@ class Detections:
     solutions: list[Solution]
     statistic: np.ndarray
     picks: Sequence[tuple[Pick, ...]] | None = None
-    onset_times: "Sequence[OnsetTimes] | None" = None
+    onset_times: "Sequence[OnsetTimes | None] | None" = None
     intruders: Sequence[tuple[str, datetime]] = ()
 
 

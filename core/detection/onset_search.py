@@ -7,6 +7,7 @@ are in `onset_stack` and `sta_lta`.
 
 import numpy as np
 
+from focalis.core.catalog.flags import QcFlag
 from focalis.core.context.conditioned_window import ConditionedWindow
 from focalis.core.context.processing_context import ProcessingContext
 from focalis.core.context.search_parameters import SearchParameters
@@ -17,6 +18,7 @@ from focalis.core.detection.onset_stack import OnsetStack, StackGeometry, StackP
 from focalis.core.detection.sta_lta import coincidence_triggers
 from focalis.core.detection.stack_origins import solution_from_peak
 from focalis.core.inversion.local_fit import fit_near
+from focalis.core.inversion.semicoherent.search import KnownEventFitter
 from focalis.core.waveforms.residual import Residual
 
 
@@ -69,6 +71,8 @@ class OnsetStackSearch:
         context, parameters, wavelet = self._context, self._parameters, self._greens.wavelet
         peaks, statistic = self._find_peaks(conditioned)
         peaks = [peak for peak in peaks if round(peak.origin_s * context.rate_hz) in origins]
+        if parameters.shifted_fits:
+            return self._with_shifted_fits(conditioned, peaks, statistic)
         residual = Residual(conditioned.whitened(wavelet), wavelet) if parameters.coherent and peaks else None
         solutions = [
             (
@@ -81,6 +85,30 @@ class OnsetStackSearch:
             for peak in peaks
         ]
         return Detections(solutions, statistic)
+
+    def _with_shifted_fits(
+        self, conditioned: ConditionedWindow, peaks: list[StackPeak], statistic: np.ndarray
+    ) -> Detections:
+        """Return the detections, each solved by the semi-coherent fit unless that fits it poorly."""
+        fitter, solutions, times = KnownEventFitter(self._context, self._parameters), [], []
+        for peak in peaks:
+            self._context.progress.check()
+            found = fitter.fit(conditioned, peak.position_m, peak.origin_s, is_rough=True)
+            found = found if found and QcFlag.POOR_FIT not in found[0].flags else None
+            solutions.append(
+                found[0]
+                if found
+                else solution_from_peak(peak, self._geometry, self._context.survey, conditioned.window)
+            )
+            times.append(found[1] if found else None)
+        return Detections(solutions, statistic, onset_times=times)
+
+    def strongest(self, conditioned: ConditionedWindow, origins: range, most: int) -> list[StackPeak]:
+        """Return up to `most` of the highest peaks with origin times at those samples."""
+        peaks = [
+            peak for peak in self._find_peaks(conditioned)[0] if round(peak.origin_s * self._context.rate_hz) in origins
+        ]
+        return sorted(peaks, key=lambda peak: -peak.detection_ratio)[:most]
 
     def _find_peaks(self, conditioned: ConditionedWindow) -> tuple[list[StackPeak], np.ndarray]:
         """Return the detected events, and the stack over its threshold at each trial origin time."""

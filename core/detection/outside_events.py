@@ -22,7 +22,6 @@ from focalis.core.inversion.bomp.refinement import peak_near
 from focalis.core.inversion.bomp.source_fit import Source
 from focalis.core.location.covariance import covariance_with_grid_prior
 from focalis.core.registries import thresholds
-from focalis.core.registries.inversions import SEMI_COHERENT
 from focalis.core.survey.grid import Grid
 from focalis.core.waveforms.residual import Residual
 
@@ -48,7 +47,7 @@ class OutsideTest:
         self._context, self._greens, self._locator = context, context.ray_greens(parameters), locator
         self._waveforms_fit = (
             parameters.coherent
-            and parameters.method != SEMI_COHERENT
+            and not parameters.is_tolerant
             and 1 / (1 + parameters.misfit_ratio) > thresholds.COHERENT_FIT
         )
 

@@ -1,7 +1,8 @@
 """The order in which corrections are learned, and the tests that each must pass.
 
 A quarter of the strong events is held out. Attenuation, the sensors and the delays are each learned from the others,
-and are kept only if they improve the fit of the held-out events. What is kept is then learned once more from all.
+and are kept only if they improve the fit of the held-out events. The sensors and the delays that are kept are then
+learned once more from all.
 """
 
 from collections.abc import Sequence
@@ -21,10 +22,14 @@ from focalis.core.traveltimes.delay_posterior import BareRays, DelayPosterior
 MIN_EVENTS, _MIN_EVENTS_FOR_STATISTICS = 8, 2
 _HELD_OUT = 4  # every fourth event
 _MAX_PENALTY_PER_ARRIVAL = 0.6  # what the shifts of strong events cost where the prior is about right
-_MIN_GAIN_SIGMAS = 2.0  # the standard errors by which the misfit of the held-out events must fall
+# The standard errors by which the misfit of the held-out events must fall. Q has two unknowns, and the sensors
+# hundreds.
+_MIN_GAIN_SIGMAS = {"attenuation": 1.0, "sensors": 2.0}
+_DECISIVE_SHARE = 0.8  # a misfit that falls to this share needs no such test
+_LEAST_SHARE = 0.02  # unexplained shares are compared by their ratios, but one this small is mostly noise
 _MIN_DELAY_IMPROVEMENT = 0.05
 _NO_DELAYS: dict[str, object] = {"source_terms": None, "timed_sources": ()}
-_MIN_SHARE_GAINED = 0.002  # the least share of their energy that is worth a correction
+_MIN_SHARE_GAINED = 0.001  # the least share of their energy that is worth a correction
 _CAUSAL_PREFERENCE = 1.1  # real sources are causal, so a Gaussian pulse must leave this many times less unexplained
 _ATTENUATION_ROUNDS, _SENSOR_ROUNDS = 2, 4
 
@@ -93,10 +98,13 @@ def learn_corrections(
         nonlocal state
         trial = trial.tested()
         shares = np.array([[event.unexplained_share() for event in one.held_out] for one in (state, trial)])
-        (before, after), gains = shares.mean(axis=1).tolist(), shares[0] - shares[1]
-        is_kept = before - after > max(
-            _MIN_GAIN_SIGMAS * float(gains.std(ddof=1) / np.sqrt(len(gains))), _MIN_SHARE_GAINED
+        before, after = shares.mean(axis=1).tolist()
+        gains = -np.diff(np.log(shares + _LEAST_SHARE), axis=0)[0]
+        is_kept = (
+            bool(gains.mean() > _MIN_GAIN_SIGMAS[part] * gains.std(ddof=1) / np.sqrt(len(gains)))
+            and before - after > _MIN_SHARE_GAINED
         )
+        is_kept = is_kept or after < _DECISIVE_SHARE * before - _MIN_SHARE_GAINED
         tests.append(
             HeldOutTest(part=part, before=float(f"{before:.3g}"), after=float(f"{after:.3g}"), is_kept=is_kept)
         )
@@ -114,14 +122,14 @@ def learn_corrections(
             ),
         ),
     )
-    trial = state
-    for _ in range(_SENSOR_ROUNDS):
-        trial = _sensors_learned(trial, has_q, is_given)
-    has_sensors = try_part("sensors", trial)
+    rounds = [_sensors_learned(state, has_q, is_given)]
+    while len(rounds) < _SENSOR_ROUNDS:
+        rounds.append(_sensors_learned(rounds[-1], has_q, is_given))
+    has_sensors = try_part("sensors", min(rounds, key=lambda one: _unexplained(one.training)))
     if has_sensors and not has_q:  # the ringing of the sensors may have hidden what Q gains
-        del tests[0]
         trial = _attenuation_learned(_trial_pulses(state, is_given)[-1], is_given)
         has_q = try_part("attenuation", _sensors_learned(_sensors_learned(trial, True, is_given), True, is_given))
+        tests[0] = tests.pop()
     everything = [*state.training, *state.held_out]
     spreads = with_typical_corner(state.corrections, everything, is_given).model_copy(
         update={"amplitude_error": amplitude_error([one for one in everything if not one.is_shot])}
@@ -147,11 +155,9 @@ def learn_corrections(
     corrections = state.corrections.model_copy(
         update={"roughness": roughness, "tests": tuple(tests), "event_count": len(everything)}
     )
-    return (
-        _with_delays(rays, delays.measured_times(state.training, rays), corrections)[0]
-        if has_delays
-        else corrections.model_copy(update=_NO_DELAYS)
-    )
+    corrections = _with_delays(rays, delays.measured_times(state.training, rays), corrections)[0]
+    # Delays that gain nothing are near zero, and the times then still say how well that is known.
+    return corrections if has_delays else corrections.model_copy(update={"source_terms": None})
 
 
 def _unexplained(events: Sequence[TrainingEvent]) -> float:

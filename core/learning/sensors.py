@@ -8,7 +8,7 @@ summed over all arrivals with their weights, as in surface-consistent deconvolut
 smoothed by a prior: a gain that is the same at all frequencies, plus a part that grows with frequency, since a clamp or
 a spike follows the ground at low frequencies and rings at high ones (Krohn, 1984). No shape of resonance is assumed.
 
-The gains trade with the events' moments, so their geometric mean is held at 1.
+The gains trade with the events' moments, so the geometric mean of all but the odd ones is held at 1.
 """
 
 from collections.abc import Sequence
@@ -43,7 +43,7 @@ def with_sensors(corrections: Corrections, events: Sequence[TrainingEvent]) -> C
     model = events[0].fit.model
     frequencies_hz = model.frame.frequencies_hz
     sensors = corrections.sensors or tuple(LearnedSensor(name=name) for name in model.context.survey.receiver_numbers)
-    synthetics = np.array([one.fit.synthetics() for one in events])
+    synthetics = np.array([one.unit_response_synthetics() for one in events])
     recorded = np.array([one.recorded.spectra for one in events])
     weights = _INDEPENDENT_SHARE * np.array([one.fit.weights for one in events])[..., None, None]
 
@@ -58,9 +58,11 @@ def with_sensors(corrections: Corrections, events: Sequence[TrainingEvent]) -> C
     gains = amplitudes[..., 0].copy()
     amplitudes /= gains[..., None]
     is_live = powers.any(axis=-1)
-    gains[is_live] /= np.exp(np.log(gains[is_live]).mean())
+    logs = np.log(gains[is_live])
+    gains[is_live] /= np.exp(logs[np.abs(logs - np.quantile(logs, 0.5, method="lower")) < 2 * _GAIN_SIGMA].mean())
     phases = np.unwrap(np.angle(responses))
     rotations_deg = _rotations_deg(events, np.array([one.rotation_deg for one in sensors]))
+    reversed_slots = model.context.records.reversed_slots
     learned = tuple(
         LearnedSensor(
             name=sensor.name,
@@ -69,6 +71,7 @@ def with_sensors(corrections: Corrections, events: Sequence[TrainingEvent]) -> C
                 LearnedChannel(
                     gain=round(gains[r, c], 4),
                     polarity=-old.polarity if is_reversed[r, c] else old.polarity,
+                    was_reversed=(r, c) in reversed_slots,
                     amplitudes=amplitudes[r, c].round(4).tolist(),
                     phases_rad=phases[r, c].round(4).tolist(),
                 )
@@ -127,9 +130,9 @@ def amplitude_error(events: Sequence[TrainingEvent]) -> float:
         shapes /= np.maximum(np.linalg.norm(shapes, axis=1, keepdims=True), 1e-300)
         errors = ((fit.windows.spectra - fit.synthetics()) * shapes.conj()[:, None]).real.sum(axis=-1)
         is_live = fit.windows.axes.any(axis=-1)
-        noise = (np.abs(shapes[:, None] / fit.model.arrival_responses) ** 2).sum(axis=-1) * fit.windows.interference[
-            :, None
-        ]
+        noise = (np.abs(shapes[:, None] * fit.model.response_scales / fit.model.arrival_responses) ** 2).sum(
+            axis=-1
+        ) * fit.windows.interference[:, None]
         shares.append(((errors**2 - noise) * is_live).sum() / max(is_live.sum(axis=1) @ fit.signals, 1e-30))
     of_coda = np.mean([event.unexplained_share() for event in events]) / _CODA_SAMPLES
     return round(float(np.clip(np.sqrt(max(np.median(shares), of_coda)), *_AMPLITUDE_ERROR_RANGE)), 3)

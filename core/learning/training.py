@@ -12,7 +12,7 @@ from focalis.core.context.processing_context import ProcessingContext
 from focalis.core.inversion.semicoherent.alignment import converge, search_corner
 from focalis.core.inversion.semicoherent.event_fit import EventFit
 from focalis.core.inversion.semicoherent.model import TolerantModel
-from focalis.core.inversion.semicoherent.pursuit import Pursuit, fit_from
+from focalis.core.inversion.semicoherent.pursuit import fit_from
 from focalis.core.inversion.semicoherent.records import SearchRecords
 from focalis.core.inversion.semicoherent.search import search_records
 from focalis.core.inversion.semicoherent.spectra import ArrivalWindows
@@ -44,8 +44,14 @@ class TrainingEvent:
         fit.model = model
         fit.move_to(fit.position_m)
         weights = np.linalg.norm(self.recorded.axes, axis=-1, keepdims=True)
-        axes = np.repeat(model.context.records.axes, 2, axis=0) * weights
-        fit.use_windows(replace(self.recorded, spectra=self.recorded.spectra / model.arrival_responses, axes=axes))
+        axes = np.repeat(model.context.records.axes, 2, axis=0) * weights * model.response_scales
+        fit.use_windows(
+            replace(
+                self.recorded,
+                spectra=self.recorded.spectra * model.response_scales / model.arrival_responses,
+                axes=axes,
+            )
+        )
         if realign:
             search_corner(fit)
             converge(fit, steps)
@@ -53,10 +59,14 @@ class TrainingEvent:
             fit.refine(steps)
         return replace(self, fit=fit)
 
+    def unit_response_synthetics(self) -> np.ndarray:
+        """Return the modelled spectra as `recorded` would have them if every channel's response were 1."""
+        return self.fit.synthetics() / self.fit.model.response_scales
+
     def unexplained_share(self) -> float:
         """Return the share of the uncorrected windows' energy, less the noise, that the fit leaves unexplained."""
         recorded, fit = self.recorded, self.fit
-        residual = (np.abs(recorded.spectra - fit.synthetics() * fit.model.arrival_responses) ** 2).sum()
+        residual = (np.abs(recorded.spectra - self.unit_response_synthetics() * fit.model.arrival_responses) ** 2).sum()
         explained = max(recorded.energies.sum() - residual, 1e-9)
         return float(1 - explained / max(recorded.energies.sum() - recorded.noise.sum(), explained))
 
@@ -68,24 +78,22 @@ def chosen_shots(context: ProcessingContext) -> dict[datetime, np.ndarray]:
     return {shot.origin_time: positions_m[shot.name] for shot in found[:: 1 + max(len(found) - 1, 0) // _MAX_SHOTS]}
 
 
-def fit_shot(pursuit: Pursuit, records: SearchRecords, position_m: np.ndarray, origin_s: float) -> TrainingEvent:
+def fit_shot(model: TolerantModel, records: SearchRecords, position_m: np.ndarray, origin_s: float) -> TrainingEvent:
     """Fit a shot at its known position."""
-    fixed = Grid(position_m, position_m, pursuit.model.context.grid.spacing_m)
-    fit = fit_from(pursuit.model, records, position_m, origin_s, pursuit.scan.tolerance_s, fixed)
+    fixed = Grid(position_m, position_m, model.context.grid.spacing_m)
+    fit = fit_from(model, records, position_m, origin_s, model.wavelet.period_s, fixed)
     return TrainingEvent(fit, fit.windows, is_shot=True)
 
 
-def read_shot(pursuit: Pursuit, time: datetime, position_m: np.ndarray) -> TrainingEvent:
+def read_shot(model: TolerantModel, time: datetime, position_m: np.ndarray) -> TrainingEvent:
     """Read the records round a shot that fired at that time, and fit it."""
-    context = pursuit.model.context
+    context = model.context
     reach_s = _SHOT_WINDOW_TRAVEL_TIMES * float(context.first_arrivals_s(position_m).max()) + 4 / context.band_hz[0]
     first = context.records.clock.sample_at(time - timedelta(seconds=reach_s))
     conditioned = ConditionedWindow(
         context, context.records.read(first, round(2 * reach_s * context.rate_hz), despike=True)
     )
-    return fit_shot(
-        pursuit, search_records(pursuit.model, conditioned)[0], position_m, conditioned.window.seconds_at(time)
-    )
+    return fit_shot(model, search_records(model, conditioned)[0], position_m, conditioned.window.seconds_at(time))
 
 
 def refitted(

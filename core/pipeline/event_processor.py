@@ -58,7 +58,7 @@ class EventProcessor:
         self.rays = context.ray_greens(parameters)
         self.pick_locator = PickLocator(context)
         self.wavelet, self.parameters = self.rays.wavelet, parameters
-        self._tolerant = KnownEventFitter(context, parameters) if parameters.method == SEMI_COHERENT else None
+        self._tolerant = KnownEventFitter(context, parameters) if parameters.is_tolerant else None
         self._names = [receiver.name for receiver in context.survey.receivers]
         self.period_samples = max(4, round(context.rate_hz / math.sqrt(context.band_hz[0] * context.band_hz[1])))
         self.lead_s = (

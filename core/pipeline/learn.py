@@ -1,6 +1,6 @@
 """Learning corrections from the strongest events of a project's records, and opening the project with them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime
 from functools import partial
 
@@ -12,9 +12,14 @@ from focalis.core.context.conditioned_window import ConditionedWindow
 from focalis.core.context.processing_context import ProcessingContext, open_context
 from focalis.core.context.search_parameters import SearchParameters
 from focalis.core.context.stored_corrections import StoredCorrections, store_corrections, stored_corrections
+from focalis.core.detection.onset_search import OnsetStackSearch
 from focalis.core.errors import InputError
-from focalis.core.inversion.semicoherent.pursuit import Pursuit
-from focalis.core.inversion.semicoherent.search import pursuit_for, search_records
+from focalis.core.inversion.semicoherent.event_fit import EventFit
+from focalis.core.inversion.semicoherent.model import TolerantModel
+from focalis.core.inversion.semicoherent.pursuit import fit_from, score_of
+from focalis.core.inversion.semicoherent.records import SearchRecords
+from focalis.core.inversion.semicoherent.search import model_for, pursuit_for, search_records
+from focalis.core.inversion.semicoherent.trial import STRONG_SCORE
 from focalis.core.learning.learn import MIN_EVENTS, first_delays, learn_corrections, statistics_only
 from focalis.core.learning.training import TrainingEvent, chosen_shots, fit_shot, read_shot
 from focalis.core.pipeline.calibrate import open_calibrated_context
@@ -24,6 +29,8 @@ from focalis.core.project.project import ProjectLike, open_project
 from focalis.core.registries.inversions import SEMI_COHERENT
 from focalis.core.survey.corrections import Corrections
 from focalis.core.threads import map_concurrently, one_blas_thread
+
+_Finder = Callable[[ConditionedWindow, SearchRecords, range, int], list[EventFit]]
 
 _WANTED_EVENTS, _ENOUGH_EVENTS = 44, 24
 _FIRST_CHUNKS, _MAX_CHUNKS = 4, 64
@@ -50,7 +57,8 @@ def learn(project: ProjectLike, *, progress: Progress | None = None) -> Correcti
     context = open_calibrated_context(open_project(project), progress or Progress()).with_corrections(None)
     chunker = Chunker(context)
     with Store(context.project.catalog_path, create=True) as store:
-        parameters = project_parameters(context, chunker, store, method=SEMI_COHERENT)
+        if not (parameters := project_parameters(context, chunker, store)).is_tolerant:
+            parameters = project_parameters(context, chunker, store, method=SEMI_COHERENT)
         corrections, count = _learned(context, chunker, parameters)
         if corrections is None or count < MIN_EVENTS:
             cause = f"learning needs {MIN_EVENTS} strong events that direct waves fit, and {count} were found"
@@ -84,7 +92,7 @@ def with_learning(
     recorded_s = sum((end - start).total_seconds() for start, end in context.records.spans)
     is_dropped = kept.is_final and kept.corrections is None
     is_due = (redo and not is_dropped) or (not kept.is_final and recorded_s >= 2 * kept.recorded_s)
-    if parameters.method == SEMI_COHERENT and is_due:
+    if parameters.is_tolerant and is_due:
         corrections, count = _learned(context.with_corrections(None), chunker, parameters)
         kept = StoredCorrections(corrections, count >= _ENOUGH_EVENTS, recorded_s)
         store_corrections(store, context.project, context.calibration, kept)
@@ -96,28 +104,45 @@ def _learned(
 ) -> tuple[Corrections | None, int]:
     """Return what can be learned from the strong events, which may be nothing, and the number of those."""
     context.progress.step(_LABEL)
-    pursuit = pursuit_for(context, parameters)
-    events, shots = _strong_events(pursuit, chunker)
+    model = model_for(context, parameters)
+    events, shots = _strong_events(model, chunker)
     if len(events) < MIN_EVENTS:
-        return statistics_only(pursuit.model, events, shots), len(events)
-    model = pursuit.model
+        return statistics_only(model, events, shots), len(events)
     for _ in range(_MAX_RESTARTS):
         if not (rougher := first_delays(model, events, shots)):
             break
         # Some arrivals may be on wrong cycles, so the events are found again with what is now known of the delays.
-        pursuit = pursuit_for(context.with_corrections(rougher), parameters)
-        if len((again := _strong_events(pursuit, chunker))[0]) >= MIN_EVENTS:
-            model, (events, shots) = pursuit.model, again
+        better = model_for(context.with_corrections(rougher), parameters)
+        if len((again := _strong_events(better, chunker))[0]) >= MIN_EVENTS:
+            model, (events, shots) = better, again
     return learn_corrections(model, events, shots), len(events)
 
 
-def _strong_events(pursuit: Pursuit, chunker: Chunker) -> tuple[list[TrainingEvent], list[TrainingEvent]]:
+def _finder(model: TolerantModel) -> _Finder:
+    """Return the function that finds and fits a window's strongest events: by the scan, or else by the onset stack."""
+    context = model.context
+    if not model.parameters.shifted_fits:
+        pursuit = pursuit_for(context, model.parameters)
+        return lambda _, records, origins, most: [one.fit for one in pursuit.strongest(records, origins, most)]
+    stack = OnsetStackSearch(context, model.parameters)
+
+    def at_peaks(conditioned: ConditionedWindow, records: SearchRecords, origins: range, most: int) -> list[EventFit]:
+        peaks = stack.strongest(conditioned, origins, most)
+        fits = (
+            fit_from(model, records, one.position_m, one.origin_s, context.onset_width_s, context.grid) for one in peaks
+        )
+        return [fit for fit in fits if score_of(fit) > STRONG_SCORE]
+
+    return at_peaks
+
+
+def _strong_events(model: TolerantModel, chunker: Chunker) -> tuple[list[TrainingEvent], list[TrainingEvent]]:
     """Return strong events from chunks that are spread over the records, strongest first, and the shots.
 
     Later stages of a job lie elsewhere than the first, so each chunk gives only its share. More chunks are searched
     until there are enough events.
     """
-    context = pursuit.model.context
+    context, find = model.context, _finder(model)
     lengths_s = {chunk: chunker.recorded_s(chunk) for chunk in chunker.chunks()}
     chunks = _spread([chunk for chunk, length_s in lengths_s.items() if length_s > 0.1 * max(lengths_s.values())])[
         :_MAX_CHUNKS
@@ -125,7 +150,7 @@ def _strong_events(pursuit: Pursuit, chunker: Chunker) -> tuple[list[TrainingEve
     events, shots = list[TrainingEvent](), dict[datetime, TrainingEvent]()
     for first in range(0, len(chunks), _FIRST_CHUNKS):
         batch = chunks[first : first + _FIRST_CHUNKS]
-        search = partial(_strongest_in, pursuit, chunker, -(-_WANTED_EVENTS // len(batch)))
+        search = partial(_strongest_in, model, find, chunker, -(-_WANTED_EVENTS // len(batch)))
         for found, fired in map_concurrently(search, batch, chunker.at_once, context.progress.cancel):
             events += found
             shots |= fired
@@ -134,7 +159,7 @@ def _strong_events(pursuit: Pursuit, chunker: Chunker) -> tuple[list[TrainingEve
             break
     events.sort(key=lambda event: -event.fit.signals.sum())
     places_m = chosen_shots(context)
-    return events[:_WANTED_EVENTS], [shots.get(time) or read_shot(pursuit, time, one) for time, one in places_m.items()]
+    return events[:_WANTED_EVENTS], [shots.get(time) or read_shot(model, time, one) for time, one in places_m.items()]
 
 
 def _spread(chunks: Sequence[Chunk]) -> list[Chunk]:
@@ -144,18 +169,18 @@ def _spread(chunks: Sequence[Chunk]) -> list[Chunk]:
 
 
 def _strongest_in(
-    pursuit: Pursuit, chunker: Chunker, most: int, chunk: Chunk
+    model: TolerantModel, find: _Finder, chunker: Chunker, most: int, chunk: Chunk
 ) -> tuple[list[TrainingEvent], dict[datetime, TrainingEvent]]:
     """Return a chunk's strongest events that lie inside the grid, and its shots by their firing times."""
-    context = pursuit.model.context
+    context = model.context
     conditioned = ConditionedWindow(context, chunker.read(chunk))
     window, own, records = (
         conditioned.window,
         chunk.within_window(chunk.own),
-        search_records(pursuit.model, conditioned)[0],
+        search_records(model, conditioned)[0],
     )
     shots = {
-        time: fit_shot(pursuit, records, position_m, window.seconds_at(time))
+        time: fit_shot(model, records, position_m, window.seconds_at(time))
         for time, position_m in chosen_shots(context).items()
         if window.clock.sample_at(time) in chunk.own
     }
@@ -165,7 +190,7 @@ def _strongest_in(
     count = most + int(((shots_s > 0) & (shots_s < window.length / window.rate_hz)).sum())
     events = [
         TrainingEvent(fit, fit.windows)
-        for fit in (one.fit for one in pursuit.strongest(records, chunk.within_window(chunk.searched), count))
+        for fit in find(conditioned, records, chunk.within_window(chunk.searched), count)
         if round(fit.origin_s * window.rate_hz) in own
         and not context.grid.on_edge(fit.position_m)
         and not (np.abs(shots_s - fit.origin_s) < context.longest_travel_s / 2).any()

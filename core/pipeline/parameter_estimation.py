@@ -16,7 +16,7 @@ from focalis.core.inversion.dictionary_search import scan_plan_for
 from focalis.core.inversion.local_fit import fit_near
 from focalis.core.inversion.model_selection import UNTESTED, select_greens
 from focalis.core.inversion.pulse_estimate import noise_and_pulse
-from focalis.core.inversion.semicoherent.trial import is_dense, trial_at_detections, trial_by_scan
+from focalis.core.inversion.semicoherent.trial import can_scan, is_dense, trial_at_detections, trial_by_scan
 from focalis.core.registries import thresholds
 from focalis.core.registries.inversions import SEMI_COHERENT
 from focalis.core.waveforms.residual import Residual
@@ -106,9 +106,10 @@ def _most_coherent(
 
     @cache
     def semi_coherent() -> SearchParameters | None:
-        if is_dense(context):
+        if is_dense(context) and can_scan(context, parameters):
             return trial_by_scan(context, conditioned, parameters)
-        return trial_at_detections(context, conditioned, parameters, stack.strongest)
+        tried = trial_at_detections(context, conditioned, parameters, stack.strongest)
+        return tried if tried is None or can_scan(context, parameters) else stack.with_shifted_fits(tried)
 
     is_dear = not plan.is_affordable or plan.operations_per_sample * context.rate_hz > thresholds.CHEAP_SCAN_OPERATIONS
     if is_dear and (tolerant := semi_coherent()) and (tolerant.strong_events or not plan.is_affordable):
@@ -180,6 +181,13 @@ class _StackTrial:
         detections, histogram = self._result
         update = {"method": "stack", "reason": reason, "onset_histogram": histogram, "strong_events": len(detections)}
         return self._parameters.model_copy(update=update)
+
+    def with_shifted_fits(self, tried: SearchParameters) -> SearchParameters:
+        """Return parameters for the onset stack to detect, and for the semi-coherent fit that was `tried` to solve."""
+        stacked = self.for_stack(
+            f"a waveform scan would be too slow, so waveforms are fitted at each detection; {tried.reason}"
+        )
+        return stacked.model_copy(update={"coherent": True, "shifted_fits": True, "misfit_ratio": tried.misfit_ratio})
 
     def with_local_fits(self, reason: str) -> SearchParameters:
         """Return parameters for the onset stack, with a coherent fit round each detection if the strongest allow it."""

@@ -38,8 +38,8 @@ SPARSE_SEMI_COHERENT_FIT, DENSE_SEMI_COHERENT_FIT = 0.4, 0.25
 MIN_SEMI_COHERENT_CHANNELS = 15
 # An array is dense if the typical receiver's nearest neighbour is within this share of its distance from the grid.
 DENSE_SPACING_SHARE = 0.15
-# The most additions of groups at nodes that a second of records may take. One core does this in about half a second.
-MAX_NODE_SUMS = 5e9
+# The most additions of groups at nodes that a second of records may take. Each event costs several times as much.
+MAX_NODE_SUMS = 8e8
 # A group of receivers is split if its beams, times the array's receivers, times the dominant frequency in Hz exceed
 # this. The scan then takes about a twentieth of the records' duration on one core.
 MAX_BEAM_SUMS = 5e6

@@ -3,6 +3,7 @@
 The learning itself is in `core/learning`.
 """
 
+from collections.abc import Container
 from dataclasses import replace
 
 import numpy as np
@@ -29,12 +30,15 @@ class LearnedChannel(_Frozen):
         polarity: 1, or −1 if the channel is reversed.
         amplitudes: The amplitude of its coupling response at each of `Corrections.frequencies_hz`, without `gain`.
         phases_rad: The phase of that response, unwrapped. A lag is negative.
+        was_reversed: Whether the channel map or an analyst had the channel reversed at the time. If that has changed
+            since, `polarity` is not applied, so that a fault which both have found is not corrected twice.
     """
 
     gain: float = 1.0
     polarity: int = 1
     amplitudes: tuple[float, ...] = ()
     phases_rad: tuple[float, ...] = ()
+    was_reversed: bool = False
 
 
 class LearnedSensor(_Frozen):
@@ -144,12 +148,25 @@ def corrected_survey(survey: Survey, corrections: Corrections) -> Survey:
     return replace(survey, earth=earth)
 
 
-def corrected_axes(axes: np.ndarray, corrections: Corrections) -> np.ndarray:
-    """Return the channels' directions `axes` (receiver, channel, 3), with the learned rotations and polarities."""
+def corrected_axes(
+    axes: np.ndarray, corrections: Corrections, reversed_slots: Container[tuple[int, int]]
+) -> np.ndarray:
+    """Return the channels' directions `axes` (receiver, channel, 3), with the learned rotations and polarities.
+
+    `reversed_slots` has the (receiver, channel) of those whose samples are now reversed as they are read.
+    """
     if not corrections.sensors:
         return axes
     from scipy.spatial.transform import Rotation  # it is slow to import
 
     rotations = Rotation.from_rotvec([one.rotation_deg for one in corrections.sensors], degrees=True).as_matrix()
-    polarities = np.array([[channel.polarity for channel in one.channels] for one in corrections.sensors])
+    polarities = np.array(
+        [
+            [
+                one.polarity if one.was_reversed == ((r, c) in reversed_slots) else 1
+                for c, one in enumerate(sensor.channels)
+            ]
+            for r, sensor in enumerate(corrections.sensors)
+        ]
+    )
     return polarities[..., None] * axes @ rotations.transpose(0, 2, 1)

@@ -32,7 +32,12 @@ def line_suppression(samples: np.ndarray, valid: np.ndarray, period: float, size
         [ndimage.median_filter(row, _BACKGROUND_BINS, mode="nearest") for row in power.reshape(-1, power.shape[-1])]
     )
     contrast = power / np.maximum(background.reshape(power.shape), 1e-6 * power.max() + 1e-30)
-    is_line = ndimage.maximum_filter1d(contrast.mean(axis=1, keepdims=True) > _MIN_CONTRAST, 5, axis=-1)
+    is_line = ndimage.maximum_filter1d(
+        contrast.sum(axis=1, keepdims=True) / np.maximum(power.any(axis=-1).sum(axis=1), 1)[:, None, None]
+        > _MIN_CONTRAST,
+        5,
+        axis=-1,
+    )
     if not is_line.any():
         return None
     gains = np.where(is_line, np.maximum(ndimage.maximum_filter1d(contrast, 3, axis=-1), 1) ** -0.5, 1).astype("f4")

@@ -9,7 +9,9 @@ with the rest. That is how a weak P is found once S is known: it is sought along
 those of a source moving towards or away from the array.
 """
 
+import copy
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -171,6 +173,20 @@ def converge(fit: EventFit, traces: int = 3) -> NormalEquations:
         if not _shift_groups(fit, equations):
             return equations
     return fit.refine(traces)
+
+
+def mirrored_energy(fit: EventFit, mirror_m: np.ndarray) -> float:
+    """Return the energy that a source at `mirror_m` explains with the fit's times, over that which the fit's does."""
+    other = copy.copy(fit)
+    other.bounds = replace(fit.bounds, low_m=mirror_m, high_m=mirror_m)
+    other.move_to(mirror_m)
+    energies = []
+    for one in (other, fit):
+        projected = _Projections(one)
+        projection = (projected.spectra.sum(axis=0) @ one.model.frame.pulse(one.log_corner).conj()).real
+        gram = projected.grams().sum(axis=0)
+        energies.append(float(projection @ _solve(gram, projection, 1e-6 * np.trace(gram) + 1e-200)))
+    return energies[0] / max(energies[1], 1e-200)
 
 
 def has_drifted(fit: EventFit) -> bool:

@@ -8,7 +8,8 @@ arrival. They minimise
 d is the spectrum of a window of records and G m the modelled one. T is the modelled travel time, and C the covariance
 of its errors, so arrivals may shift only as the rock allows: together where their rays run together. The variance
 v = 1 + ε² E grows with the window's energy E, because the coda and the errors of amplitude grow with the signal. Each
-group of receivers may also see a slightly different tensor, as it does when rays bend or focus.
+group of receivers may also see a slightly different tensor, as it does when rays bend or focus. A
+weak prior on m keeps what the array hardly resolves near zero.
 
 Since τ is separate from x, the source can move far without losing the arrivals that it has found. The position then
 follows the polarisations too, which choose the place where the times leave a ring. J has a minimum for each cycle of
@@ -41,7 +42,8 @@ class NormalEquations:
     """What the curvature of J says of the unknowns.
 
     Attributes:
-        information: The inverse covariance of all the unknowns.
+        information: The inverse covariance of all the unknowns. The waveforms' slight coupling of a time with the
+            tensor and the position is left out.
         time_precisions: What each arrival's waveform alone adds to the information on its time, in 1/s².
         time_slopes: What it adds to minus half the gradient of J, in 1/s.
     """

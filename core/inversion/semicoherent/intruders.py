@@ -42,14 +42,15 @@ class Intruder:
 
 
 def wells_of(survey: Survey) -> list[np.ndarray]:
-    """Return the indices of the receivers of each string, from the top down. Those with no well go by their place."""
+    """Return the indices of the receivers of each string, in order along it. Those with no well go by their place."""
     strings = defaultdict(list)
     for index, one in enumerate(survey.receivers):
         strings[one.well or (round(one.north_m), round(one.east_m))].append(index)
-    depths_m = survey.positions_m[:, 2]
-    return [
-        np.array(own)[np.argsort(depths_m[own], kind="stable")] for own in strings.values() if len(own) >= _MIN_LEVELS
-    ]
+    wells = []
+    for own in (np.array(one) for one in strings.values() if len(one) >= _MIN_LEVELS):
+        offsets_m = survey.positions_m[own] - survey.positions_m[own].mean(axis=0)
+        wells.append(own[np.argsort(offsets_m @ np.linalg.svd(offsets_m, full_matrices=False)[2][0], kind="stable")])
+    return wells
 
 
 def count_intruders_as_noise(records: SearchRecords, survey: Survey, period: float) -> list[Intruder]:

@@ -44,17 +44,22 @@ class TolerantModel:
             delays or self.delays,
         )
         other.frame = self.frame.with_pulse(other.context.pulse_for(self.parameters))
-        vars(other).pop("arrival_responses", None)
+        for stale in ("arrival_responses", "response_scales", "twists_rad"):
+            vars(other).pop(stale, None)
         return other
 
     @cached_property
     def arrival_responses(self) -> np.ndarray:
         """The learned response of each arrival's channels at the frame's frequencies, or 1 if there is none."""
-        return (
-            np.repeat(self.corrections.responses(self.frame.frequencies_hz), 2, axis=0)
-            if self.corrections.sensors
-            else np.ones(1)
-        )
+        if not self.corrections.sensors:
+            return np.ones((1, 1, 1))
+        return np.repeat(self.corrections.responses(self.frame.frequencies_hz), 2, axis=0)
+
+    @cached_property
+    def response_scales(self) -> np.ndarray:
+        """The factor (arrival, channel, 1) that gives a channel unit noise again once its response is removed."""
+        power = np.abs(self.wavelet.spectrum(self.frame.frequencies_hz)) ** 2
+        return np.sqrt(power.sum() / (power / np.abs(self.arrival_responses) ** 2).sum(axis=-1, keepdims=True))
 
     @cached_property
     def delays(self) -> DelayPosterior:

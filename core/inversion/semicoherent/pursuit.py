@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from focalis.core.inversion.bomp.threshold import gaussian_threshold
-from focalis.core.inversion.semicoherent.alignment import align_groups, converge, has_drifted
+from focalis.core.inversion.semicoherent.alignment import align_groups, converge, has_drifted, mirrored_energy
 from focalis.core.inversion.semicoherent.event_fit import EventFit
 from focalis.core.inversion.semicoherent.interference import count_coda_as_noise, evidence_in_coda, subtract_event
 from focalis.core.inversion.semicoherent.model import TolerantModel
@@ -27,6 +27,8 @@ _MAX_SHARED_ARRIVALS = 0.7  # a source with more of its evidence on the arrivals
 _STRONG_SCAN_SHARE = 0.7  # the scan sees at least this share of a strong event's score
 _CODA_SCAN_SHARE = 0.7  # of the threshold: how much higher a peak in a coda must be to be worth a fit
 _TRIES_PER_EVENT = 3
+_OUTSIDE_GAIN, _OUTSIDE_GAIN_SHARE = 30.0, 0.1  # by how much a source outside the grid must score higher to be reported
+_MIRROR_ENERGY_SHARE = 0.95  # a mirror image is fitted if it explains this much of what the source does, as it stands
 _OUTSIDE_SHARE = 0.5  # a source may be fitted this far outside the grid, as a share of the typical ray's length
 _COHERENT_CELLS_PER_NODE = 30  # about how many distinct coherent fits there are for each node of the scan
 
@@ -44,7 +46,7 @@ class Detection:
     """An accepted source.
 
     Attributes:
-        fit: Its fit.
+        fit: Its fit, which lies outside the grid if that is clearly better.
         score: Twice its log-likelihood ratio against noise, less the penalty of its shifts.
         rival: The best fit at a clearly different place, if one was found.
     """
@@ -163,8 +165,14 @@ class Pursuit:
             if not (detection and self._stands_out(records, detection, found)):
                 values[max(0, peak - self._reach) : peak + self._reach] = 0
                 continue
+            free = self._unbounded(records, detection.fit)
+            if (
+                free is not detection.fit
+                and score_of(free) > (1 + _OUTSIDE_GAIN_SHARE) * detection.score + _OUTSIDE_GAIN
+            ):
+                detection = Detection(free, score_of(free), None)
             found.append(detection)
-            subtract_event(records, free := self._unbounded(records, detection.fit))
+            subtract_event(records, free)
             changed = count_coda_as_noise(records, free)
             low, high = max(0, (changed.start - scan.latest) // stride - first), changed.stop // stride - first
             if len(raised := low + np.flatnonzero(values[low : max(low, high)])):
@@ -192,14 +200,26 @@ class Pursuit:
         return replace(detection, score=score_of(fit))
 
     def _unbounded(self, records: SearchRecords, fit: EventFit) -> EventFit:
-        """Return the fit to subtract. One on the edge of the grid may leave it, so that less of the event remains."""
-        if not self.model.context.grid.on_edge(fit.position_m):
-            return fit
-        return max(
-            fit,
-            fit_from(self.model, records, fit.position_m, fit.origin_s, self.scan.tolerance_s, self._bounds),
-            key=score_of,
-        )
+        """Return the fit, or a better one that may lie outside the grid.
+
+        One is sought if the fit is on the edge, and on the other side of the wells, which has the same travel times.
+        """
+        context, fits = self.model.context, [fit]
+        if context.grid.on_edge(fit.position_m):
+            fits.append(
+                fit_from(self.model, records, fit.position_m, fit.origin_s, self.scan.tolerance_s, self._bounds)
+            )
+        mirror_m = context.survey.mirror_position_m(fit.position_m)
+        if (
+            mirror_m is not None
+            and context.grid.on_edge(mirror_m)
+            and mirrored_energy(fit, mirror_m) > _MIRROR_ENERGY_SHARE
+        ):
+            around = Grid(
+                mirror_m - self._bounds.size_m / 4, mirror_m + self._bounds.size_m / 4, context.grid.spacing_m
+            )
+            fits.append(fit_from(self.model, records, mirror_m, fit.origin_s, self.scan.tolerance_s, around))
+        return max(fits, key=score_of) if len(fits) > 1 else fit
 
     def _stands_out(self, records: SearchRecords, detection: Detection, found: list[Detection]) -> bool:
         """Return whether a source is above the threshold, on several receivers, and no remnant of those `found`."""

@@ -16,8 +16,10 @@ from focalis.core.inversion.semicoherent.pursuit import Detection, Pursuit, fit_
 from focalis.core.inversion.semicoherent.records import SearchRecords
 from focalis.core.inversion.semicoherent.solutions import solution_of
 from focalis.core.picking.onset_times import OnsetTimes
+from focalis.core.registries.inversions import SEMI_COHERENT
 
 _CODA_TRAVEL_TIMES = 4  # events this long before the origin times asked for are subtracted too, for their codas
+_STRONG_CODA = 60.0  # the `coda_limits` at which a coda is well above the noise
 _MIN_REFIT_SCORE = 40.0  # what a known event's fit must reach. Noise near a given place and time rarely gives as much.
 
 
@@ -25,7 +27,7 @@ def model_for(context: ProcessingContext, parameters: SearchParameters) -> Toler
     """Return the project's model. The context keeps the latest, so that its tables are made only once."""
     return context.cached(
         "tolerant model",
-        (context.pulse_for(parameters), parameters.noise_shape),
+        parameters,
         lambda: TolerantModel(context, parameters),
     )
 
@@ -72,8 +74,15 @@ class SemiCoherentSearch:
             [solution for solution, _ in solved],
             findings.statistic,
             onset_times=[times for _, times in solved],
-            intruders=[(one.kind, window.time_at(one.time_s)) for one in intruders],
+            intruders=[
+                (one.kind, window.time_at(one.time_s)) for one in intruders if not _is_in_strong_coda(records, one)
+            ],
         )
+
+
+def _is_in_strong_coda(records: SearchRecords, intruder: Intruder) -> bool:
+    """Return whether an intruder may have been a wave that an event scattered, and so is not to be reported."""
+    return bool(records.coda_limits.take(round(intruder.time_s * records.rate_hz), mode="clip") > _STRONG_CODA)
 
 
 class KnownEventFitter:
@@ -92,15 +101,23 @@ class KnownEventFitter:
     ) -> tuple[Solution, OnsetTimes] | None:
         """Return the solution and the arrival times of the source near a position and time, or None if there is none.
 
-        If the position `is_rough`, as one from onsets or picks may be, the whole grid is scanned at that time too.
+        If the position `is_rough`, as one from onsets or picks may be, the arrivals are sought farther afield, and a
+        project that can afford it scans the whole grid at that time too.
         """
         model = self._model
         if conditioned not in self._records:
             self._records[conditioned] = search_records(model, conditioned)[0]
         records = self._records[conditioned]
-        fit = fit_from(model, records, position_m, origin_s, model.wavelet.period_s, self._context.grid)
+        fit = fit_from(
+            model,
+            records,
+            position_m,
+            origin_s,
+            self._context.onset_width_s if is_rough else model.wavelet.period_s,
+            self._context.grid,
+        )
         best = Detection(fit, score_of(fit), None)
-        if is_rough:
+        if is_rough and self._parameters.method == SEMI_COHERENT:
             pursuit = pursuit_for(self._context, self._parameters)
             scanned = pursuit.best_near(records, round(origin_s * records.rate_hz / pursuit.scan.stride))
             best = scanned if scanned and scanned.score > best.score else best

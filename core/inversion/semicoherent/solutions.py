@@ -19,9 +19,12 @@ from focalis.kernels.arrival_fit import ORIGIN
 
 _MIN_PICK_ENERGY = 16.0
 _MAX_PENALTY_PER_ARRIVAL = 3.0  # shifts that cost more than this say that the source is not where it was put
+_MAX_UNEXPLAINED = (3.0, 0.2)  # a good fit leaves at most this multiple of the usual share, plus this share
+_CLEAR_EVIDENCE = 60.0  # an event with this much at the mean receiver shows at nearly all
 _RIVAL_SOFTNESS = 2.0  # scores hold errors of the model too, so their differences count for this many times less
 _AMBIGUOUS_SHARE = 0.1  # a rival that has this share of the probability is flagged
 _MAX_CORNER_SHARE = 1.5  # of the top of the band. A higher corner leaves too little mark on it to be given.
+_UNKNOWN_Q_SIGMA = 0.3
 _MOMENT_SIGMA = 0.1  # the error of a moment that wrong velocities, Q and mean gain cause, as a share of it
 # The roughness is itself estimated, and scattered waves shift neighbouring arrivals alike, which it does not describe.
 # So in rock whose amplitudes are at least this wrong, the errors of a location are widened by this share.
@@ -33,7 +36,7 @@ def solution_of(detection: Detection, window: Window) -> tuple[Solution, OnsetTi
     """Return the solution of a source that was fitted in `window`, and the times of its clear arrivals."""
     fit, context = detection.fit, detection.fit.model.context
     equations = fit.equations()
-    widening = 1 + _WIDENING * min(1.0, fit.model.corrections.amplitude_error / _ROUGH_AMPLITUDE_ERROR)
+    widening = 1 + _WIDENING * _roughness_share(fit)
     covariance, flags = widening**2 * equations.covariance[np.ix_(_LOCATION, _LOCATION)], []
     if rival := detection.rival:
         share = 1 / (1 + np.exp(min(rival.deficit / (2 * _RIVAL_SOFTNESS), 50)))
@@ -42,7 +45,7 @@ def solution_of(detection: Detection, window: Window) -> tuple[Solution, OnsetTi
             flags.append(QcFlag.SECOND_LOCATION)
         covariance = covariance + share * np.outer(offset, offset)
     explained = fit.signal_explained()
-    if explained < thresholds.UNUSABLE_FIT or fit.penalty() > _MAX_PENALTY_PER_ARRIVAL * fit.windows.is_live.sum():
+    if _fits_poorly(fit, explained):
         flags.append(QcFlag.POOR_FIT)
     if context.grid.on_edge(fit.position_m):
         flags.append(QcFlag.ON_GRID_EDGE)
@@ -71,6 +74,23 @@ def solution_of(detection: Detection, window: Window) -> tuple[Solution, OnsetTi
     return solution, OnsetTimes(times_s.reshape(-1, 2), errors_s.reshape(-1, 2))
 
 
+def _fits_poorly(fit: EventFit, explained: float) -> bool:
+    """Return whether the source explains too little, needs too large shifts, or is missing from part of the array."""
+    is_live = fit.windows.is_live.reshape(-1, 2).any(axis=1)
+    by_receiver = fit.evidence().reshape(-1, 2).sum(axis=1)[is_live]
+    usual = 1 - 1 / (1 + fit.model.parameters.misfit_ratio)
+    return bool(
+        explained < max(thresholds.UNUSABLE_FIT, 1 - _MAX_UNEXPLAINED[0] * usual - _MAX_UNEXPLAINED[1])
+        or fit.penalty() > _MAX_PENALTY_PER_ARRIVAL * fit.windows.is_live.sum()
+        or (len(by_receiver) > 0 and by_receiver.mean() > _CLEAR_EVIDENCE and np.quantile(by_receiver, 0.3) < 1)
+    )
+
+
+def _roughness_share(fit: EventFit) -> float:
+    """Return 1 for rough rock, and less as the model's amplitudes approach the recorded ones."""
+    return min(1.0, fit.model.corrections.amplitude_error / _ROUGH_AMPLITUDE_ERROR) ** 2
+
+
 def _tensor_fields(fit: EventFit, equations: NormalEquations) -> dict[str, Any]:
     """Return the tensor under the project's constraint, with a covariance that includes its trade with the position."""
     context, amplitudes = fit.model.context, fit.unit_amplitudes().sum(axis=1).reshape(-1, 6)
@@ -82,7 +102,9 @@ def _tensor_fields(fit: EventFit, equations: NormalEquations) -> dict[str, Any]:
     constraint = context.settings.source.constraint
     (tensor,) = solve_tensors(constraint, precision, precision @ fit.tensor)
     root = covariance_root(constraint, tensor, precision)
-    covariance = root.T @ root + _MOMENT_SIGMA**2 * np.outer(tensor, tensor)
+    # Without a Q, what attenuation has taken is put down to the source, and rough rock always attenuates.
+    lost = 0 if context.earth.has_attenuation else _UNKNOWN_Q_SIGMA * _roughness_share(fit)
+    covariance = root.T @ root + (_MOMENT_SIGMA**2 + lost**2) * np.outer(tensor, tensor)
     return tensor_fields(tensor, context.records.calibrated, covariance, constraint)
 
 

@@ -21,7 +21,7 @@ from focalis.core.inversion.semicoherent.search import model_for, pursuit_for, s
 from focalis.core.registries import thresholds
 from focalis.core.registries.inversions import SEMI_COHERENT
 
-_MIN_STRONG_SCORE = 300.0  # about what is asked of a strong event that the scan finds
+STRONG_SCORE = 300.0  # about what is asked of a strong event that the scan finds
 
 
 def is_dense(context: ProcessingContext) -> bool:
@@ -42,7 +42,7 @@ def trial_by_scan(
     With no strong event to judge by, it is taken to suit an array that is mostly in wells.
     """
     parameters = _semi_coherent(parameters)
-    if not is_asked and not (_has_enough_channels(context) and is_affordable(model_for(context, parameters))):
+    if not is_asked and not _has_enough_channels(context):
         return None
     pursuit, length = pursuit_for(context, parameters), conditioned.window.length
     records, fits = search_records(pursuit.model, conditioned)[0], list[EventFit]()
@@ -72,20 +72,26 @@ def trial_at_detections(
 ) -> SearchParameters | None:
     """Return parameters for the semi-coherent search if it fits most of the strongest detections, and otherwise None.
 
-    `starts` has the approximate position and origin time of each detection.
+    Its scan may be too dear all the same (`can_scan`). `starts` has the approximate position and origin time of each
+    detection.
     """
     if not (starts and _has_enough_channels(context)):
         return None
     model = model_for(context, parameters := _semi_coherent(parameters))
     records = search_records(model, conditioned)[0]
     fits = [fit_from(model, records, *start, context.onset_width_s, context.grid) for start in starts]
-    strong = [fit for fit in fits if score_of(fit) > _MIN_STRONG_SCORE]
+    strong = [fit for fit in fits if score_of(fit) > STRONG_SCORE]
     if (
         2 * len(strong) <= len(fits)
         or not (judged := _judged(parameters, strong, thresholds.SPARSE_SEMI_COHERENT_FIT)).coherent
     ):
         return None
-    return judged if is_affordable(model) else None
+    return judged
+
+
+def can_scan(context: ProcessingContext, parameters: SearchParameters) -> bool:
+    """Return whether the semi-coherent scan of the project's grid can be afforded."""
+    return is_affordable(model_for(context, _semi_coherent(parameters)))
 
 
 def _semi_coherent(parameters: SearchParameters) -> SearchParameters:

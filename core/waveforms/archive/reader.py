@@ -90,6 +90,11 @@ class WaveformArchive:
             cause = "the channel map gives a gain to some channels only"
             raise setting_error(project, "[records] gain", cause, "Set the gain of the others here")
 
+    @property
+    def reversed_slots(self) -> set[tuple[int, int]]:
+        """The receiver and the slot of each channel whose samples are reversed in sign as they are read."""
+        return {(one.receiver, one.slot) for one in self.channels.values() if one.polarity < 0}
+
     def apply_channel_edit(self, name: str, flipped: bool, muted: bool) -> None:
         """Apply an analyst's polarity reversal or muting to a channel. An unknown name is ignored."""
         if channel := self.channels.get(name):

@@ -177,7 +177,7 @@ def wide_events(count):
 def test_where_the_model_is_wrong_the_stack_locates_and_aligned_arrivals_give_the_tensor(tmp_path):
     planted = wide_events(8)
     folder = surface_job(28, np.random.default_rng(1).uniform(-0.015, 0.015, 10)).write(tmp_path, planted)
-    events = run_and_read(folder)
+    events = run_and_read(configure(folder, search={"method": "stack"}))
     metres, _, degrees = errors(events, planted)
     assert {(event.solution.method, event.solution.tensor_method) for event in events} == {("picks", "aligned")}
     assert np.median(metres) < 60 and np.median(degrees) < 12
@@ -199,7 +199,7 @@ def test_arrivals_of_random_sign_get_no_tensor_but_a_spectral_magnitude(tmp_path
 def test_in_a_wide_survey_with_the_right_model_waveforms_are_fitted_around_each_detection(tmp_path):
     planted = wide_events(5)
     events = run_and_read(surface_job(19, 0.0).write(tmp_path, planted))
-    assert {event.solution.method for event in events} == {"bomp"}
+    assert {(one.solution.settings["method"], one.solution.method) for one in events} == {("stack", "semi-coherent")}
     assert errors(events, planted)[0].max() < 3
 
 
