@@ -83,7 +83,8 @@ def full_waveforms_are_quick(context: ProcessingContext, parameters: SearchParam
     if seconds <= thresholds.MAX_FULL_WAVEFORM_TRIAL_S and size_bytes <= 0.5e9 * context.settings.limits.memory_gb:
         return True
     context.progress.on_note(
-        f"Rays fit poorly. Full waveforms were not tried, since they would take about {size_bytes / 1e9:,.1f} GB and "
+        "Rays leave much of the records unexplained, which may be coda or guided waves. "
+        f"Full waveforms were not tried, since they would take about {size_bytes / 1e9:,.1f} GB and "
         f'{max(seconds / 60, 1):,.0f} min or more. To ask for them, set method = "full-waveform" under [greens].'
     )
     return False

@@ -19,7 +19,6 @@ from focalis.core.picking.onset_times import OnsetTimes
 from focalis.core.registries.inversions import SEMI_COHERENT
 
 _CODA_TRAVEL_TIMES = 4  # events this long before the origin times asked for are subtracted too, for their codas
-_STRONG_CODA = 60.0  # the `coda_limits` at which a coda is well above the noise
 _MIN_REFIT_SCORE = 40.0  # what a known event's fit must reach. Noise near a given place and time rarely gives as much.
 
 
@@ -74,15 +73,8 @@ class SemiCoherentSearch:
             [solution for solution, _ in solved],
             findings.statistic,
             onset_times=[times for _, times in solved],
-            intruders=[
-                (one.kind, window.time_at(one.time_s)) for one in intruders if not _is_in_strong_coda(records, one)
-            ],
+            intruders=[(one.kind, window.time_at(one.time_s)) for one in intruders],
         )
-
-
-def _is_in_strong_coda(records: SearchRecords, intruder: Intruder) -> bool:
-    """Return whether an intruder may have been a wave that an event scattered, and so is not to be reported."""
-    return bool(records.coda_limits.take(round(intruder.time_s * records.rate_hz), mode="clip") > _STRONG_CODA)
 
 
 class KnownEventFitter:
