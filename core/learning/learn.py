@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from focalis.core.earth.random_medium import Roughness
 from focalis.core.inversion.semicoherent.model import TolerantModel
 from focalis.core.learning import delays
 from focalis.core.learning.attenuation import with_attenuation, with_typical_corner
@@ -28,7 +29,6 @@ _MIN_GAIN_SIGMAS = {"attenuation": 1.0, "sensors": 2.0}
 _DECISIVE_SHARE = 0.8  # a misfit that falls to this share needs no such test
 _LEAST_SHARE = 0.02  # unexplained shares are compared by their ratios, but one this small is mostly noise
 _MIN_DELAY_IMPROVEMENT = 0.05
-_NO_DELAYS: dict[str, object] = {"source_terms": None, "timed_sources": ()}
 _MIN_SHARE_GAINED = 0.001  # the least share of their energy that is worth a correction
 _CAUSAL_PREFERENCE = 1.1  # real sources are causal, so a Gaussian pulse must leave this many times less unexplained
 _ATTENUATION_ROUNDS, _SENSOR_ROUNDS = 2, 4
@@ -54,6 +54,7 @@ class _State:
         return _State(model, refitted(self.training, model, steps, realign), self.held_out)
 
     def tested(self) -> "_State":
+        """Return the state with the held-out events fitted in its model too."""
         return _State(self.model, self.training, refitted(self.held_out, self.model, 3, realign=True))
 
 
@@ -92,72 +93,75 @@ def learn_corrections(
     """Learn from at least `MIN_EVENTS` strong events, strongest first, and from the shots, all fitted in `model`."""
     is_given = model.parameters.pulse_origin == "given"
     training = [*shots, *(event for number, event in enumerate(events) if number % _HELD_OUT != 1)]
-    state, tests = _State(model, training, list(events[1::_HELD_OUT])).tested(), list[HeldOutTest]()
-
-    def try_part(part: str, trial: _State) -> bool:
-        nonlocal state
-        trial = trial.tested()
-        shares = np.array([[event.unexplained_share() for event in one.held_out] for one in (state, trial)])
-        before, after = shares.mean(axis=1).tolist()
-        gains = -np.diff(np.log(shares + _LEAST_SHARE), axis=0)[0]
-        is_kept = (
-            bool(gains.mean() > _MIN_GAIN_SIGMAS[part] * gains.std(ddof=1) / np.sqrt(len(gains)))
-            and before - after > _MIN_SHARE_GAINED
-        )
-        is_kept = is_kept or after < _DECISIVE_SHARE * before - _MIN_SHARE_GAINED
-        tests.append(
-            HeldOutTest(part=part, before=float(f"{before:.3g}"), after=float(f"{after:.3g}"), is_kept=is_kept)
-        )
-        state = trial if is_kept else state
-        return is_kept
-
-    trials = [_attenuation_learned(one, is_given) for one in _trial_pulses(state, is_given)]
-    has_q = try_part(
-        "attenuation",
-        min(
-            trials,
-            key=lambda one: (
-                _unexplained(one.training)
-                * (1 if isinstance(one.corrections.pulse, BrunePulse) else _CAUSAL_PREFERENCE)
-            ),
-        ),
-    )
-    rounds = [_sensors_learned(state, has_q, is_given)]
+    state = _State(model, training, list(events[1::_HELD_OUT])).tested()
+    with_q = min((_attenuation_learned(one, is_given) for one in _trial_pulses(state, is_given)), key=_pulse_misfit)
+    state, of_q = _better_of("attenuation", state, with_q)
+    rounds = [_sensors_learned(state, of_q.is_kept, is_given)]
     while len(rounds) < _SENSOR_ROUNDS:
-        rounds.append(_sensors_learned(rounds[-1], has_q, is_given))
-    has_sensors = try_part("sensors", min(rounds, key=lambda one: _unexplained(one.training)))
-    if has_sensors and not has_q:  # the ringing of the sensors may have hidden what Q gains
-        trial = _attenuation_learned(_trial_pulses(state, is_given)[-1], is_given)
-        has_q = try_part("attenuation", _sensors_learned(_sensors_learned(trial, True, is_given), True, is_given))
-        tests[0] = tests.pop()
-    everything = [*state.training, *state.held_out]
-    spreads = with_typical_corner(state.corrections, everything, is_given).model_copy(
-        update={"amplitude_error": amplitude_error([one for one in everything if not one.is_shot])}
-    )
-    state = state.using(spreads).tested()
+        rounds.append(_sensors_learned(rounds[-1], of_q.is_kept, is_given))
+    state, of_sensors = _better_of("sensors", state, min(rounds, key=lambda one: _unexplained(one.training)))
+    if of_sensors.is_kept and not of_q.is_kept:  # the ringing of the sensors may have hidden what Q gains
+        with_q = _attenuation_learned(_trial_pulses(state, is_given)[-1], is_given)
+        state, of_q = _better_of(
+            "attenuation", state, _sensors_learned(_sensors_learned(with_q, True, is_given), True, is_given)
+        )
+    state = _with_spreads(state, is_given)
+    summary = {"tests": (of_q, of_sensors), "event_count": len(events) + len(shots)}
     rays = model.delays.rays
     if len(times := delays.measured_times(state.training, rays)) < MIN_EVENTS // 2:
-        return state.corrections.model_copy(update={"tests": tuple(tests), "event_count": len(everything)} | _NO_DELAYS)
+        return state.corrections.model_copy(update=summary | {"source_terms": None, "timed_sources": ()})
     roughness = delays.fit_roughness(rays, times)
-    trial = state.using(
-        *_with_delays(rays, times, state.corrections.model_copy(update={"roughness": roughness})), steps=3, realign=True
-    ).tested()
-    # Both sets of times are those that were measured with the delays, so only what predicts them differs.
-    before_s, after_s = delays.residual_rms_s(trial.held_out)
-    has_delays = before_s - after_s > _MIN_DELAY_IMPROVEMENT * before_s
-    tests.append(
-        HeldOutTest(part="delays", before=float(f"{before_s:.3g}"), after=float(f"{after_s:.3g}"), is_kept=has_delays)
-    )
-    state = trial if has_delays else state
+    state, of_delays = _with_tested_delays(state, times, roughness)
     state = _State(state.model, [*state.training, *state.held_out], [])
-    if has_sensors:
-        state = _sensors_learned(state, has_q, is_given)
+    if of_sensors.is_kept:
+        state = _sensors_learned(state, of_q.is_kept, is_given)
     corrections = state.corrections.model_copy(
-        update={"roughness": roughness, "tests": tuple(tests), "event_count": len(everything)}
+        update=summary | {"roughness": roughness, "tests": (of_q, of_sensors, of_delays)}
     )
     corrections = _with_delays(rays, delays.measured_times(state.training, rays), corrections)[0]
     # Delays that gain nothing are near zero, and the times then still say how well that is known.
-    return corrections if has_delays else corrections.model_copy(update={"source_terms": None})
+    return corrections if of_delays.is_kept else corrections.model_copy(update={"source_terms": None})
+
+
+def _better_of(part: str, state: _State, trial: _State) -> tuple[_State, HeldOutTest]:
+    """Return `trial` if it explains significantly more of the held-out events than `state`, and otherwise `state`."""
+    trial = trial.tested()
+    shares = np.array([[event.unexplained_share() for event in one.held_out] for one in (state, trial)])
+    before, after = shares.mean(axis=1).tolist()
+    gains = -np.diff(np.log(shares + _LEAST_SHARE), axis=0)[0]
+    is_significant = gains.mean() > _MIN_GAIN_SIGMAS[part] * gains.std(ddof=1) / np.sqrt(len(gains))
+    is_kept = after < (1 if is_significant else _DECISIVE_SHARE) * before - _MIN_SHARE_GAINED
+    return trial if is_kept else state, _test_result(part, before, after, is_kept)
+
+
+def _with_tested_delays(
+    state: _State, times: Sequence[delays.MeasuredTimes], roughness: Roughness
+) -> tuple[_State, HeldOutTest]:
+    """Return the state with the delays that `times` give, if those predict the held-out events' times better."""
+    corrections, posterior = _with_delays(
+        state.model.delays.rays, times, state.corrections.model_copy(update={"roughness": roughness})
+    )
+    trial = state.using(corrections, posterior, steps=3, realign=True).tested()
+    # Both residuals are of the times that were measured with the delays, so only what predicts them differs.
+    before_s, after_s = delays.residual_rms_s(trial.held_out)
+    is_kept = before_s - after_s > _MIN_DELAY_IMPROVEMENT * before_s
+    return trial if is_kept else state, _test_result("delays", before_s, after_s, is_kept)
+
+
+def _test_result(part: str, before: float, after: float, is_kept: bool) -> HeldOutTest:
+    return HeldOutTest(part=part, before=float(f"{before:.3g}"), after=float(f"{after:.3g}"), is_kept=is_kept)
+
+
+def _with_spreads(state: _State, is_given: bool) -> _State:
+    """Return the state with the typical pulse, the spread of the corner frequencies and the error of the amplitudes."""
+    events = [one for one in (*state.training, *state.held_out) if not one.is_shot]
+    corrections = with_typical_corner(state.corrections, events, is_given)
+    return state.using(corrections.model_copy(update={"amplitude_error": amplitude_error(events)})).tested()
+
+
+def _pulse_misfit(state: _State) -> float:
+    """Return what the training events leave unexplained, raised for a pulse that is not causal."""
+    return _unexplained(state.training) * (1 if isinstance(state.corrections.pulse, BrunePulse) else _CAUSAL_PREFERENCE)
 
 
 def _unexplained(events: Sequence[TrainingEvent]) -> float:

@@ -12,10 +12,10 @@ from focalis.core.context.processing_context import ProcessingContext
 from focalis.core.inversion.semicoherent.alignment import converge, search_corner
 from focalis.core.inversion.semicoherent.event_fit import EventFit
 from focalis.core.inversion.semicoherent.model import TolerantModel
-from focalis.core.inversion.semicoherent.pursuit import fit_from
 from focalis.core.inversion.semicoherent.records import SearchRecords
 from focalis.core.inversion.semicoherent.search import search_records
 from focalis.core.inversion.semicoherent.spectra import ArrivalWindows
+from focalis.core.inversion.semicoherent.starts import fit_from
 from focalis.core.source.pulse import corner_hz_of
 from focalis.core.survey.grid import Grid
 

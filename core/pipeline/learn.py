@@ -16,9 +16,9 @@ from focalis.core.detection.onset_search import OnsetStackSearch
 from focalis.core.errors import InputError
 from focalis.core.inversion.semicoherent.event_fit import EventFit
 from focalis.core.inversion.semicoherent.model import TolerantModel
-from focalis.core.inversion.semicoherent.pursuit import fit_from, score_of
 from focalis.core.inversion.semicoherent.records import SearchRecords
 from focalis.core.inversion.semicoherent.search import model_for, pursuit_for, search_records
+from focalis.core.inversion.semicoherent.starts import fit_from, score_of
 from focalis.core.inversion.semicoherent.trial import STRONG_SCORE
 from focalis.core.learning.learn import MIN_EVENTS, first_delays, learn_corrections, statistics_only
 from focalis.core.learning.training import TrainingEvent, chosen_shots, fit_shot, read_shot

@@ -36,6 +36,8 @@ EXACT_MISFIT, NEARLY_EXACT_MISFIT = 0.02, 0.1
 SPARSE_SEMI_COHERENT_FIT, DENSE_SEMI_COHERENT_FIT = 0.4, 0.25
 # On fewer channels than this, a tensor and the shifts fit almost anything.
 MIN_SEMI_COHERENT_CHANNELS = 15
+# Every arrival's time is an unknown of the fit, whose cost therefore grows as the cube of the receivers.
+MAX_SEMI_COHERENT_RECEIVERS = 200
 # An array is dense if the typical receiver's nearest neighbour is within this share of its distance from the grid.
 DENSE_SPACING_SHARE = 0.15
 # The most additions of groups at nodes that a second of records may take. Each event costs several times as much.

@@ -11,6 +11,7 @@ from accuracy.figures import (
     unmatched,
     within_one_sigma,
 )
+from accuracy.stated_errors import tensors_within_one_sigma
 from focalis import core
 from support import rough_jobs
 from support.shared import SHARED, processed, score, scoring
@@ -55,12 +56,20 @@ def _without_targets(job, folder, is_one_well):
 def rough_two_wells(folder):
     """`run`, from raw records"""
     yield from _figures(TWO_WELLS, processed(TWO_WELLS, folder), is_one_well=False)
+    yield from tensors_within_one_sigma(TWO_WELLS, folder)
 
 
 @measures(ONE_WELL, slow=True)
 def rough_one_well(folder):
     """`run`, from raw records"""
     yield from _figures(ONE_WELL, processed(ONE_WELL, folder), is_one_well=True)
+    yield from tensors_within_one_sigma(ONE_WELL, folder)
+    (layer,) = core.read_calibration(folder).layers
+    yield Figure(
+        "calibrated Vp less the true 4,000 m/s, in its errors",
+        abs(layer.vp_m_s - 4000) / layer.vp_error_m_s,
+        at_most(2),
+    )
 
 
 @measures("score.py", slow=True)

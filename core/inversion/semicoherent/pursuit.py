@@ -1,26 +1,21 @@
 """Fitting a source at each peak of the scan, from the highest down, and subtracting those that stand out."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from focalis.core.inversion.bomp.threshold import gaussian_threshold
-from focalis.core.inversion.semicoherent.alignment import align_groups, converge, has_drifted, mirrored_energy
+from focalis.core.inversion.semicoherent.alignment import converge, mirrored_energy
 from focalis.core.inversion.semicoherent.event_fit import EventFit
 from focalis.core.inversion.semicoherent.interference import count_coda_as_noise, evidence_in_coda, subtract_event
 from focalis.core.inversion.semicoherent.model import TolerantModel
 from focalis.core.inversion.semicoherent.records import SearchRecords
 from focalis.core.inversion.semicoherent.scan import BeamScan
 from focalis.core.inversion.semicoherent.spectra import arrival_windows
+from focalis.core.inversion.semicoherent.starts import Detection, best_of_starts, fit_from, score_of
 from focalis.core.registries import thresholds
 from focalis.core.survey.grid import Grid
 
-_MAX_STARTS = 3
-_DISTINCT_SHARE = 0.12  # how far apart two starts must be, as a share of the typical ray's length
-_HOPEFUL_SHARES = (0.6, 0.85)  # of the threshold, and of the best score so far: what a first fit must reach
-_RIVAL_SHARE, _RIVAL_MARGIN = 0.1, 12.0  # a node is tried too if its statistic is within this share, plus this much
-_MIRROR_SHARE = 0.02  # the same share once a fit has both phases, when only a mirror image can rival it
 _ORIGIN_REACH_SHARE = 0.2  # of the S travel time: how far the origin time trades with the distance
 _MIN_SHARE_WITHOUT_STRONGEST = 0.4  # the share of the threshold that must be reached without the strongest receiver
 _MAX_SHARED_ARRIVALS = 0.7  # a source with more of its evidence on the arrivals of another is what that one left
@@ -31,29 +26,6 @@ _OUTSIDE_GAIN, _OUTSIDE_GAIN_SHARE = 30.0, 0.1  # by how much a source outside t
 _MIRROR_ENERGY_SHARE = 0.95  # a mirror image is fitted if it explains this much of what the source does, as it stands
 _OUTSIDE_SHARE = 0.5  # a source may be fitted this far outside the grid, as a share of the typical ray's length
 _COHERENT_CELLS_PER_NODE = 30  # about how many distinct coherent fits there are for each node of the scan
-
-
-class Rival(NamedTuple):
-    """Another position and origin time for a source, whose score is lower by `deficit`."""
-
-    position_m: np.ndarray
-    origin_s: float
-    deficit: float
-
-
-@dataclass(frozen=True, eq=False)
-class Detection:
-    """An accepted source.
-
-    Attributes:
-        fit: Its fit, which lies outside the grid if that is clearly better.
-        score: Twice its log-likelihood ratio against noise, less the penalty of its shifts.
-        rival: The best fit at a clearly different place, if one was found.
-    """
-
-    fit: EventFit
-    score: float
-    rival: Rival | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,48 +40,6 @@ class Findings:
 
     detections: list[Detection]
     statistic: np.ndarray
-
-
-def fit_from(
-    model: TolerantModel,
-    records: SearchRecords,
-    position_m: np.ndarray,
-    origin_s: float,
-    tolerance_s: float,
-    bounds: Grid,
-) -> EventFit:
-    """Fit a source, starting from a position and an origin time whose arrivals are wrong by about `tolerance_s`."""
-    return _finished(_started(model, records, position_m, origin_s, tolerance_s, bounds), records)
-
-
-def _started(
-    model: TolerantModel,
-    records: SearchRecords,
-    position_m: np.ndarray,
-    origin_s: float,
-    tolerance_s: float,
-    bounds: Grid,
-) -> EventFit:
-    """Return a first fit, which is good enough to tell whether it is worth finishing."""
-    fit = EventFit(model, records, position_m, origin_s, bounds)
-    align_groups(fit, tolerance_s)
-    fit.refine(1)
-    return fit
-
-
-def _finished(fit: EventFit, records: SearchRecords) -> EventFit:
-    for again in (False, True):
-        if has_drifted(fit):
-            fit.read(records)
-        elif again:
-            break
-        converge(fit)
-    return fit
-
-
-def score_of(fit: EventFit) -> float:
-    """Return twice the log-likelihood ratio of a fit against noise, less the penalty of its shifts."""
-    return float(fit.evidence().sum()) - fit.penalty()
 
 
 def _separations_s(fit: EventFit, other: EventFit) -> np.ndarray:
@@ -166,11 +96,10 @@ class Pursuit:
                 values[max(0, peak - self._reach) : peak + self._reach] = 0
                 continue
             free = self._unbounded(records, detection.fit)
-            if (
-                free is not detection.fit
-                and score_of(free) > (1 + _OUTSIDE_GAIN_SHARE) * detection.score + _OUTSIDE_GAIN
-            ):
+            if score_of(free) > (1 + _OUTSIDE_GAIN_SHARE) * detection.score + _OUTSIDE_GAIN:
                 detection = Detection(free, score_of(free), None)
+            elif not self.model.context.grid.on_edge(detection.fit.position_m):
+                free = detection.fit
             found.append(detection)
             subtract_event(records, free)
             changed = count_coda_as_noise(records, free)
@@ -184,9 +113,7 @@ class Pursuit:
     def _without_others(self, records: SearchRecords, detection: Detection, later: list[Detection]) -> Detection:
         """Return a detection fitted again, if its windows held arrivals of events that were subtracted after it."""
         fit, reach_s = detection.fit, self.model.frame.length / records.rate_hz / 2
-        near = (
-            one.fit for one in later if abs(one.fit.origin_s - fit.origin_s) < 2 * self.scan.latest / records.rate_hz
-        )
+        near = self._overlapping(fit, later)
         if self.model.context.grid.on_edge(fit.position_m) or not any(
             (_separations_s(fit, other) < reach_s).any() for other in near
         ):
@@ -198,6 +125,11 @@ class Pursuit:
         converge(fit)
         subtract_event(records, fit)
         return replace(detection, score=score_of(fit))
+
+    def _overlapping(self, fit: EventFit, others: list[Detection]) -> list[EventFit]:
+        """Return the fits of those detections whose arrivals could lie among this fit's."""
+        reach_s = 2 * self.scan.latest / self.model.context.rate_hz
+        return [one.fit for one in others if abs(one.fit.origin_s - fit.origin_s) < reach_s]
 
     def _unbounded(self, records: SearchRecords, fit: EventFit) -> EventFit:
         """Return the fit, or a better one that may lie outside the grid.
@@ -234,9 +166,7 @@ class Pursuit:
         needed = self.threshold * min(float(np.average(fit.windows.interference, weights=evidence)), 2)
         if not is_shared or detection.score < needed:
             return False
-        near = (
-            one.fit for one in found if abs(one.fit.origin_s - fit.origin_s) < 2 * self.scan.latest / records.rate_hz
-        )
+        near = self._overlapping(fit, found)
         shared = (
             np.average(_separations_s(fit, other) < self.model.wavelet.period_s, weights=evidence) for other in near
         )
@@ -244,39 +174,10 @@ class Pursuit:
 
     def best_near(self, records: SearchRecords, step: int) -> Detection | None:
         """Fit sources from the most promising nodes near one step of origin time, and return the best."""
-        model, scan = self.model, self.scan
+        scan = self.scan
         local = scan.around(records, step - self._reach, 2 * self._reach)
-        best_value = float(local.by_node.max())
         arriving = records.interference[:, max(0, step * scan.stride) :][:, : scan.latest]
         is_in_coda = arriving.size > 0 and np.median(arriving) > 2  # where twice the score will be asked for
-        if best_value < scan.threshold + is_in_coda * _CODA_SCAN_SHARE * self.threshold:
+        if local.by_node.max() < scan.threshold + is_in_coda * _CODA_SCAN_SHARE * self.threshold:
             return None
-        nodes = np.flatnonzero(local.by_node > (1 - _RIVAL_SHARE) * best_value - _RIVAL_MARGIN)
-        nodes = nodes[np.argsort(-local.by_node[nodes], kind="stable")]
-        fits: list[tuple[float, EventFit]] = []
-        distinct_m, tries_left = _DISTINCT_SHARE * model.delays.rays.typical_m, _MAX_STARTS
-        while len(nodes) and tries_left:
-            start_m, origin_s = scan.nodes_m[nodes[0]], local.best_step(nodes[0]) * scan.stride / records.rate_hz
-            fit = _started(model, records, start_m, origin_s, scan.tolerance_s, model.context.grid)
-            tries_left -= 1
-            is_new = all(np.linalg.norm(other.position_m - fit.position_m) > distinct_m / 4 for _, other in fits)
-            needed = max((_HOPEFUL_SHARES[1] * score for score, _ in fits), default=_HOPEFUL_SHARES[0] * self.threshold)
-            if is_new and fit.evidence().sum() > needed:
-                fits.append((score_of(_finished(fit, records)), fit))
-                if min(fit.evidence().reshape(-1, 2).sum(axis=0)) > self.threshold:  # P and S together fix the range
-                    nodes = nodes[local.by_node[nodes] > (1 - _MIRROR_SHARE) * best_value - _RIVAL_MARGIN]
-                    distinct_m *= 2
-            elif not fits and best_value < 1.5 * scan.threshold:
-                break
-            for tried_m in (start_m, fit.position_m):
-                nodes = nodes[np.linalg.norm(scan.nodes_m[nodes] - tried_m, axis=1) > distinct_m]
-        if not fits:
-            return None
-        fits.sort(key=lambda pair: -pair[0])
-        score, fit = fits[0]
-        rivals = (
-            Rival(other.position_m, other.origin_s, score - lower)
-            for lower, other in fits[1:]
-            if np.linalg.norm(other.position_m - fit.position_m) > distinct_m / 4
-        )
-        return Detection(fit, score, next(rivals, None))
+        return best_of_starts(self.model, records, scan, local, self.threshold)

@@ -12,9 +12,10 @@ from focalis.core.context.search_parameters import SearchParameters
 from focalis.core.context.search_protocol import Detections
 from focalis.core.inversion.semicoherent.intruders import Intruder, count_intruders_as_noise
 from focalis.core.inversion.semicoherent.model import TolerantModel
-from focalis.core.inversion.semicoherent.pursuit import Detection, Pursuit, fit_from, score_of
+from focalis.core.inversion.semicoherent.pursuit import Pursuit
 from focalis.core.inversion.semicoherent.records import SearchRecords
 from focalis.core.inversion.semicoherent.solutions import solution_of
+from focalis.core.inversion.semicoherent.starts import Detection, fit_from, score_of
 from focalis.core.picking.onset_times import OnsetTimes
 from focalis.core.registries.inversions import SEMI_COHERENT
 

@@ -7,7 +7,7 @@ import numpy as np
 from focalis.core.catalog.event import Solution, location_fields
 from focalis.core.catalog.flags import QcFlag
 from focalis.core.inversion.semicoherent.event_fit import POSITION, TENSOR, EventFit, NormalEquations
-from focalis.core.inversion.semicoherent.pursuit import Detection
+from focalis.core.inversion.semicoherent.starts import Detection
 from focalis.core.mechanisms.constraints import RANK_TOLERANCE, covariance_root, pseudo_inverse, solve_tensors
 from focalis.core.mechanisms.resolution import resolution_fields, resolution_remarks, tensor_fields
 from focalis.core.picking.onset_times import OnsetTimes

@@ -15,9 +15,9 @@ from focalis.core.context.search_parameters import SearchParameters
 from focalis.core.inversion.semicoherent.event_fit import EventFit
 from focalis.core.inversion.semicoherent.intruders import wells_of
 from focalis.core.inversion.semicoherent.model import TolerantModel
-from focalis.core.inversion.semicoherent.pursuit import fit_from, score_of
 from focalis.core.inversion.semicoherent.scan import is_affordable
 from focalis.core.inversion.semicoherent.search import model_for, pursuit_for, search_records
+from focalis.core.inversion.semicoherent.starts import fit_from, score_of
 from focalis.core.registries import thresholds
 from focalis.core.registries.inversions import SEMI_COHERENT
 
@@ -42,7 +42,7 @@ def trial_by_scan(
     With no strong event to judge by, it is taken to suit an array that is mostly in wells.
     """
     parameters = _semi_coherent(parameters)
-    if not is_asked and not _has_enough_channels(context):
+    if not is_asked and not _has_suitable_size(context):
         return None
     pursuit, length = pursuit_for(context, parameters), conditioned.window.length
     records, fits = search_records(pursuit.model, conditioned)[0], list[EventFit]()
@@ -75,7 +75,7 @@ def trial_at_detections(
     Its scan may be too dear all the same (`can_scan`). `starts` has the approximate position and origin time of each
     detection.
     """
-    if not (starts and _has_enough_channels(context)):
+    if not (starts and _has_suitable_size(context)):
         return None
     model = model_for(context, parameters := _semi_coherent(parameters))
     records = search_records(model, conditioned)[0]
@@ -91,7 +91,7 @@ def trial_at_detections(
 
 def can_scan(context: ProcessingContext, parameters: SearchParameters) -> bool:
     """Return whether the semi-coherent scan of the project's grid can be afforded."""
-    return is_affordable(model_for(context, _semi_coherent(parameters)))
+    return _has_suitable_size(context) and is_affordable(model_for(context, _semi_coherent(parameters)))
 
 
 def _semi_coherent(parameters: SearchParameters) -> SearchParameters:
@@ -100,8 +100,12 @@ def _semi_coherent(parameters: SearchParameters) -> SearchParameters:
     )
 
 
-def _has_enough_channels(context: ProcessingContext) -> bool:
-    return bool(context.records.axes.any(axis=-1).sum() >= thresholds.MIN_SEMI_COHERENT_CHANNELS)
+def _has_suitable_size(context: ProcessingContext) -> bool:
+    channels = np.count_nonzero(context.records.axes.any(axis=-1))
+    return (
+        channels >= thresholds.MIN_SEMI_COHERENT_CHANNELS
+        and len(context.survey.receivers) <= thresholds.MAX_SEMI_COHERENT_RECEIVERS
+    )
 
 
 def _judged(parameters: SearchParameters, fits: Sequence[EventFit], least_share: float) -> SearchParameters:
