@@ -303,12 +303,6 @@ class _WindowScreen:
         if (position_m := equivalent_position(event.solution, context.survey, context.grid)) is None:
             return None
         origin_s = self._window.seconds_at(event.solution.origin_time)
-        if not np.array_equal(context.grid.clip(position_m), position_m) and event.solution.method == SEMI_COHERENT:
-            reach_s = self._locator.reach_s + float(context.first_arrivals_s(position_m).max())
-            energy = ArrivalEnergy(
-                event.records.correlated(self._search.wavelet), origin_s - reach_s, origin_s + reach_s
-            )
-            return self._locator.evaluated(energy, position_m[None], np.array([origin_s]))[0]
         if self._is_certain(event.solution):
             # A fit can be this good on the wrong side only of a single well.
             if not self._locator.is_linear or event.solution.method == SEMI_COHERENT:
@@ -316,7 +310,17 @@ class _WindowScreen:
             residual = event.records.correlated(self._search.wavelet)
             return self._search.outside_test.opposite_source(residual, position_m, origin_s)
         spans_s = origin_s + context.first_arrivals_s(position_m) + context.onset_width_s * np.array([-1, 1])
-        return self._outside_source(position_m, origin_s, spans_s, inside, 0.0)
+        source = self._outside_source(position_m, origin_s, spans_s, inside, 0.0)
+        if (
+            source
+            or event.solution.method != SEMI_COHERENT
+            or np.array_equal(context.grid.clip(position_m), position_m)
+        ):
+            return source
+        # The fit itself has put the event outside, and the envelopes know no better place.
+        reach_s = self._locator.reach_s + float(context.first_arrivals_s(position_m).max())
+        energy = ArrivalEnergy(event.records.correlated(self._search.wavelet), origin_s - reach_s, origin_s + reach_s)
+        return self._locator.evaluated(energy, position_m[None], np.array([origin_s]))[0]
 
     def _outside_source(
         self,

@@ -101,7 +101,7 @@ def _semi_coherent(parameters: SearchParameters) -> SearchParameters:
 
 
 def _has_suitable_size(context: ProcessingContext) -> bool:
-    channels = np.count_nonzero(context.records.axes.any(axis=-1))
+    channels = int(np.count_nonzero(context.records.axes.any(axis=-1)))
     return (
         channels >= thresholds.MIN_SEMI_COHERENT_CHANNELS
         and len(context.survey.receivers) <= thresholds.MAX_SEMI_COHERENT_RECEIVERS

@@ -29,5 +29,7 @@ def test_wave_methods_ask_to_confirm_their_cost_and_then_fill_the_waves_layout(d
     driver.state.display.wavefield.choose("Posterior")
     driver.wait_until_idle()
     assert wavefield.images[0].image.sum() == pytest.approx(1)
-    (field,) = driver.panel("3D view")._parts["volume"].volumes
+    parts = driver.panel("3D view")._parts
+    driver.wait_until(lambda: parts["volume"].volumes)  # a job of its own reads the posterior
+    (field,) = parts["volume"].volumes
     assert field.slice_point_m == pytest.approx(planted[0].position_m, abs=2)

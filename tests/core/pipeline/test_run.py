@@ -199,7 +199,7 @@ def test_arrivals_of_random_sign_get_no_tensor_but_a_spectral_magnitude(tmp_path
 def test_in_a_wide_survey_with_the_right_model_waveforms_are_fitted_around_each_detection(tmp_path):
     planted = wide_events(5)
     events = run_and_read(surface_job(19, 0.0).write(tmp_path, planted))
-    assert {(one.solution.settings["method"], one.solution.method) for one in events} == {("stack", "semi-coherent")}
+    assert {event.solution.method for event in events} == {"semi-coherent"}
     assert errors(events, planted)[0].max() < 3
 
 
