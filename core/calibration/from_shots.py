@@ -6,6 +6,7 @@ The picks' times give the velocities and statics, and their amplitudes give the 
 
 from dataclasses import replace
 from datetime import datetime, timedelta
+from functools import partial
 
 import numpy as np
 
@@ -22,9 +23,10 @@ from focalis.core.inversion.pulse_estimate import noise_and_pulse
 from focalis.core.picking.correlation import pick_by_correlation
 from focalis.core.survey.calibration import Calibration, perturbed_survey
 from focalis.core.survey.survey import Shot
+from focalis.core.threads import map_concurrently, thread_count
 from focalis.core.traveltimes.base import travel_times_in
 from focalis.core.waveforms.residual import Residual
-from focalis.core.waveforms.window import concatenate_windows
+from focalis.core.waveforms.window import Window, concatenate_windows
 
 _MIN_PICK_ENERGY = 25.0  # in units of the noise variance, so a signal-to-noise ratio of 5
 _MIN_ARRIVALS = 3
@@ -45,19 +47,26 @@ def _window_around(context: ProcessingContext, shot: Shot) -> ConditionedWindow:
     return ConditionedWindow(context, context.records.read(first, int(length_s * clock.rate_hz), despike=True))
 
 
+def _search_for(context: ProcessingContext, shot: Shot) -> tuple[Window, np.ndarray | None]:
+    """Return the records round a shot, and its arrival times in them (receiver, P or S) if it is seen."""
+    conditioned = _window_around(context, shot)
+    onsets = onset_functions(conditioned.causal, context.steep_incidence, context.onset_width_s)
+    earliest_s = conditioned.window.seconds_at(shot.time)
+    return conditioned.window, find_shot(onsets, context.first_arrivals_s(shot.position_m), earliest_s, context.rate_hz)
+
+
 def calibration_from_shots(context: ProcessingContext) -> Calibration:
     """Find the survey's shots in the records and calibrate from them, or raise `NoShotFound`."""
     shots, windows, expected_s = [], [], []
-    for done, shot in enumerate(context.survey.shots):
+    _ = context.records  # the files are indexed once, before two threads read them
+    searched = map_concurrently(
+        partial(_search_for, context), context.survey.shots, min(2, thread_count()), context.progress.cancel
+    )
+    for done, (shot, (window, times_s)) in enumerate(zip(context.survey.shots, searched, strict=True)):
         context.progress.step("Finding the shots", done, len(context.survey.shots))
-        conditioned = _window_around(context, shot)
-        onsets = onset_functions(conditioned.causal, context.steep_incidence, context.onset_width_s)
-        travel_s = context.first_arrivals_s(shot.position_m)
-        if (
-            times_s := find_shot(onsets, travel_s, conditioned.window.seconds_at(shot.time), context.rate_hz)
-        ) is not None:
+        if times_s is not None:
             shots.append(shot)
-            windows.append(conditioned.window)
+            windows.append(window)
             expected_s.append(times_s)
     if shots:
         context.progress.step("Calibrating")

@@ -18,6 +18,7 @@ from focalis.core.learning.sensors import coupling_covariance
 from focalis.core.learning.training import TrainingEvent
 from focalis.core.source.pulse import BrunePulse, corner_hz_of, with_scaled_corner
 from focalis.core.survey.corrections import Corrections
+from focalis.core.threads import map_threads
 
 _Q_RANGE = (8.0, 5000.0)
 # The priors. Dry rock has a Qp of up to 9/4 of Qs, and fluids bring it down to about Qs. Brune's (1970) fall-off is 2.
@@ -39,8 +40,8 @@ def with_attenuation(corrections: Corrections, events: Sequence[TrainingEvent], 
     frame, pulse = model.frame, model.frame.wavelet.pulse
     count = len(frame.omega)
     information, slope = np.zeros((3 + 2 * count,) * 2), np.zeros(3 + 2 * count)
-    for event in events:
-        products = _INDEPENDENT_SHARE * _event_products(event)
+    for products in map_threads(_event_products, events):
+        products *= _INDEPENDENT_SHARE
         information += products[:-1, :-1]
         slope += products[:-1, -1]
     rays = events[0].fit.rays

@@ -31,7 +31,7 @@ _LEAST_SHARE = 0.02  # unexplained shares are compared by their ratios, but one 
 _MIN_DELAY_IMPROVEMENT = 0.05
 _MIN_SHARE_GAINED = 0.001  # the least share of their energy that is worth a correction
 _CAUSAL_PREFERENCE = 1.1  # real sources are causal, so a Gaussian pulse must leave this many times less unexplained
-_ATTENUATION_ROUNDS, _SENSOR_ROUNDS = 2, 4
+_ATTENUATION_ROUNDS, _SENSOR_ROUNDS = 2, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,7 +190,7 @@ def _attenuation_learned(state: _State, is_given: bool) -> _State:
 
 def _sensors_learned(state: _State, has_q: bool, is_given: bool) -> _State:
     if has_q and state.corrections.sensors:
-        state = state.using(with_attenuation(state.corrections, state.training, not is_given))
+        state = state.using(with_attenuation(state.corrections, state.training[::2], not is_given))
     return state.using(with_sensors(state.corrections, state.training))
 
 

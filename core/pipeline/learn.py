@@ -32,7 +32,7 @@ from focalis.core.threads import map_concurrently, one_blas_thread
 
 _Finder = Callable[[ConditionedWindow, SearchRecords, range, int], list[EventFit]]
 
-_WANTED_EVENTS, _ENOUGH_EVENTS = 44, 24
+_WANTED_EVENTS, _ENOUGH_EVENTS = 40, 24
 _FIRST_CHUNKS, _MAX_CHUNKS = 4, 64
 _MAX_RESTARTS = 2
 _LABEL = "Learning from the strong events"

@@ -24,6 +24,7 @@ from focalis.core.earth.source_terms import SourceTerms
 from focalis.core.survey.corrections import TimedSource
 from focalis.core.survey.grid import Grid, mesh
 from focalis.core.survey.survey import Survey
+from focalis.core.threads import map_threads
 from focalis.core.traveltimes.base import travel_times_in
 
 _NODES_PER_LENGTH = 4  # of the table of delays, in one correlation length
@@ -157,8 +158,11 @@ class DelayPosterior:
         assert self._timed
         receivers_m = self.rays.survey.positions_m
         sums = np.zeros((len(receivers_m), len(axes_m[0]) * len(axes_m[1]), len(axes_m[2]) * 2))
-        for share, crossings_m in zip(SCREENS, self._timed.bundle.crossings_m, strict=True):
-            for receiver_m, into in zip(receivers_m, sums, strict=True):
+        screens = list(zip(SCREENS, self._timed.bundle.crossings_m, strict=True))
+
+        def add_screens(receiver: int) -> None:
+            receiver_m, into = receivers_m[receiver], sums[receiver]
+            for share, crossings_m in screens:
                 north, east, down = (
                     np.exp(-0.5 * ((((1 - share) * axis_m + share * end_m)[:, None] - others_m) / length_m) ** 2)
                     for axis_m, end_m, others_m, length_m in zip(
@@ -168,4 +172,6 @@ class DelayPosterior:
                 into += (north[:, None] * east).reshape(len(into), -1) @ (down.T[..., None] * weights[:, None]).reshape(
                     len(weights), -1
                 )
+
+        map_threads(add_screens, range(len(receivers_m)))
         return sums.reshape(len(receivers_m), -1, 2).transpose(1, 0, 2) / len(SCREENS)

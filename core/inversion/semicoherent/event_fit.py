@@ -123,7 +123,10 @@ class EventFit:
     def placed_paths(self) -> np.ndarray:
         """Return the rays' spectra (arrival, ray, frequency) at the arrivals' times in their windows, with no pulse."""
         late_s = self.times_s - self.windows.starts_s
-        return self.paths * np.exp(-1j * late_s[:, None] * self.model.frame.omega)[:, None]
+        omega = self.model.frame.omega
+        factors = np.repeat(np.exp(-1j * (omega[1] - omega[0]) * late_s)[:, None], len(omega), axis=1)
+        factors[:, 0] = np.exp(-1j * omega[0] * late_s)
+        return self.paths * np.cumprod(factors, axis=1)[:, None]  # the frequencies are evenly spaced
 
     def synthetics(self) -> np.ndarray:
         """Return the modelled spectra, as (arrival, channel, frequency)."""

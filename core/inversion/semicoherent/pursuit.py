@@ -103,7 +103,9 @@ class Pursuit:
             found.append(detection)
             subtract_event(records, free)
             changed = count_coda_as_noise(records, free)
-            low, high = max(0, (changed.start - scan.latest) // stride - first), changed.stop // stride - first
+            # Later peaks are mostly other events, and each is scanned again anyway when its turn comes.
+            last = min(changed.stop, round(free.times_s.max() * records.rate_hz) + scan.latest // 4)
+            low, high = max(0, (changed.start - scan.latest) // stride - first), last // stride - first
             if len(raised := low + np.flatnonzero(values[low : max(low, high)])):
                 again = scan.statistic(records, first + raised[0], raised[-1] + 1 - raised[0])[raised - raised[0]]
                 values[raised] = again * (again >= floor)
