@@ -20,6 +20,9 @@ from focalis.kernels.arrival_fit import ORIGIN
 _MIN_PICK_ENERGY = 16.0
 _MAX_PENALTY_PER_ARRIVAL = 3.0  # shifts that cost more than this say that the source is not where it was put
 _MAX_UNEXPLAINED = (3.0, 0.2)  # a good fit leaves at most this multiple of the usual share, plus this share
+_MIN_SHARE_OF_USUAL = (
+    0.3  # and explains at least this much of the usual share. Near a node, most of the energy is coda.
+)
 _CLEAR_EVIDENCE = 60.0  # an event with this much at the mean receiver shows at nearly all
 _RIVAL_SOFTNESS = 2.0  # scores hold errors of the model too, so their differences count for this many times less
 _AMBIGUOUS_SHARE = 0.1  # a rival that has this share of the probability is flagged
@@ -80,7 +83,7 @@ def _fits_poorly(fit: EventFit, explained: float) -> bool:
     by_receiver = fit.evidence().reshape(-1, 2).sum(axis=1)[is_live]
     usual = 1 - 1 / (1 + fit.model.parameters.misfit_ratio)
     return bool(
-        explained < max(thresholds.UNUSABLE_FIT, 1 - _MAX_UNEXPLAINED[0] * usual - _MAX_UNEXPLAINED[1])
+        explained < max(_MIN_SHARE_OF_USUAL * (1 - usual), 1 - _MAX_UNEXPLAINED[0] * usual - _MAX_UNEXPLAINED[1])
         or fit.penalty() > _MAX_PENALTY_PER_ARRIVAL * fit.windows.is_live.sum()
         or (len(by_receiver) > 0 and by_receiver.mean() > _CLEAR_EVIDENCE and np.quantile(by_receiver, 0.3) < 1)
     )
