@@ -28,7 +28,7 @@ _RIVAL_SOFTNESS = 2.0  # scores hold errors of the model too, so their differenc
 _AMBIGUOUS_SHARE = 0.1  # a rival that has this share of the probability is flagged
 _MAX_CORNER_SHARE = 1.5  # of the top of the band. A higher corner leaves too little mark on it to be given.
 _UNKNOWN_Q_SIGMA = 0.3
-_MOMENT_SIGMA = 0.1  # the error of a moment that wrong velocities, Q and mean gain cause, as a share of it
+_MOMENT_SIGMA = 0.08  # the error of a moment that wrong velocities, Q and mean gain cause, as a share of it
 # The roughness is itself estimated, and scattered waves shift neighbouring arrivals alike, which it does not describe.
 # So in rock whose amplitudes are at least this wrong, the errors of a location are widened by this share.
 _ROUGH_AMPLITUDE_ERROR, _WIDENING = 0.08, 0.35
