@@ -27,7 +27,7 @@ from focalis.kernels import beams
 from focalis.kernels.simd import TILE
 
 _STEPS_PER_PERIOD, _DELAYS_PER_PERIOD = 3, 10  # the least numbers of origin times, and of delays, in one period
-_DIRECTION_STEP_RAD = 0.6  # between the polarisations of neighbouring beams
+_DIRECTION_STEP_RAD = 0.75  # between the polarisations of neighbouring beams
 _MIN_PATTERN_SHARE = 0.12  # a pattern is kept if tensors excite it with this share of the amplitude of the first
 _BEAM_FEATURES = 5  # the principal components of moveout and polarisation by which nodes are sorted into beams
 _RAYS_PER_BATCH = 100_000
@@ -35,7 +35,7 @@ _BLOCK_STEPS = 1024
 # Where a receiver's power over this many periods exceeds the limit, its records are turned down to it. So a strong
 # arrival or a burst cannot outweigh the agreement of the other groups.
 _LIMITER_PERIODS, _POWER_LIMIT = 10, 1.5
-_NOISE_PERIODS, _PERIODS_PER_CANDIDATE = 640, 600
+_NOISE_PERIODS, _PERIODS_PER_CANDIDATE = 640, 1500
 
 
 @dataclass(frozen=True, eq=False)
