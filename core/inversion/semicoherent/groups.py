@@ -15,7 +15,7 @@ from focalis.core.greens.wavelet import Wavelet
 from focalis.core.registries import thresholds
 from focalis.core.traveltimes.delay_posterior import DelayPosterior
 
-MOVEOUT_STEP_RAD = 1.1  # the RMS difference of phase between the moveouts of neighbouring beams
+MOVEOUT_STEP_RAD = 0.95  # the RMS difference of phase between the moveouts of neighbouring beams
 _MAX_PHASE_VARIANCE = 0.5  # in rad², which keeps 60% of the energy
 _MOVE_SHARE = 0.05  # how far the source may move to absorb delays, as a share of the typical ray's length
 
