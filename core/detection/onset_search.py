@@ -1,8 +1,8 @@
-"""The two searches that use onset functions: the onset stack and the STA/LTA coincidence trigger.
+"""The search that detects and locates events with the onset stack.
 
-They serve where the velocity model is too inaccurate for a coherent waveform fit, or where a waveform scan of the whole
-grid would cost too much. This module prepares their input and turns their peaks into solutions. The methods themselves
-are in `onset_stack` and `sta_lta`.
+It serves where the velocity model is too inaccurate for a coherent waveform fit, or where a waveform scan of the whole
+grid would cost too much. This module prepares the stack's input and turns its peaks into solutions. The method itself
+is in `onset_stack`.
 """
 
 import numpy as np
@@ -15,7 +15,6 @@ from focalis.core.context.search_protocol import Detections
 from focalis.core.detection import onset_stack
 from focalis.core.detection.onset_functions import onset_functions, weight_for_stacking
 from focalis.core.detection.onset_stack import OnsetStack, StackGeometry, StackPeak
-from focalis.core.detection.sta_lta import coincidence_triggers
 from focalis.core.detection.stack_origins import solution_from_peak
 from focalis.core.inversion.local_fit import fit_near
 from focalis.core.inversion.semicoherent.search import KnownEventFitter
@@ -115,21 +114,3 @@ class OnsetStackSearch:
         stack = build_onset_stack(self._context, self._geometry, conditioned)
         peaks = stack.run(self._parameters.onset_histogram, self._context.settings.search.false_alarms_per_hour)
         return peaks, stack.statistic
-
-
-class StaLtaSearch(OnsetStackSearch):
-    """The search that detects events by coincident STA/LTA triggers.
-
-    The onset stack only associates the onsets around each trigger, which gives a first location.
-    """
-
-    def _find_peaks(self, conditioned: ConditionedWindow) -> tuple[list[StackPeak], np.ndarray]:
-        context, geometry = self._context, self._geometry
-        onsets = onset_functions(conditioned.prewhitened, np.zeros_like(context.steep_incidence), geometry.width_s)
-        moveout = int(np.median(np.ptp(geometry.coarse_delays, axis=1))) * geometry.decimation + geometry.width
-        starts = coincidence_triggers(
-            onsets, moveout, geometry.width, context.rate_hz, context.settings.search.false_alarms_per_hour
-        )
-        spans = [range(start - geometry.max_delay, start + moveout) for start in starts]
-        stack = build_onset_stack(context, geometry, conditioned)
-        return stack.best_within(spans, self._parameters.onset_histogram), stack.statistic

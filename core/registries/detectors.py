@@ -48,7 +48,7 @@ DETECTORS = Registry(
         summary="Looks for coincident triggers, which needs no velocity model. It is less sensitive than the onset "
         "stack.",
         source="Allen, 1978",
-        code="detection.onset_search:StaLtaSearch",
+        code="detection.sta_lta_search:StaLtaSearch",
         needs=(Need.RECORDS,),
         basis=Basis.ONSETS,
     ),
