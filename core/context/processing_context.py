@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property, partial
 from importlib.metadata import version
 from typing import Any, TypeVar, cast
@@ -24,6 +25,7 @@ from focalis.core.project.project import Project, band_of, grid_of, refuse_beyon
 from focalis.core.source.pulse import Pulse
 from focalis.core.survey.calibration import Calibration, calibrated_axes, calibrated_survey
 from focalis.core.survey.corrections import Corrections, corrected_axes, corrected_survey
+from focalis.core.survey.survey import ground_of
 from focalis.core.traveltimes.base import TravelTimes, travel_times_in
 from focalis.core.traveltimes.layered import RayTracer
 from focalis.core.traveltimes.rays import Rays
@@ -55,7 +57,7 @@ class ProcessingContext:
     ) -> None:
         self._detailed = detailed
         self.project, self.progress, self.calibration = project, progress, calibration
-        self.settings, self.grid = project.settings, grid_of(project)
+        self.settings, self.grid = project.settings, replace(grid_of(project), ground=ground_of(project.survey))
         self._cache: dict[str, tuple[object, Any]] = {}
         self.corrections = corrections
         self._calibrated_survey = calibrated_survey(project.survey, calibration) if calibration else project.survey

@@ -83,7 +83,7 @@ class UnboundedLocator:
         self._radius_m = _MAX_S_MINUS_P * context.longest_travel_s * self._range_m_s
         low_m = np.minimum(self._centre_m - self._radius_m, grid.low_m)
         low_m[2] = max(low_m[2], min(0.0, receivers_m[:, 2].min(), grid.low_m[2]))
-        self.volume = Grid(low_m, np.maximum(self._centre_m + self._radius_m, grid.high_m), grid.spacing_m)
+        self.volume = Grid(low_m, np.maximum(self._centre_m + self._radius_m, grid.high_m), grid.spacing_m, grid.ground)
         self._aperture_m = max(2 * float(np.linalg.norm(receivers_m.std(axis=0))), period_s * self._vs_m_s)
         variances, axes = np.linalg.eigh(np.cov(receivers_m.T, ddof=0))
         self._principal_axes = axes.T

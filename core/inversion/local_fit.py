@@ -14,7 +14,6 @@ from focalis.core.inversion.bomp.search import SourceSearch
 from focalis.core.inversion.bomp.solutions import solution_of
 from focalis.core.inversion.dictionary_search import ScanPlan
 from focalis.core.registries import thresholds
-from focalis.core.survey.grid import Grid
 from focalis.core.waveforms.residual import Residual
 from focalis.core.waveforms.window import Window
 
@@ -63,8 +62,7 @@ def _plan_around(context: ProcessingContext, greens: Greens, position_m: np.ndar
     width_m = context.onset_width_s * context.earth.velocities_at(position_m).vs_m_s
     half_m = width_m * np.array([0.5, 0.5, 1.0])
     while True:
-        low_m, high_m = context.grid.clip(position_m + np.array([-half_m, half_m]))
-        box = Grid(low_m, high_m, context.grid.spacing_m)
+        box = context.grid.part(position_m - half_m, position_m + half_m)
         if (plan := ScanPlan(context, greens, box)).node_count <= _MAX_NODES / (1 + 9 * plan.is_stored):
             return plan
         half_m *= 0.7

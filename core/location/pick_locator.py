@@ -63,7 +63,7 @@ class PickLocator:
             return None
         observations, location = found
         half_m = 4 * np.sqrt(np.diag(location.covariance)[:3])
-        low_m, high_m = self._context.grid.clip(location.position_m + np.array([-half_m, half_m]))
+        low_m, high_m = self._context.grid.clip_to_box(location.position_m + np.array([-half_m, half_m]))
         return Volume.from_function(
             low_m, high_m, _DENSITY_NODES, partial(self.locator.density, observations, location)
         )

@@ -44,7 +44,7 @@ def scan_volume(session: ReviewSession, record: EventRecord) -> Volume:
     wavelet, is_coherent = session.processor.wavelet, session.parameters.coherent
     reach_s = _HALF_WIDTH_WAVELENGTHS * wavelet.period_s if is_coherent else 8 * context.onset_width_s
     half_width_m = reach_s * context.earth.velocities_at(position_m).vs_m_s
-    low_m, high_m = context.grid.clip(position_m + np.array([[-half_width_m], [half_width_m]]))
+    low_m, high_m = context.grid.clip_to_box(position_m + np.array([[-half_width_m], [half_width_m]]))
     first = max(0, round((conditioned.window.seconds_at(solution.origin_time) - reach_s) * context.rate_hz))
     count = round(2 * reach_s * context.rate_hz) + 1
     # The kernels do not check their bounds.

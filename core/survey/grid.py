@@ -1,9 +1,11 @@
 """The search grid, which is the volume in which events are sought, and values sampled on a regular grid."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+
+from focalis.core.survey.ground import UNKNOWN_GROUND, Ground
 
 
 def mesh(north_m: np.ndarray, east_m: np.ndarray, depth_m: np.ndarray) -> np.ndarray:
@@ -15,11 +17,15 @@ def mesh(north_m: np.ndarray, east_m: np.ndarray, depth_m: np.ndarray) -> np.nda
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """A box from `low_m` to `high_m`, each (north, east, depth), with nodes `spacing_m` apart."""
+    """A box from `low_m` to `high_m`, each (north, east, depth), with nodes `spacing_m` apart.
+
+    The part of the box that is surely above the `ground` does not belong to the grid.
+    """
 
     low_m: np.ndarray
     high_m: np.ndarray
     spacing_m: float
+    ground: Ground = UNKNOWN_GROUND
 
     @property
     def size_m(self) -> np.ndarray:
@@ -36,15 +42,25 @@ class Grid:
         return tuple(int(size / self.spacing_m + 1e-9) + 1 for size in self.size_m)
 
     def nodes(self) -> np.ndarray:
-        """Return every node as a (north, east, depth) row."""
+        """Return every node that is not in the air as a (north, east, depth) row."""
         axes = (low + self.spacing_m * np.arange(n) for low, n in zip(self.low_m, self.shape, strict=True))
-        return mesh(*axes)
+        nodes_m = mesh(*axes)
+        underground = self.clip(nodes_m)[:, 2] <= nodes_m[:, 2]
+        return nodes_m[underground] if underground.any() else nodes_m
 
     def sample(self, count: int = 3) -> np.ndarray:
         """Return a coarse sample of the box as (north, east, depth) rows: `count` along each axis, with the corners."""
         return mesh(*np.linspace(self.low_m, self.high_m, count).T)
 
     def clip(self, positions_m: np.ndarray) -> np.ndarray:
+        """Return the positions, with those outside the box moved into it, and those in the air down to the ground."""
+        return np.minimum(self.ground.lowered(self.clip_to_box(positions_m)), self.high_m)
+
+    def part(self, low_m: np.ndarray, high_m: np.ndarray) -> "Grid":
+        """Return the part of this grid that lies between two corners."""
+        return replace(self, low_m=self.clip_to_box(low_m), high_m=self.clip_to_box(high_m))
+
+    def clip_to_box(self, positions_m: np.ndarray) -> np.ndarray:
         """Return the positions, with those outside the box moved to the nearest point of it."""
         return np.minimum(np.maximum(positions_m, self.low_m), self.high_m)
 
@@ -53,11 +69,17 @@ class Grid:
 
         Each axis has `count` nodes, or one node if no width is left along it.
         """
-        return tuple(np.unique(axis) for axis in np.linspace(self.clip(low_m), self.clip(high_m), count).T)
+        part = self.part(low_m, high_m)
+        return tuple(np.unique(axis) for axis in np.linspace(part.low_m, part.high_m, count).T)
 
     def on_edge(self, position_m: np.ndarray) -> bool:
-        """Return whether a position is within 5% of a spacing of a face of the box. Axes of no width do not count."""
+        """Return whether a position is within 5% of a spacing of a face of the box, or of the air above the ground.
+
+        Axes of no width do not count.
+        """
         margin_m = np.minimum(position_m - self.low_m, self.high_m - position_m)
+        if position_m[2] < self.ground.valley_depth_m + self.spacing_m:
+            margin_m[2] = min(margin_m[2], position_m[2] - self.ground.min_depth_m(position_m))
         return bool(np.any((margin_m < 0.05 * self.spacing_m) & (self.size_m > 0)))
 
 

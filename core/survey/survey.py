@@ -13,6 +13,7 @@ from focalis.core.earth.layers import Layer
 from focalis.core.earth.model import EarthModel
 from focalis.core.reprs import summary_repr
 from focalis.core.survey.geography import Geography
+from focalis.core.survey.ground import UNKNOWN_GROUND, Ground, ground_through
 
 
 @dataclass(frozen=True)
@@ -169,6 +170,15 @@ class Survey:
         """The index of each receiver in `receivers`, by its name."""
         return {receiver.name: number for number, receiver in enumerate(self.receivers)}
 
+    @cached_property
+    def _ground(self) -> Ground:
+        on_ground, top_m = [receiver.surface for receiver in self.receivers], self.layers[0].top_m
+        if any(on_ground):
+            return ground_through(self.positions_m[on_ground], top_m)
+        highest_m = min(top_m, self.positions_m[:, 2].min(), *(well.positions_m[:, 2].min() for well in self.wells))
+        below_sea_level = self.geography is not None and self.datum_elevation_m == 0
+        return UNKNOWN_GROUND if below_sea_level or highest_m < 0 else Ground(np.empty((0, 3)), 0.0)
+
     @property
     def layers(self) -> tuple[Layer, ...]:
         """The flat layers of the earth model, from the top down."""
@@ -200,3 +210,12 @@ class Survey:
         """
         distance_m = np.median(np.linalg.norm(self.positions_m - position_m, axis=1))
         return float(distance_m) / self.earth.velocities_at(position_m).vs_m_s
+
+
+def ground_of(survey: Survey) -> Ground:
+    """Return what the survey shows of the ground surface.
+
+    With no receiver on the ground, depth zero is taken for it if depths seem to be measured from there: they are not
+    from sea level, and no receiver, well or layer is above zero. Otherwise the ground is unknown.
+    """
+    return survey._ground

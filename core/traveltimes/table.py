@@ -26,7 +26,7 @@ class TravelTimeTable:
     def __init__(self, tracer: "RayTracer", grid: Grid) -> None:
         self._tracer = tracer
         self._receivers_m = receivers_m = tracer.receivers_m
-        nearest_m = np.linalg.norm((grid.clip(receivers_m) - receivers_m)[:, :2], axis=1)
+        nearest_m = np.linalg.norm((grid.clip_to_box(receivers_m) - receivers_m)[:, :2], axis=1)
         farthest_m = np.linalg.norm(grid.sample(2)[:, None, :2] - receivers_m[:, :2], axis=2).max(axis=0)
         self._offsets_m = np.column_stack([nearest_m, farthest_m + _MIN_RANGE_M])
         self._depths_m = np.array([grid.low_m[2], max(grid.high_m[2], grid.low_m[2] + _MIN_RANGE_M)])

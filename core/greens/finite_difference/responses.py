@@ -82,7 +82,7 @@ class SimulatedResponses:
     def spans_s(self) -> np.ndarray:
         """The first and last time after the origin at which waves from the box reach a receiver, as (receiver, 2)."""
         slowest, fastest = self.solver.mesh.velocity_range_m_s
-        nearest_m = np.linalg.norm(self.box.clip(self.receivers_m) - self.receivers_m, axis=1)
+        nearest_m = np.linalg.norm(self.box.clip_to_box(self.receivers_m) - self.receivers_m, axis=1)
         farthest_m = np.linalg.norm(self.box.sample(2)[:, None] - self.receivers_m, axis=2).max(axis=0)
         # In two dimensions the source is a line, whose waves have a long tail.
         coda_s = (1 + 2 * self.is_plane) * _CODA_PERIODS / self.top_hz

@@ -72,7 +72,7 @@ class TablePlan:
             on_ground = [receiver.surface for receiver in survey.receivers]
             receivers_m[:, 2] = np.where(on_ground, earth.surface_m, np.maximum(receivers_m[:, 2], earth.surface_m))
         self.receivers_m = receivers_m
-        nearest_m = grid.clip(receivers_m) - receivers_m
+        nearest_m = grid.clip_to_box(receivers_m) - receivers_m
         self._slow_m_s = self._effective_velocity(
             min(self.top_m, receivers_m[:, 2].min()), max(self.bottom_m, receivers_m[:, 2].max())
         )

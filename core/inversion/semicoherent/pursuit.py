@@ -14,7 +14,6 @@ from focalis.core.inversion.semicoherent.scan import BeamScan
 from focalis.core.inversion.semicoherent.spectra import arrival_windows
 from focalis.core.inversion.semicoherent.starts import Detection, best_of_starts, fit_from, score_of
 from focalis.core.registries import thresholds
-from focalis.core.survey.grid import Grid
 
 _ORIGIN_REACH_SHARE = 0.2  # of the S travel time: how far the origin time trades with the distance
 _MIN_SHARE_WITHOUT_STRONGEST = 0.4  # the share of the threshold that must be reached without the strongest receiver
@@ -65,7 +64,7 @@ class Pursuit:
             3600 / context.settings.search.false_alarms_per_hour / model.wavelet.period_s
         )
         margin_m = _OUTSIDE_SHARE * rays.typical_m * (context.grid.size_m > 0)
-        self._bounds = Grid(context.grid.low_m - margin_m, context.grid.high_m + margin_m, context.grid.spacing_m)
+        self._bounds = replace(context.grid, low_m=context.grid.low_m - margin_m, high_m=context.grid.high_m + margin_m)
         self._reach = max(8, round(_ORIGIN_REACH_SHARE * float(rays.typical_s[1]) * context.rate_hz / self.scan.stride))
 
     def strongest(self, records: SearchRecords, origins: range, most: int) -> list[Detection]:
@@ -149,9 +148,8 @@ class Pursuit:
             and context.grid.on_edge(mirror_m)
             and mirrored_energy(fit, mirror_m) > _MIRROR_ENERGY_SHARE
         ):
-            around = Grid(
-                mirror_m - self._bounds.size_m / 4, mirror_m + self._bounds.size_m / 4, context.grid.spacing_m
-            )
+            reach_m = self._bounds.size_m / 4
+            around = replace(context.grid, low_m=mirror_m - reach_m, high_m=mirror_m + reach_m)
             fits.append(fit_from(self.model, records, mirror_m, fit.origin_s, self.scan.tolerance_s, around))
         return max(fits, key=score_of) if len(fits) > 1 else fit
 

@@ -19,7 +19,6 @@ from focalis.core.greens.finite_difference.responses import SimulatedResponses
 from focalis.core.greens.wavelet import Wavelet
 from focalis.core.io.gridded_models import read_gridded_model
 from focalis.core.project.project import matching_files, setting_error
-from focalis.core.survey.grid import Grid
 
 _LOST_ENERGY = 2e-3
 # A prior's standard deviation is at least this many S wavelengths, and this many times the event's location error.
@@ -98,8 +97,8 @@ class WavePlan:
         whole = SimulatedResponses(
             self._medium(), context.survey.positions_m, grid, self.top_hz, context.progress, quality=self._quality()
         )
-        ends_m = grid.clip(np.array([starts_m.min(axis=0) - 2 * self.prior_m, starts_m.max(axis=0) + 2 * self.prior_m]))
-        near = replace(whole, box=Grid(ends_m[0], ends_m[1], grid.spacing_m))
+        box = grid.part(starts_m.min(axis=0) - 2 * self.prior_m, starts_m.max(axis=0) + 2 * self.prior_m)
+        near = replace(whole, box=box)
         limit_gb = context.settings.limits.memory_gb
         self.is_stored = (
             must_store or settings.optimiser == "gauss-newton" or 3 * whole.shape[0] <= self._direct_simulations

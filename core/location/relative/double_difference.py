@@ -28,7 +28,7 @@ from focalis.core.location.relative.differences import (
     wrap_axial,
 )
 from focalis.core.progress import Progress
-from focalis.core.survey.survey import Survey
+from focalis.core.survey.survey import Survey, ground_of
 from focalis.core.traveltimes.base import TravelTimes
 from focalis.kernels.double_difference import multiply_blocks, normal_blocks
 
@@ -90,6 +90,7 @@ class DoubleDifference:
         covariances: np.ndarray,
     ) -> None:
         self._times, self._receivers_m, self._start_m = times, survey.positions_m, positions_m
+        self._ground = ground_of(survey)
         count = len(positions_m)
         keys, links = np.unique(data.first.astype(np.int64) * count + data.second, return_inverse=True)
         is_time = data.columns % COLUMNS_PER_RECEIVER != AZIMUTH
@@ -125,6 +126,8 @@ class DoubleDifference:
             diagonal += relaxed_priors
             step = self._step(diagonal, off_diagonal, right_side - np.einsum("eij,ej->ei", relaxed_priors, shifts))
             shifts += step
+            moved_m = self._start_m + shifts[:, :3]
+            shifts[:, :3] += self._ground.lowered(moved_m) - moved_m
             residuals = self._residuals(shifts)
             if iteration > _HUBER_ITERATIONS and np.einsum("ei,eij,ej->e", step, diagonal, step).mean() < 1e-3:
                 break

@@ -131,7 +131,7 @@ def posterior_of(
     probability = joint.sum(axis=1).reshape([len(axis) for axis in axes_m])
     modes = ndimage.label(probability >= highest_density_level(probability, 0.95), np.ones((3, 3, 3)))[0].ravel()
     main = joint * (modes == modes[probability.argmax()])[:, None]
-    position_m = main.sum(axis=1) @ field.nodes_m / main.sum()
+    position_m = field.window.simulated.box.clip(main.sum(axis=1) @ field.nodes_m / main.sum())
     origin_s = main.sum(axis=0) @ times_s / main.sum()
     apart_m = field.nodes_m - position_m
     later_s = times_s - origin_s

@@ -12,7 +12,7 @@ from focalis.core.context.processing_context import open_records, refuse_grid_ou
 from focalis.core.messages import warning_with_names
 from focalis.core.progress import Progress
 from focalis.core.project.project import Project, ProjectLike, grid_of, open_project, pumping_of
-from focalis.core.survey.survey import Survey
+from focalis.core.survey.survey import Survey, ground_of
 from focalis.core.survey.trajectory import heading_deg, nearest_md_m
 from focalis.core.times import format_time, from_microseconds
 from focalis.core.waveforms.archive.entries import IndexEntry, covered_spans
@@ -20,6 +20,7 @@ from focalis.core.waveforms.archive.reader import WaveformArchive
 from focalis.core.waveforms.health import assess_health
 from focalis.core.waveforms.hum import find_mains_hz, without_hum
 
+_MAX_SHARE_IN_AIR = 0.1
 _DEVIATED_WELL_DEG = 10.0
 _SAMPLES_INSPECTED = 5_000_000
 
@@ -117,11 +118,21 @@ def _survey_warnings(project: Project) -> list[str]:
     warnings += [f"Receivers {', '.join(names)} are at one place." for names in at_place.values() if len(names) > 1]
     if any(not 1.35 < layer.vp_m_s / layer.vs_m_s < 6 for layer in project.survey.layers):
         warnings.append("A layer's vp/vs is outside 1.35 to 6, which is unusual for rock.")
-    if project.settings.grid and all(receiver.surface for receiver in project.survey.receivers):
-        height_m = project.survey.positions_m[:, 2].min() - grid_of(project).high_m[2]
-        if height_m > 0:
-            warnings.append("The whole grid is above the ground. Depth is positive down, from sea level.")
-    return warnings
+    return warnings + (_ground_warnings(project) if project.settings.grid else [])
+
+
+def _ground_warnings(project: Project) -> list[str]:
+    """Return a warning if much of the grid is above the ground, where no event is sought."""
+    survey, grid = project.survey, grid_of(project)
+    if all(one.surface for one in survey.receivers) and grid.high_m[2] < survey.positions_m[:, 2].min():
+        return ["The whole grid is above the ground. Depth is positive down, from sea level."]
+    nodes_m = grid.sample(21)
+    if (share := np.mean(nodes_m[:, 2] < ground_of(survey).min_depth_m(nodes_m))) < _MAX_SHARE_IN_AIR:
+        return []
+    return [
+        f"{share:.0%} of the grid is above the ground, and is not searched. If there is rock there, give the receivers "
+        "that are underground `surface` = 0, and start the first layer at the highest ground."
+    ]
 
 
 def _upright_in_deviated_wells(survey: Survey) -> list[str]:

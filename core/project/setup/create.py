@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+import numpy as np
+
 from focalis.core.earth.layers import Layer
 from focalis.core.errors import InputError
 from focalis.core.files import PathName, atomic_write
@@ -173,7 +175,8 @@ def draft_project(
     records = WaveformArchive(project, progress) if settings.records.paths else None
     band_hz = settings.records.band_hz or (propose_band(records) if records else band_for_geometry(survey))
     content["records"]["band_hz"] = band_hz
-    content["grid"] = (settings.grid or propose_grid(survey, band_hz)).model_dump()
+    recorded = np.asarray(records.present.any(axis=1)) if records else None
+    content["grid"] = (settings.grid or propose_grid(survey, band_hz, recorded)).model_dump()
     if (geography := survey.geography) and not geography.epsg:
         content["survey"]["origin"] = {"latitude": geography.latitude, "longitude": geography.longitude}
     return Draft(replace(project, settings=validate_settings(content, folder / SETTINGS_NAME)), records)

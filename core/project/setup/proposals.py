@@ -6,12 +6,16 @@ import numpy as np
 from scipy import fft
 
 from focalis.core.project.settings import GridSettings
-from focalis.core.survey.survey import Survey
+from focalis.core.survey.survey import Survey, ground_of
 from focalis.core.waveforms.archive.reader import WaveformArchive
 
 _FRAME_SAMPLES = 256
 _MAX_SAMPLES = 6_000_000
 _MAX_NODES = 1e6
+# A small network locates events well beyond its edge and as deep as it is wide. A large one is laid out around its
+# events, which are in the crust, so the generous margin and depth stop growing at these sizes.
+_MAX_WIDE_MARGIN_M = 8e3
+_CRUSTAL_DEPTH_M = 20e3
 
 
 def _two_digits(value: float) -> float:
@@ -71,12 +75,15 @@ def band_for_geometry(survey: Survey) -> tuple[float, float]:
     return _two_digits(4 / time_s), _two_digits(40 / time_s)
 
 
-def propose_grid(survey: Survey, band_hz: tuple[float, float]) -> GridSettings:
+def propose_grid(survey: Survey, band_hz: tuple[float, float], recorded: np.ndarray | None = None) -> GridSettings:
     """Return a grid around the stages and shots if there are any, and otherwise one scaled to the array's size.
 
-    The spacing is about half the shortest S wavelength, or wider if that would give over a million nodes or so.
+    The grid reaches no higher than the highest receiver on the ground. The spacing is about half the shortest S
+    wavelength, or wider if that would give over a million nodes or so. `recorded` is a mask of the receivers that have
+    records. The others show where the ground is, but do not count towards the array's size.
     """
-    receivers_m = survey.positions_m
+    if recorded is None or not recorded.any():
+        recorded = np.ones(len(survey.receivers), bool)
     wells = {well.name: well for well in survey.wells}
     targets_m = [shot.position_m for shot in survey.shots] + [
         wells[stage.well].position_at(md_m)
@@ -84,25 +91,56 @@ def propose_grid(survey: Survey, band_hz: tuple[float, float]) -> GridSettings:
         if stage.well in wells
         for md_m in (stage.top_md_m, stage.bottom_md_m)
     ]
-    low_m, high_m = receivers_m.min(axis=0), receivers_m.max(axis=0)
-    aperture_m = max(float(np.linalg.norm(high_m - low_m)), 4 * survey.earth.velocities_at(high_m).vs_m_s / band_hz[1])
+    ground = ground_of(survey)
+    top_m = float(survey.positions_m[:, 2].min()) if len(ground.stations_m) else ground.summit_depth_m
     if targets_m:
-        margin_m = np.median(np.linalg.norm(receivers_m - np.mean(targets_m, axis=0), axis=1)) * np.array(
-            [0.5, 0.5, 0.25]
-        )
-        low_m = np.min(targets_m, axis=0) - margin_m
-        high_m = np.max(targets_m, axis=0) + margin_m
-    elif high_m[2] - low_m[2] < 0.2 * aperture_m:
-        low_m = low_m - [0.1 * aperture_m, 0.1 * aperture_m, 0]
-        high_m = high_m + aperture_m * np.array([0.1, 0.1, 0.5])
+        distance_m = np.median(np.linalg.norm(survey.positions_m[recorded] - np.mean(targets_m, axis=0), axis=1))
+        margin_m = distance_m * np.array([0.5, 0.5, 0.25])
+        low_m, high_m = np.min(targets_m, axis=0) - margin_m, np.max(targets_m, axis=0) + margin_m
+        top_m = min(top_m, *(target_m[2] for target_m in targets_m))
     else:
-        height_m = high_m[2] - low_m[2]
-        margin_m = np.array([2 * height_m, 2 * height_m, 0.4 * height_m])
-        low_m, high_m = low_m - margin_m, high_m + margin_m
+        low_m, high_m = _box_around_array(survey, recorded, band_hz)
+        if np.isinf(top_m):
+            top_m = low_m[2]  # a flat network may be on the ground although its table does not say so
+    low_m[2] = max(low_m[2], top_m)
     half_wavelength_m = survey.earth.velocities_at((low_m + high_m) / 2).vs_m_s / band_hz[1] / 2
     spacing_m = _round_number(max(half_wavelength_m, (np.prod(high_m - low_m) / _MAX_NODES) ** (1 / 3)))
     north_m, east_m, depth_m = (
         (round(math.floor(low / spacing_m) * spacing_m, 6), round(math.ceil(high / spacing_m) * spacing_m, 6))
         for low, high in zip(low_m, high_m, strict=True)
     )
+    if depth_m[0] < top_m:
+        step_m = min(1.0, spacing_m)
+        depth_m = round(math.ceil(top_m / step_m) * step_m, 6) + 0.0, depth_m[1]
     return GridSettings(east_m=east_m, north_m=north_m, depth_m=depth_m, spacing_m=spacing_m)
+
+
+def _box_around_array(
+    survey: Survey, recorded: np.ndarray, band_hz: tuple[float, float]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the lowest and highest (north, east, depth) of the volume in which the receivers can locate events.
+
+    That volume is below a network that is flat or on the ground, and around an array in wells or in a mine. A survey
+    with both kinds of receivers gets both volumes.
+    """
+    receivers_m = survey.positions_m[recorded]
+    on_ground = np.array([receiver.surface for receiver in survey.receivers])[recorded]
+    low_m, high_m = receivers_m.min(axis=0), receivers_m.max(axis=0)
+    min_aperture_m = 4 * survey.earth.velocities_at(high_m).vs_m_s / band_hz[1]
+    height_m = high_m[2] - low_m[2]
+    is_flat = height_m < 0.2 * max(float(np.linalg.norm(high_m - low_m)), min_aperture_m)
+    corners_m = []
+    if is_flat or on_ground.any():
+        network_m = receivers_m if is_flat else receivers_m[on_ground]
+        aperture_m = max(float(np.linalg.norm(np.ptp(network_m, axis=0))), min_aperture_m)
+        margin_m = max(0.1 * aperture_m, min(0.35 * aperture_m, _MAX_WIDE_MARGIN_M))
+        depth_m = max(0.5 * aperture_m, min(aperture_m, _CRUSTAL_DEPTH_M))
+        corners_m += [
+            network_m.min(axis=0) - np.array([margin_m, margin_m, 0]),
+            network_m.max(axis=0) + np.array([margin_m, margin_m, depth_m]),
+        ]
+    if not is_flat and not on_ground.all():
+        corners_m += [
+            corner_m + sign * height_m * np.array([2, 2, 0.4]) for corner_m, sign in ((low_m, -1), (high_m, 1))
+        ]
+    return np.min(corners_m, axis=0), np.max(corners_m, axis=0)
