@@ -19,11 +19,20 @@ def declare(parser: ArgumentParser, registry: Registry) -> None:
     """Add `--method`, and a flag for each option that any of the methods takes."""
     parser.add_argument("--method", choices=tuple(registry), default=registry.default, help=describe(registry))
     for name, option in registry.options.items():
-        words = f"With {' or '.join(registry.taking(name))}: {option.description}".replace("%", "%%")
-        parser.add_argument(option.flag, dest=name, help=words, **_parsing_of(option))
+        parser.add_argument(option.flag, dest=name, help=_option_help(registry, name), **_parsing_of(option))
     if solvers := _wave_solvers(registry):
         words = f"With {solvers}: Only say how much time and memory it would take."
         parser.add_argument("--estimate", action="store_true", help=words)
+
+
+def _option_help(registry: Registry, name: str) -> str:
+    """Return what the named option means, for each group of methods that describe it alike."""
+    takers: dict[str, list[str]] = {}
+    for method in registry.values():
+        for option in method.options:
+            if option.name == name:
+                takers.setdefault(option.description, []).append(method.name)
+    return " ".join(f"With {' or '.join(names)}: {words}" for words, names in takers.items()).replace("%", "%%")
 
 
 def _parsing_of(option: Option) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from focalis.core.catalog.event import Pick, Solution
 from focalis.core.context.conditioned_window import ConditionedWindow
 from focalis.core.context.processing_context import ProcessingContext
 from focalis.core.context.search_parameters import SearchParameters
+from focalis.core.errors import InputError
 
 if TYPE_CHECKING:
     from focalis.core.picking.onset_times import OnsetTimes
@@ -55,3 +56,10 @@ class EventSearch(Protocol):
 
 
 MakeSearch = Callable[[ProcessingContext, SearchParameters], EventSearch]
+
+
+def refuse_more_receivers_than_recorded(context: ProcessingContext, min_receivers: int | None) -> None:
+    """Raise an `InputError` if a search asks for a coincidence of more receivers than have records."""
+    if (min_receivers or 0) > (recorded := int(context.records.present.any(axis=1).sum())):
+        cause = f"{min_receivers} receivers must trigger together, and only {recorded} have records"
+        raise InputError(cause, cure="Lower min_receivers")

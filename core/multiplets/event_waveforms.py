@@ -223,13 +223,15 @@ class EventWaveforms:
         """Return how much later each member's waveform comes after its origin time than the first member's does."""
         return aligned_delays_s(self.spectra, self.similarity_matrix, members) if len(members) > 1 else np.zeros(1)
 
-    def subspace(self, design: np.ndarray) -> Subspace:
+    def subspace(self, design: np.ndarray, dimension: int | None = None) -> Subspace:
         """Return the subspace that spans the waveforms of the events with the indices `design`.
 
-        It has as many dimensions as it takes to capture the share of their energy that the project's settings ask for.
+        Without a `dimension`, it has that of the project's settings, or else as many as it takes to capture the share
+        of the events' energy that the settings ask for.
         """
-        captured_energy = self.context.settings.templates.captured_energy
-        return build_subspace([self.event_windows[event] for event in design], self.delays_s(design), captured_energy)
+        settings, event_windows = self.context.settings.templates, [self.event_windows[event] for event in design]
+        delays_s = self.delays_s(design)
+        return build_subspace(event_windows, delays_s, settings.captured_energy, dimension or settings.dimension)
 
     def differential_time_estimator(
         self, event_windows: Sequence[EventWindow], positions_m: np.ndarray, times: TravelTimes

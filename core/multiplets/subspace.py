@@ -17,9 +17,9 @@ from functools import cached_property
 import numpy as np
 
 from focalis.core.multiplets.event_windows import EventWindow
+from focalis.core.registries.detectors import MAX_SUBSPACE_DIMENSION
 
 MAX_DESIGN_EVENTS = 100
-_MAX_DIMENSION = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,12 +60,16 @@ class Subspace:
 
 
 def build_subspace(
-    event_windows: Sequence[EventWindow], delays_s: np.ndarray, captured_energy: float = 1.0
+    event_windows: Sequence[EventWindow],
+    delays_s: np.ndarray,
+    captured_energy: float = 1.0,
+    dimension: int | None = None,
 ) -> Subspace:
     """Return the subspace that spans the events' waveforms, once they are aligned.
 
-    `delays_s` says how much later each waveform comes after its origin time than the first does. The dimension is the
-    smallest that captures the fraction `captured_energy` of the events' signal, on average.
+    `delays_s` says how much later each waveform comes after its origin time than the first does. Without a `dimension`,
+    it is the smallest that captures the fraction `captured_energy` of the events' signal, on average. It never exceeds
+    the number of independent waveforms.
     """
     rate_hz = event_windows[0].rate_hz
     delays_s = delays_s + event_windows[0].starts_s[0] % (1 / rate_hz)  # so that the first event is not interpolated
@@ -97,13 +101,13 @@ def build_subspace(
     eigenvalues, eigenvectors = (
         one[..., ::-1] for one in np.linalg.eigh(signal_gram * np.outer(signal_ratios, signal_ratios))
     )
-    count = max(1, min(int((eigenvalues > 1e-6 * eigenvalues[0]).sum()), _MAX_DIMENSION))
+    count = max(1, min(int((eigenvalues > 1e-6 * eigenvalues[0]).sum()), MAX_SUBSPACE_DIMENSION))
     mixtures = (eigenvectors[:, :count] * signal_ratios[:, None]).T
     mixtures = np.linalg.solve(np.linalg.cholesky(mixtures @ gram @ mixtures.T), mixtures)
     mixtures *= np.where(mixtures.sum(axis=1, keepdims=True) < 0, -1, 1)
     cumulative_energy = np.cumsum(np.maximum(eigenvalues, 0)[:, None] * eigenvectors.T**2, axis=0)
     captured = (cumulative_energy / np.maximum(cumulative_energy[-1], 1e-30))[:count]
-    dimension = min(int((captured.mean(axis=1) < captured_energy - 1e-9).sum()) + 1, count)
+    dimension = min(dimension or int((captured.mean(axis=1) < captured_energy - 1e-9).sum()) + 1, count)
     vectors = (mixtures @ flat).reshape(count, *waveforms.shape[1:]).astype("f4")
     return Subspace(waveforms, vectors, offsets, lengths, weights, delays_s, mixtures, captured, dimension)
 

@@ -25,6 +25,13 @@ def detect(
     method: DetectMethod = "stack",
     templates: Sequence[str] = (),
     statistic: Statistic | None = None,
+    sta_s: float | None = None,
+    lta_s: float | None = None,
+    trigger_level: float | None = None,
+    min_receivers: int | None = None,
+    correlation_threshold: float | None = None,
+    subspace_threshold: float | None = None,
+    dimension: int | None = None,
     start: datetime | None = None,
     end: datetime | None = None,
     workers: int | None = None,
@@ -34,7 +41,8 @@ def detect(
 ) -> RunSummary:
     """Search the records with one detector, and add the events that the catalogue lacks, picked and located.
 
-    Events that the catalogue already has are left as they are.
+    Events that the catalogue already has are left as they are. An option that is not given is taken from the project's
+    `[stalta]` or `[templates]` settings, and is otherwise derived from the band, the geometry and the noise.
 
     Args:
         project: The project, or its folder.
@@ -43,6 +51,13 @@ def detect(
             vectors.
         templates: For the last two, the names of the events to use. By default, all with a high signal-to-noise ratio.
         statistic: For the last two, "sum" over the array or "coincidence" of receivers. By default, the project's.
+        sta_s: For "stalta", the length of the short-term average in seconds.
+        lta_s: For "stalta", the length of the long-term average in seconds.
+        trigger_level: For "stalta", the ratio of the two mean energies at which a receiver triggers.
+        min_receivers: For "stalta" and for the statistic "coincidence", how many receivers must trigger together.
+        correlation_threshold: For "matched", the correlation coefficient that a match must exceed, between 0 and 1.
+        subspace_threshold: For "subspace", the fraction of a window's energy that must lie in the subspace.
+        dimension: For "subspace", the number of singular vectors in each subspace.
         start: The earliest origin time to search. By default, the start of the records.
         end: The latest origin time to search. By default, the end of the records.
         workers: The number of local Dask workers to spread the chunks over. By default, this process does the work.
@@ -53,7 +68,10 @@ def detect(
     Returns:
         The numbers of new and of known events.
     """
-    options = DETECTORS.checked_options(method, {"templates": templates, "statistic": statistic, **options})
+    options |= {"templates": templates, "statistic": statistic, "min_receivers": min_receivers}
+    options |= {"sta_s": sta_s, "lta_s": lta_s, "trigger_level": trigger_level, "dimension": dimension}
+    options |= {"correlation_threshold": correlation_threshold, "subspace_threshold": subspace_threshold}
+    options = DETECTORS.checked_options(method, options)
     detector = DETECTORS[method]
     context = open_context(open_project(project), progress or Progress())
     chunker = chunker_for(context)

@@ -3,12 +3,12 @@
 The descriptions document the fields: the dialogs show them, and `docs/settings.md` is generated from them.
 """
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints, model_validator
 
 from focalis.core.registries import RunSearch
-from focalis.core.registries.detectors import Statistic
+from focalis.core.registries.detectors import DETECTORS, Statistic
 from focalis.core.registries.greens import GreensMethod
 from focalis.core.registries.inversions import Optimiser
 from focalis.core.registries.locators import Misfit, Similarity
@@ -55,6 +55,12 @@ Band = Annotated[tuple[float, float], AfterValidator(_passband)]
 _ONE_OR_MANY = BeforeValidator(lambda one: [one] if isinstance(one, str) else one)
 Patterns = Annotated[tuple[str, ...], _ONE_OR_MANY]
 Streams = Annotated[tuple[Annotated[str, StringConstraints(pattern=r"^[\w*?]+_[\w*?]+(:.+)?$")], ...], _ONE_OR_MANY]
+
+
+def _option_field(detector: str, name: str) -> Any:
+    """Return the field of a setting that is also a detector's option, with that option's wording and limits."""
+    option = next(one for one in DETECTORS[detector].options if one.name == name)
+    return Field(None, title=option.label, description=option.description, gt=option.above, lt=option.below)
 
 
 class Section(BaseModel):
@@ -276,6 +282,21 @@ class PickingSettings(Section):
     misfit: Misfit = Field("l1", description="The norm for locating from picks. L1 is robust to a wrong pick.")
 
 
+class StaLtaSettings(Section):
+    """The `[stalta]` settings: the STA/LTA coincidence trigger of `detect`."""
+
+    sta_s: float | None = _option_field("stalta", "sta_s")
+    lta_s: float | None = _option_field("stalta", "lta_s")
+    trigger_level: float | None = _option_field("stalta", "trigger_level")
+    min_receivers: int | None = _option_field("stalta", "min_receivers")
+
+    @model_validator(mode="after")
+    def _long_window_is_longer(self) -> Self:
+        if self.sta_s and self.lta_s and self.lta_s <= self.sta_s:
+            raise ValueError("the long window must be longer than the short one; make lta_s several times sta_s")
+        return self
+
+
 class TemplateSettings(Section):
     """The `[templates]` settings: clustering into families, and the matched filter and subspace detectors."""
 
@@ -295,6 +316,10 @@ class TemplateSettings(Section):
         title="Maximum templates",
         description="The largest number of templates that the matched filter uses.",
     )
+    correlation_threshold: float | None = _option_field("matched", "correlation_threshold")
+    subspace_threshold: float | None = _option_field("subspace", "subspace_threshold")
+    dimension: int | None = _option_field("subspace", "dimension")
+    min_receivers: int | None = _option_field("matched", "min_receivers")
 
 
 class LiveSettings(Section):
@@ -351,6 +376,7 @@ class Settings(Section):
         compressed: The inversion in the compressed domain.
         waves: Finite-difference modelling, waveform inversion and time reversal.
         picking: Picking, and location from picks.
+        stalta: The STA/LTA trigger.
         templates: Families, and detection with templates.
         live: Real-time monitoring.
         alarms: The traffic light.
@@ -367,6 +393,7 @@ class Settings(Section):
     compressed: CompressedSettings = CompressedSettings()
     waves: WaveSettings = WaveSettings()
     picking: PickingSettings = PickingSettings()
+    stalta: StaLtaSettings = StaLtaSettings()
     templates: TemplateSettings = TemplateSettings()
     live: LiveSettings = LiveSettings()
     alarms: AlarmSettings = AlarmSettings()

@@ -8,6 +8,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cache
+from math import isfinite
+from numbers import Integral, Real
 from pkgutil import resolve_name
 from typing import Any, Literal
 
@@ -45,6 +47,7 @@ class Option:
         description: What it does, and what happens without it.
         kind: `int` or `float` for a number, `list` for names of events, or the registry of its choices.
         above: A number must be greater than this.
+        below: A number must be less than this.
         repeated_flag: A command-line flag that is given once for each event, as in `--event A --event B`. Without
             one, the flag is made from `name`.
     """
@@ -54,6 +57,7 @@ class Option:
     description: str
     kind: "type | Registry"
     above: float | None = None
+    below: float | None = None
     repeated_flag: str = ""
 
     @property
@@ -64,8 +68,16 @@ class Option:
         """Raise an `InputError` if the option cannot have that value."""
         if isinstance(self.kind, Registry):
             self.kind.named(value)
-        elif self.above is not None and not value > self.above:
+        elif self.kind is list:
+            return
+        elif not isinstance(value, Integral if self.kind is int else Real):
+            raise InputError(f"{self.name} must be a {'whole ' * (self.kind is int)}number, and is {value!r}")
+        elif self.above is not None and not float(value) > self.above:
             raise InputError(f"{self.name} must be more than {self.above:g}, and is {value:g}")
+        elif self.below is not None and not float(value) < self.below:
+            raise InputError(f"{self.name} must be less than {self.below:g}, and is {value:g}")
+        elif not isfinite(value):
+            raise InputError(f"{self.name} must be finite, and is {value:g}")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING
 
 from focalis.core.registries.base import Basis, Method, Need, Option, Registry
 
+MAX_SUBSPACE_DIMENSION = 12
+
 TEMPLATE_STATISTICS = Registry(
     "statistic",
     Method(name="sum", label="Sum over the array", summary="It is the more sensitive."),
-    Method(name="coincidence", label="Coincidence", summary="Half of the receivers must agree."),
+    Method(name="coincidence", label="Coincidence", summary="Several receivers must each detect the event."),
 )
 
 _TEMPLATE_OPTIONS = (
@@ -28,6 +30,77 @@ _TEMPLATE_OPTIONS = (
         description="The sum over the array is the more sensitive, and coincidence tolerates a different moveout. "
         "By default, the project's.",
         kind=TEMPLATE_STATISTICS,
+    ),
+    Option(
+        name="min_receivers",
+        label="Minimum receivers",
+        description="The number of receivers that must exceed the threshold together, if the statistic is coincidence. "
+        "By default, half of those with records.",
+        kind=int,
+        above=0,
+    ),
+)
+_CORRELATION_THRESHOLD = Option(
+    name="correlation_threshold",
+    label="Correlation threshold",
+    description="The correlation coefficient, between 0 and 1, that a match with one template must exceed. By default, "
+    "it follows from the noise and the false-alarm rate.",
+    kind=float,
+    above=0,
+    below=1,
+)
+_SUBSPACE_OPTIONS = (
+    Option(
+        name="subspace_threshold",
+        label="Subspace threshold",
+        description="The fraction of a window's energy, between 0 and 1, that must lie in a subspace. It is the square "
+        "of a correlation coefficient. By default, it follows from the noise and the false-alarm rate.",
+        kind=float,
+        above=0,
+        below=1,
+    ),
+    Option(
+        name="dimension",
+        label="Subspace dimension",
+        description=f"The number of singular vectors in each subspace, at most {MAX_SUBSPACE_DIMENSION}. A family with "
+        "fewer events uses all that it has. By default, as many as capture the set fraction of the family's energy.",
+        kind=int,
+        above=0,
+        below=MAX_SUBSPACE_DIMENSION + 1,
+    ),
+)
+_STA_LTA_OPTIONS = (
+    Option(
+        name="sta_s",
+        label="Short window (s)",
+        description="The length of the short-term average. By default, about one period at the centre of the band, or "
+        "1.5% of the travel time if that is longer.",
+        kind=float,
+        above=0,
+    ),
+    Option(
+        name="lta_s",
+        label="Long window (s)",
+        description="The length of the long-term average, which ends where the short window starts. By default, 16 "
+        "short windows.",
+        kind=float,
+        above=0,
+    ),
+    Option(
+        name="trigger_level",
+        label="Trigger level",
+        description="The ratio of the two windows' mean energies at which a receiver triggers. By default, each "
+        "receiver's follows from its noise and the false-alarm rate.",
+        kind=float,
+        above=1,
+    ),
+    Option(
+        name="min_receivers",
+        label="Minimum receivers",
+        description="The number of receivers that must trigger together. By default, a third of those with records, "
+        "and at least three.",
+        kind=int,
+        above=0,
     ),
 )
 
@@ -49,6 +122,7 @@ DETECTORS = Registry(
         "stack.",
         source="Allen, 1978",
         code="detection.sta_lta_search:StaLtaSearch",
+        options=_STA_LTA_OPTIONS,
         needs=(Need.RECORDS,),
         basis=Basis.ONSETS,
     ),
@@ -58,7 +132,7 @@ DETECTORS = Registry(
         summary="Correlates the records with known events. It misses an event that is unlike all of them.",
         source="Bestmann, 2019",
         code="detection.templates.selection:single_templates",
-        options=_TEMPLATE_OPTIONS,
+        options=(*_TEMPLATE_OPTIONS, _CORRELATION_THRESHOLD),
         needs=(Need.RECORDS, Need.TEMPLATES),
         basis=Basis.DIFFERENTIAL_TIMES,
     ),
@@ -69,7 +143,7 @@ DETECTORS = Registry(
         "family.",
         source="Harris, 2006",
         code="detection.templates.selection:family_templates",
-        options=_TEMPLATE_OPTIONS,
+        options=(*_TEMPLATE_OPTIONS, *_SUBSPACE_OPTIONS),
         needs=(Need.RECORDS, Need.TEMPLATES),
         basis=Basis.DIFFERENTIAL_TIMES,
     ),

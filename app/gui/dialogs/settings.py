@@ -17,7 +17,7 @@ from focalis.app.gui.state.workspace import Workspace
 from focalis.app.gui.widgets import STRETCH, column, label, row
 from focalis.core.project.settings import Settings
 
-_TITLES = {"greens": "Green's functions"}
+_TITLES = {"greens": "Green's functions", "stalta": "STA/LTA"}
 _MODELS: dict[str, Any] = {
     name: (get_args(info.annotation) or [info.annotation])[0]
     for name, info in Settings.model_fields.items()

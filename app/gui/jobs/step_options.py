@@ -36,7 +36,10 @@ class Run(Section):
 def options_model(method: Method) -> type[Section] | None:
     """Return the model of a method's options, or None if it has none."""
     fields: dict[str, Any] = {
-        one.name: (_field_type(one) | None, Field(None, title=one.label, description=one.description, gt=one.above))
+        one.name: (
+            _field_type(one) | None,
+            Field(None, title=one.label, description=one.description, gt=one.above, lt=one.below),
+        )
         for one in method.options
     }
     return create_model("Options", __base__=Section, **fields) if fields else None

@@ -10,7 +10,8 @@ receiver's part of x is scaled to a fixed norm, so that a burst at one receiver 
 computed for all times by overlap-save FFT correlation.
 
 The detection ratio is c divided by the threshold of `thresholds`. Where a window has more energy than the noise, that
-threshold is raised, because a short transient can match part of any template. This penalty is Focalis's own.
+threshold is raised, because a short transient can match part of any template. This penalty is Focalis's own. A
+threshold that the user sets is taken as it is.
 """
 
 from collections.abc import Callable, Iterator
@@ -108,8 +109,11 @@ class Correlator:
             add = partial(add_normalised, blocks, self._hop, first, norms[within], within.start)
             yield receiver, norms, excess, add
 
-    def summed(self, subspace: Subspace, alarms: FalseAlarmRate) -> SubspaceStatistic:
-        """Return the statistic of the whole array as one vector, in which the receivers add coherently."""
+    def summed(self, subspace: Subspace, alarms: FalseAlarmRate, threshold: float | None = None) -> SubspaceStatistic:
+        """Return the statistic of the whole array as one vector, in which the receivers add coherently.
+
+        A `threshold` on the captured fraction replaces the one that follows from `alarms`, and is never raised.
+        """
         count = len(self._times)
         dimension, weights = subspace.dimension, subspace.weights
         sums = np.zeros((dimension, count), np.float32)
@@ -138,7 +142,9 @@ class Correlator:
                 intervals.append((interval, live_weights.sum(), variance))
         captured = np.minimum(np.einsum("kn,kn->n", projections, projections), 1)
         ratios = np.zeros(count, np.float32)
-        if intervals:
+        if threshold:
+            ratios = captured / np.float32(threshold)
+        elif intervals:
             # The effective dimension is measured over all the intervals together. Each is first scaled by the standard
             # deviation that its live receivers would give in white noise.
             step = 1 + count // 20_000
@@ -147,12 +153,17 @@ class Correlator:
             probability = alarms.probability(dimension)
             for interval, live_weight, variance in intervals:
                 effective = _clip_effective_dimension(1 + measured / variance, dimension, 3 * subspace.lengths.sum())
-                threshold = np.float32(subspace_threshold(dimension, effective, probability))
-                ratios[interval] = captured[interval] / (threshold + total_penalty[interval] / np.float32(live_weight))
+                in_noise = np.float32(subspace_threshold(dimension, effective, probability))
+                ratios[interval] = captured[interval] / (in_noise + total_penalty[interval] / np.float32(live_weight))
         return SubspaceStatistic(captured, ratios, projections)
 
-    def coincident(self, subspace: Subspace, alarms: FalseAlarmRate) -> SubspaceStatistic:
-        """Return the statistic when each receiver detects by itself, and half of those with records must coincide.
+    def coincident(
+        self, subspace: Subspace, alarms: FalseAlarmRate, threshold: float | None = None, needed: int | None = None
+    ) -> SubspaceStatistic:
+        """Return the statistic when each receiver detects by itself, and `needed` of them must coincide.
+
+        By default that is half of those with records, and at least two. A `threshold` on each receiver's captured
+        fraction replaces the one that follows from `alarms`, and is never raised.
 
         If k receivers must coincide, the detection ratio is the k-th highest of their own ratios within about a quarter
         of a period. The fraction of energy in the subspace is the mean over the receivers.
@@ -177,14 +188,14 @@ class Correlator:
                 by_receiver.append(
                     (np.minimum((own**2).sum(axis=0), 1), effective, np.float32(penalties[receiver]) * excess)
                 )
-        needed = max(2, (len(by_receiver) + 1) // 2)
+        needed = needed or max(2, (len(by_receiver) + 1) // 2)
         tolerance = 2 * round(_COINCIDENCE_PERIODS * alarms.period_s * alarms.rate_hz / 2)
         if len(by_receiver) < needed:
             return SubspaceStatistic(np.zeros(count, np.float32), np.zeros(count, np.float32), sums)
         probability = alarms.probability_in_coincidence(dimension, len(by_receiver), needed, tolerance / alarms.rate_hz)
         ratios = np.array(
             [
-                own / (np.float32(subspace_threshold(dimension, effective, probability)) + excess)
+                own / (threshold or np.float32(subspace_threshold(dimension, effective, probability)) + excess)
                 for own, effective, excess in by_receiver
             ]
         )

@@ -14,6 +14,7 @@ where A / A_template is the ratio of the amplitudes.
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -41,7 +42,7 @@ from focalis.core.picking.correlation import BY_CORRELATION
 from focalis.core.picking.onset_times import OnsetTimes
 from focalis.core.picking.pick_attributes import make_picks
 from focalis.core.progress import Progress
-from focalis.core.registries.detectors import Statistic
+from focalis.core.project.settings import TemplateSettings
 from focalis.core.threads import map_threads
 from focalis.core.traveltimes.rays import ray_directions
 
@@ -84,7 +85,7 @@ class TemplateSearch:
         waveforms: The waveforms of the events that the templates are made from.
         method: The name of the detector, which is recorded with each solution.
         templates: The design events of each detector.
-        statistic: Whether the receivers are summed coherently or must detect in coincidence.
+        settings: The statistic, and the threshold, the dimension and the count of receivers if the user has set them.
         known: All the catalogue's events. A match among the arrivals of one of them is taken to be that event.
     """
 
@@ -93,15 +94,18 @@ class TemplateSearch:
         waveforms: EventWaveforms,
         method: str,
         templates: TemplateSet,
-        statistic: Statistic,
+        settings: TemplateSettings,
         known: Sequence[Solution],
     ) -> None:
         self._waveforms = waveforms
         context = self._context = waveforms.context
         self._method = method
         self._designs = templates.designs
-        self._statistic = statistic
-        self._subspaces = [waveforms.subspace(design) for design in templates.designs]
+        self._statistic, self._min_receivers = settings.statistic, settings.min_receivers
+        self._subspaces = [waveforms.subspace(design, settings.dimension) for design in templates.designs]
+        threshold_name = "correlation_threshold" if method == "matched" else "subspace_threshold"
+        stated = getattr(settings, threshold_name)
+        self._threshold = stated**2 if stated and method == "matched" else stated
         self._alarms = FalseAlarmRate(
             context.settings.search.false_alarms_per_hour / templates.independent_count,
             waveforms.period_s,
@@ -114,7 +118,12 @@ class TemplateSearch:
         self._known_m = np.array(positions_m)
         self._known_s = [one.origin_time.timestamp() for one in known] + self._typical_travel_s(self._known_m)
         self.time_resolution_s = waveforms.period_s
-        self.settings = {"statistic": statistic, "dimensions": [one.dimension for one in self._subspaces]}
+        self.settings = {
+            "statistic": settings.statistic,
+            "dimensions": [one.dimension for one in self._subspaces],
+            threshold_name: stated,
+            **({"min_receivers": settings.min_receivers} if settings.statistic == "coincidence" else {}),
+        }
 
     def _typical_travel_s(self, positions_m: np.ndarray) -> np.ndarray:
         """Return, for each position, the median over the receivers of the mean of the P and S travel times."""
@@ -204,7 +213,8 @@ class TemplateSearch:
     def _matches(self, normalised: NormalisedWindow, times: range) -> tuple[list[_Match], np.ndarray]:
         """Return the matches of all the detectors, and the highest detection ratio at each sample of the window."""
         correlator = Correlator(normalised, max(int(one.lengths.max()) for one in self._subspaces), times)
-        scan_with = correlator.summed if self._statistic == "sum" else correlator.coincident
+        coincident = partial(correlator.coincident, needed=self._min_receivers)
+        scan_with = correlator.summed if self._statistic == "sum" else coincident
         rate_hz = normalised.window.rate_hz
         statistic = np.zeros(normalised.window.length, np.float32)
         merging = threading.Lock()
@@ -213,7 +223,7 @@ class TemplateSearch:
             self._context.progress.check()
             subspace = self._subspaces[number]
             matches = []
-            scan = scan_with(subspace, self._alarms)
+            scan = scan_with(subspace, self._alarms, self._threshold)
             span = int(np.median(subspace.lengths))
             with merging:
                 own = statistic[times.start : times.stop]

@@ -113,6 +113,8 @@ def test_each_step_runs_from_its_form(review, processed):
     began = obspy.read(processed / "one.mseed")[0].stats.starttime
     assert abs(began + 0.1 - obspy.UTCDateTime(current.solution.origin_time)) < 0.002
     assert "Added 0 events" in start("detect-stack")
+    assert "found 6 that" in start("detect-stalta", sta_s=0.01, trigger_level=5)
+    assert "found" not in start("detect-stalta", trigger_level=1e9)
     assert "Picked 6 events" in start("pick")
     assert "Located 6 events" in start("locate-picks")
     start(

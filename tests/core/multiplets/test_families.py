@@ -9,7 +9,7 @@ from focalis import core
 from focalis.app import reports
 from focalis.core.statistics.plane import fit_plane
 from support.multiplets import HERE, THERE, two_families
-from support.surveys import MEDIUM, Job, family, import_planted, position_of
+from support.surveys import MEDIUM, Job, configure, family, import_planted, position_of
 
 
 @pytest.fixture
@@ -107,3 +107,28 @@ def test_a_plane_through_two_groups_or_a_thick_cloud_is_reported_as_doubtful():
 def test_a_template_outside_the_records_is_named_in_the_reason_for_not_searching(project, planted):
     import_planted(project, [replace(planted[0], origin_s=5000)])
     assert "no records at its time, for event 1" in core.detect(project, method="matched", templates=["1"]).reason
+
+
+def test_a_correlation_threshold_keeps_exactly_the_matches_above_it(families):
+    folder = configure(families[0], templates={"correlation_threshold": 0.99})
+    assert core.detect(folder, method="matched").added == 0
+    strict = core.detect(folder, method="matched", correlation_threshold=0.55).added
+    first = {event.name for event in core.read_events(folder)}
+    assert 0 < strict < 10 == strict + core.detect(folder, method="matched", correlation_threshold=0.2).added
+    for event in core.read_events(folder)[10:]:
+        assert (event.solution.correlation > 0.55) == (event.name in first)
+        assert event.solution.settings["correlation_threshold"] == (0.55 if event.name in first else 0.2)
+
+
+def test_a_subspace_takes_its_dimension_threshold_and_count_from_the_user(families):
+    folder, asked = families[0], {"method": "subspace", "statistic": "coincidence", "dimension": 2}
+    assert core.detect(folder, **asked, subspace_threshold=0.9, min_receivers=6).added == 0
+    assert core.detect(folder, **asked, subspace_threshold=0.3, min_receivers=12).added > 0
+    assert core.detect(folder, **asked, subspace_threshold=0.3, min_receivers=3).added > 0
+    used = [event.solution.settings for event in core.read_events(folder)[10:]]
+    assert {one["min_receivers"] for one in used} == {12, 3}
+    assert all((one["dimensions"], one["subspace_threshold"]) == ([2, 2], 0.3) for one in used)
+    with pytest.raises(core.InputError, match="counts no receivers"):
+        core.detect(folder, method="subspace", min_receivers=3)
+    with pytest.raises(core.InputError, match="must be less than 1"):
+        core.detect(folder, method="matched", correlation_threshold=70)
