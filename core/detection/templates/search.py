@@ -2,9 +2,9 @@
 
 A detector is an orthonormal basis U, which is built from the waveforms of one or more catalogued events, its design
 events. A match is a window x of the records at which c = ‖Uᵀx‖² / ‖x‖² peaks above its threshold (Gibbons and Ringdal,
-2006; Harris, 2006; see `correlator`). Matches that the catalogued events explain are set aside. Each remaining match is
-picked by cross-correlation with its template, the design event that it resembles most, and is located relative to it.
-Its magnitude is
+2006; Harris, 2006; see `correlator`). Matches that other events, tube waves or electrical bursts explain are set aside
+(see `explained_samples`). Each remaining match is picked by cross-correlation with its template, the design event that
+it resembles most, and is located relative to it. Its magnitude is
 
     M = M_template + (2/3) log10(A / A_template),
 
@@ -25,6 +25,7 @@ from focalis.core.catalog.flags import QcFlag
 from focalis.core.context.conditioned_window import ConditionedWindow
 from focalis.core.context.search_protocol import Detections
 from focalis.core.detection.templates.correlator import Correlator
+from focalis.core.detection.templates.explained_samples import ExplainedSamples
 from focalis.core.detection.templates.selection import TemplateSet
 from focalis.core.detection.templates.thresholds import FalseAlarmRate
 from focalis.core.location.origins import equivalent_position
@@ -47,7 +48,6 @@ from focalis.core.threads import map_threads
 from focalis.core.traveltimes.rays import ray_directions
 
 _MIN_PICK_SIGMAS = 3.0  # the correlation that a pick needs, in standard deviations of the noise
-_MAX_KNOWN_FRACTION = 0.5  # the fraction of a new event's correlation that may come from catalogued events
 _PRIOR_STD_WAVELENGTHS = 0.5  # the prior standard deviation of a match's offset from its template, in S wavelengths
 
 
@@ -112,6 +112,7 @@ class TemplateSearch:
             context.rate_hz,
         )
         self._times = travel_time_table_around(context, waveforms.positions_m)
+        self._wavelet = context.ray_greens(waveforms.preprocessor.parameters).wavelet
         self._known = known
         positions_m = [equivalent_position(one, context.survey, context.grid) for one in known]
         positions_m = [context.grid.centre_m if one is None else context.grid.clip(one) for one in positions_m]
@@ -140,31 +141,46 @@ class TemplateSearch:
         matches, statistic = self._matches(
             normalised, range(max(origins.start, 0), min(origins.stop, normalised.window.length))
         )
-        redetected: dict[int, Solution] = {}
-        new_matches, event_windows = [], []
-        reach_s = 2 * self._context.longest_travel_s
-        for match in matches:
-            origin_time = normalised.window.time_at(match.origin_s)
-            template = waveforms.event_windows[match.template]
+        redetected, new_matches, event_windows = self._sort_out(conditioned, normalised, matches)
+        located = self._pick_and_locate(conditioned, new_matches, event_windows) if new_matches else []
+        picks = [()] * len(redetected) + [own for _, own in located]
+        return Detections([*redetected, *(solution for solution, _ in located)], statistic, picks)
+
+    def _sort_out(
+        self, conditioned: ConditionedWindow, normalised: NormalisedWindow, matches: list[_Match]
+    ) -> tuple[list[Solution], list[_Match], list[EventWindow]]:
+        """Return the catalogued events that were matched, and the matches that are new events with their waveforms.
+
+        The strongest match is judged first, and each new event claims its waveforms from the weaker matches.
+        """
+        waveforms, window = self._waveforms, normalised.window
+        explained = ExplainedSamples(self._context, conditioned, self._wavelet)
+        half_s = window.length / window.rate_hz / 2
+        from_middle_s = np.abs(self._known_s - window.start.timestamp() - half_s)
+        for number in np.flatnonzero(from_middle_s < half_s + 2 * self._context.longest_travel_s).tolist():
+            spans_s = waveform_spans_s(self._times.times_s(self._known_m[number])[0], waveforms.period_s)
+            explained.add_event(window.seconds_at(self._known[number].origin_time) + spans_s)
+        redetected, new = set[int](), list[tuple[_Match, EventWindow]]()
+        for match in sorted(matches, key=lambda one: -one.detection_ratio):
+            origin_time = window.time_at(match.origin_s)
+            arrivals_s = waveforms.event_windows[match.template].arrivals_s
             lags_s = (
                 self._known_s - origin_time.timestamp() - self._typical_travel_s(waveforms.positions_m[match.template])
             )
             apart_s = np.abs(lags_s)
             if apart_s.min() < match.span_s / 2:
-                redetected[int(apart_s.argmin())] = self._known[int(apart_s.argmin())]
+                redetected.add(int(apart_s.argmin()))
             elif (
-                self._is_coda_match(match, lags_s[apart_s < match.span_s])
-                or self._fraction_from_known(normalised, match, np.flatnonzero(apart_s < reach_s)) > _MAX_KNOWN_FRACTION
+                not self._is_coda_match(match, lags_s[apart_s < match.span_s])
+                and not explained.account_for(window, self._subspaces[match.detector], match.member, match.sample)
+                and (event_window := waveforms.preprocessor.event_window(normalised, origin_time, arrivals_s))
             ):
-                continue
-            elif event_window := waveforms.preprocessor.event_window(normalised, origin_time, template.arrivals_s):
-                new_matches.append(match)
-                event_windows.append(
-                    replace(event_window, samples=-event_window.samples) if match.is_reversed else event_window
+                explained.add_event(match.origin_s + waveform_spans_s(arrivals_s, waveforms.period_s))
+                new.append(
+                    (match, replace(event_window, samples=-event_window.samples) if match.is_reversed else event_window)
                 )
-        located = self._pick_and_locate(conditioned, new_matches, event_windows) if new_matches else []
-        picks = [()] * len(redetected) + [own for _, own in located]
-        return Detections([*redetected.values(), *(solution for solution, _ in located)], statistic, picks)
+        new.sort(key=lambda pair: pair[0].origin_s)
+        return [self._known[number] for number in sorted(redetected)], [one for one, _ in new], [one for _, one in new]
 
     def _is_coda_match(self, match: _Match, lags_s: np.ndarray) -> bool:
         """Return whether the match only repeats the template's own lag from a neighbouring catalogued event.
@@ -180,35 +196,6 @@ class TemplateSearch:
         tolerance_s = margin_s(waveforms.event_windows[match.template].arrivals_s, waveforms.period_s)
         own_lags_s = own_lags_s[(np.abs(own_lags_s) > tolerance_s) & (np.abs(own_lags_s) < match.span_s)]
         return bool((np.abs(lags_s[:, None] - own_lags_s) < tolerance_s).any())
-
-    def _fraction_from_known(self, normalised: NormalisedWindow, match: _Match, near: np.ndarray) -> float:
-        """Return the fraction of the match's correlation that comes from samples within other events' waveforms.
-
-        `near` holds the indices of the catalogued events to consider. The fraction is large for a false match, such as
-        one that aligns the template's S with a catalogued event's P.
-        """
-        window = normalised.window
-        subspace = self._subspaces[match.detector]
-        template = subspace.waveforms[match.member]
-        sample_numbers = match.sample + subspace.offsets[:, None] + np.arange(template.shape[-1])
-        inside = (
-            (sample_numbers >= 0)
-            & (sample_numbers < window.length)
-            & (np.arange(sample_numbers.shape[1]) < subspace.lengths[:, None])
-        )
-        samples = (
-            np.take_along_axis(window.samples, sample_numbers.clip(0, window.length - 1)[:, None], -1) * inside[:, None]
-        )
-        norms = np.sqrt((samples.astype(float) ** 2).sum(axis=(1, 2)))
-        products = (samples * template).sum(axis=1) * (subspace.weights / np.maximum(norms, 1e-30))[:, None]
-        times_s = sample_numbers / window.rate_hz
-        in_known_event = np.zeros(sample_numbers.shape, bool)
-        for number in near.tolist():
-            spans_s = waveform_spans_s(self._times.times_s(self._known_m[number])[0], self._waveforms.period_s)
-            spans_s += window.seconds_at(self._known[number].origin_time)
-            in_known_event |= (times_s >= spans_s[:, :1]) & (times_s < spans_s[:, 1:])
-        total = products.sum()
-        return float(products[in_known_event].sum() / total) if total else 0.0
 
     def _matches(self, normalised: NormalisedWindow, times: range) -> tuple[list[_Match], np.ndarray]:
         """Return the matches of all the detectors, and the highest detection ratio at each sample of the window."""

@@ -17,8 +17,10 @@ import numpy as np
 from scipy import ndimage
 
 from focalis.core.arrays import separated_peaks
+from focalis.core.greens.wavelet import Wavelet
 from focalis.core.inversion.semicoherent.records import SearchRecords
 from focalis.core.survey.survey import Survey
+from focalis.core.waveforms.window import Window
 
 _MIN_LEVELS = 4
 _TUBE_WAVE_M_S = (900.0, 1650.0)  # from soft formations to steel casing
@@ -80,6 +82,18 @@ def count_intruders_as_noise(records: SearchRecords, survey: Survey, period: flo
                 found.append(Intruder("tube wave", centre / records.rate_hz))
                 _count_as_noise(records, well, times, period)
     return sorted(found, key=lambda one: one.time_s)
+
+
+def intruder_mask(whitened: Window, wavelet: Wavelet, survey: Survey) -> np.ndarray:
+    """Return a mask (receiver, sample) of where a tube wave or an electrical burst has more power than the noise.
+
+    `whitened` holds records that have passed the wavelet's filter.
+    """
+    if not wells_of(survey):
+        return np.zeros((len(whitened.samples), whitened.length), bool)
+    records = SearchRecords(whitened, wavelet)
+    count_intruders_as_noise(records, survey, wavelet.period_s * records.rate_hz)
+    return records.interference > 1 + _SAFETY
 
 
 def _median_powers(

@@ -132,3 +132,21 @@ def test_a_subspace_takes_its_dimension_threshold_and_count_from_the_user(famili
         core.detect(folder, method="subspace", min_receivers=3)
     with pytest.raises(core.InputError, match="must be less than 1"):
         core.detect(folder, method="matched", correlation_threshold=70)
+
+
+def with_tube_waves(stream, starts_s, counts):
+    """Add waves that run down well A at 1,400 m/s, starting at its top at those times."""
+    for level in range(6):
+        (trace,) = stream.select(station=f"A{level}", channel="GPZ")
+        cycles = 60 * (trace.times() - np.reshape(starts_s, (-1, 1)) - 40 * level / 1400)
+        trace.data += (counts * np.exp(-(cycles**2)) * np.sin(2 * np.pi * cycles)).sum(axis=0).astype("f4")
+    return stream
+
+
+def test_a_template_that_holds_a_tube_wave_finds_its_repeat_and_no_other_tube_wave(tmp_path):
+    job, (template, repeat) = Job(duration_s=9), family([1, 7], [-2.0, -2.4], HERE, 1)
+    job.write(tmp_path, stream=with_tube_waves(job.stream([template, repeat]), [1.05, 3, 5], 1500))
+    import_planted(tmp_path, [template])
+    core.detect(tmp_path, method="matched", templates=["1"], correlation_threshold=0.2)
+    times_s = [(event.solution.origin_time - template.time).total_seconds() for event in core.read_events(tmp_path)]
+    assert times_s == pytest.approx([0, 6], abs=0.01)
