@@ -144,9 +144,8 @@ def _strong_events(model: TolerantModel, chunker: Chunker) -> tuple[list[Trainin
     """
     context, find = model.context, _finder(model)
     lengths_s = {chunk: chunker.recorded_s(chunk) for chunk in chunker.chunks()}
-    chunks = _spread([chunk for chunk, length_s in lengths_s.items() if length_s > 0.1 * max(lengths_s.values())])[
-        :_MAX_CHUNKS
-    ]
+    min_length_s = 0.1 * max(lengths_s.values(), default=0)
+    chunks = _spread([chunk for chunk, length_s in lengths_s.items() if length_s > min_length_s])[:_MAX_CHUNKS]
     events, shots = list[TrainingEvent](), dict[datetime, TrainingEvent]()
     for first in range(0, len(chunks), _FIRST_CHUNKS):
         batch = chunks[first : first + _FIRST_CHUNKS]

@@ -29,7 +29,6 @@ from focalis.kernels import arrival_fit
 from focalis.kernels.arrival_fit import CONVERGED_GAIN, CORNER, MIN_TENSOR_ENERGY, MOVE, ORIGIN, TIMES
 
 TENSOR, POSITION = slice(0, MOVE), slice(MOVE, CORNER)  # among the unknowns, whose order `kernels.arrival_fit` gives
-_GROUP_ERROR_SHARE = 1.0  # the error of amplitude that a group has in common, over that of each arrival
 _MAX_MOVE_SHARE = 0.15  # of the typical ray's length: how far the source may move before its rays are traced again
 # Shares of the same length. A shorter move than the first needs no further step, and than the second no new rays.
 _STRAIGHT_SHARE, _UNTRACED_SHARE = 0.02, 0.003
@@ -133,6 +132,10 @@ class EventFit:
         amplitudes = self.unit_amplitudes() @ self.tensor
         return amplitudes.transpose(0, 2, 1) @ (self.placed_paths() * self.model.frame.pulse(self.log_corner))
 
+    def residual_energies(self) -> np.ndarray:
+        """Return the energy that the fit leaves in each arrival's window."""
+        return (np.abs(self.windows.spectra - self.synthetics()) ** 2).sum(axis=(1, 2))
+
     def tensor_precision(self, gram_trace: float) -> float:
         """Return the inverse variance of each coefficient under the prior, which favours no mechanism over another.
 
@@ -158,7 +161,7 @@ class EventFit:
                 self.rays.gradients_s_m,
                 self.delay_precision,
                 model.group_numbers,
-                (_GROUP_ERROR_SHARE * model.corrections.amplitude_error) ** 2,
+                model.corrections.amplitude_error**2,  # a group's common error is as large as each arrival's own
                 model.twists_rad[1] ** -2,
                 np.concatenate([np.maximum(bounds.size_m, 1e-4) / np.sqrt(12), others]) ** -2,
                 np.array([bounds.low_m, bounds.high_m]) - self.position_m,
@@ -206,9 +209,8 @@ class EventFit:
         burst gives little evidence however strong it is.
         """
         windows = self.windows
-        residual = (np.abs(windows.spectra - self.synthetics()) ** 2).sum(axis=(1, 2))
         energies, limit = (
-            np.array([windows.energies, residual]) / windows.interference,
+            np.array([windows.energies, self.residual_energies()]) / windows.interference,
             np.maximum(_NOISE_ALLOWANCE * windows.noise, 1e-9),
         )
         before, after = np.minimum(energies, limit) + limit * np.log(np.maximum(energies / limit, 1))
@@ -217,7 +219,7 @@ class EventFit:
     def signal_explained(self) -> float:
         """Return the share of the windows' energy, less that of the noise, that the fit explains."""
         total = self.windows.energies.sum()
-        explained = max(total - (np.abs(self.windows.spectra - self.synthetics()) ** 2).sum(), 1e-9)
+        explained = max(total - self.residual_energies().sum(), 1e-9)
         return float(explained / max(total - (noise := self.windows.noise.sum()) - np.sqrt(2 * noise), explained))
 
     def penalty(self) -> float:

@@ -5,20 +5,18 @@ as weak events. So the power that remains after an event is measured, and the no
 it. Only the part that decays away from the arrivals counts, so a later event does not hide itself.
 """
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import fft, ndimage
 
 from focalis.core.greens.wavelet import Wavelet
 from focalis.core.inversion.semicoherent.event_fit import EventFit
 from focalis.core.inversion.semicoherent.records import SearchRecords, matched_filter
-from focalis.core.source.pulse import with_scaled_corner
+from focalis.core.inversion.semicoherent.spectra import with_corner
 from focalis.kernels import segments
 
 _NEGLIGIBLE_ENERGY = 0.01  # what the subtracted arrivals may leave out of the ringing of the filter
-# One scatterer can put a good part of the coda's power into one coherent arrival. At this multiple of the power, that
-# stays under the detection threshold, while an event with a tenth of the first one's energy is still found.
+# The noise variance is raised by this multiple of the coda's power, because a coda is partly coherent across a well. A
+# scattered wave that still reaches the detection threshold is left to `evidence_in_coda`.
 _SAFETY = 3.0
 _SMOOTHING_PERIODS = 6
 _BEFORE_TRAVEL_TIMES, _AFTER_TRAVEL_TIMES = 1.5, 6  # the records that are looked at, in S travel times
@@ -26,8 +24,8 @@ _BACKGROUND_QUANTILE = 0.3
 _NOISE_SIGMAS = 2.0  # a power counts as coda by what it exceeds the background plus this many of its own errors
 # A weak event's coda is hidden in the noise, but its strongest arrivals can still be detected. It is taken to start at
 # the power that the strong events show, and to fall by a factor of e in this share of the S travel time.
-_LEAST_SHARE, _LEAST_DECAY_SHARE = 1.0, 0.4
-_MOST_SHARE = 2.5  # power beyond this multiple of what the strong events show may be another event's
+_MIN_CODA_DECAY_SHARE = 0.4
+_MAX_CODA_FACTOR = 2.5  # power beyond this multiple of what the strong events show may be another event's
 # A source in a coda is judged against this multiple of the power that it leaves, but no more of that is put down to
 # the coda than this multiple of the most that is usual.
 _RESIDUAL_SAFETY, _LIMIT_FACTOR = 12.0, 30.0
@@ -40,7 +38,7 @@ def subtract_event(records: SearchRecords, fit: EventFit, sign: int = 1) -> None
     """
     wavelet, rays = fit.model.wavelet, fit.rays
     before, after = fit.model.frame.extent(fit.log_corner, min(1e-3, _NEGLIGIBLE_ENERGY / max(fit.signals.max(), 1.0)))
-    own = replace(wavelet, pulse=with_scaled_corner(wavelet.pulse, float(np.exp(fit.log_corner))))
+    own = with_corner(wavelet, fit.log_corner)
     size = fft.next_fast_len(before + after + 2 + int(np.ptp(rays.splits_s) * wavelet.rate_hz), real=True)
     frequency_hz = fft.rfftfreq(size, 1 / wavelet.rate_hz)
     starts = np.floor(fit.times_s * wavelet.rate_hz).astype(int) - before
@@ -94,9 +92,9 @@ def count_coda_as_noise(records: SearchRecords, fit: EventFit) -> range:
     least, most = np.zeros_like(added), np.zeros_like(added)
     for arriving, powers in zip((p, s), usual.T.astype("f4"), strict=True):
         lapses = (samples - arriving[:, None] + width / 2).astype("f4") / np.float32(travel)
-        least += _LEAST_SHARE * powers[:, None] * (lapses > 0) * np.exp(-np.abs(lapses) / _LEAST_DECAY_SHARE)
+        least += powers[:, None] * (lapses > 0) * np.exp(-np.abs(lapses) / _MIN_CODA_DECAY_SHARE)
         most += (
-            _MOST_SHARE
+            _MAX_CODA_FACTOR
             * powers[:, None]
             * np.exp(-np.abs(lapses) * np.where(lapses > 0, 1, np.float32(travel / width)))
         )
@@ -112,8 +110,7 @@ def evidence_in_coda(records: SearchRecords, fit: EventFit) -> float:
 
     A second event explains most of the power at its arrivals, and a scattered wave only a part of it.
     """
-    windows = fit.windows
-    residuals = (np.abs(windows.spectra - fit.synthetics()) ** 2).sum(axis=(1, 2))
+    windows, residuals = fit.windows, fit.residual_energies()
     members = fit.model.membership * windows.is_live
     limits = records.coda_limits.take(np.rint(fit.times_s * records.rate_hz).astype(int), mode="clip")
     excess = np.maximum(members @ residuals / np.maximum(members @ windows.noise, 1e-9) - 1, 0) @ members

@@ -101,14 +101,18 @@ class SpectralFrame:
         return fft.irfft(padded, self.length) / np.sqrt(2 / self.length)
 
 
+def with_corner(wavelet: Wavelet, log_corner: float) -> Wavelet:
+    """Return the wavelet with the corner frequency of its pulse multiplied by exp(`log_corner`)."""
+    return replace(wavelet, pulse=with_scaled_corner(wavelet.pulse, math.exp(log_corner)))
+
+
+# A wavelet computes its tables once, so those of the few rounded corner frequencies are kept.
+_with_rounded_corner = lru_cache(32)(with_corner)
+
+
 @lru_cache(512)
 def _extent(wavelet: Wavelet, log_corner: float, lost_energy: float) -> tuple[int, int]:
-    return _with_corner(wavelet, log_corner).extent(lost_energy)
-
-
-@lru_cache(32)
-def _with_corner(wavelet: Wavelet, log_corner: float) -> Wavelet:
-    return replace(wavelet, pulse=with_scaled_corner(wavelet.pulse, math.exp(log_corner)))
+    return _with_rounded_corner(wavelet, log_corner).extent(lost_energy)
 
 
 @dataclass(frozen=True, eq=False)

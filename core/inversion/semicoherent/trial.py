@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 from focalis.core.context.conditioned_window import ConditionedWindow
 from focalis.core.context.processing_context import ProcessingContext
 from focalis.core.context.search_parameters import SearchParameters
+from focalis.core.inversion.model_selection import UNTESTED
 from focalis.core.inversion.semicoherent.event_fit import EventFit
 from focalis.core.inversion.semicoherent.intruders import wells_of
 from focalis.core.inversion.semicoherent.model import TolerantModel
@@ -57,11 +58,7 @@ def trial_by_scan(
             else None
         )
     is_in_wells = sum(map(len, wells_of(context.survey))) > len(context.survey.receivers) / 2
-    return (
-        parameters.model_copy(update={"reason": "no strong event has tested the fit"})
-        if is_asked or is_in_wells
-        else None
-    )
+    return parameters.model_copy(update=UNTESTED) if is_asked or is_in_wells else None
 
 
 def trial_at_detections(
