@@ -10,6 +10,7 @@ times, and W scales each receiver's samples to unit norm. The rank and the condi
 follow Vera Rodriguez (2012), chapter 3.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -78,8 +79,14 @@ def aligned_tensor(
     weights = used / np.maximum(np.linalg.norm(segment.samples * used, axis=(1, 2), keepdims=True), 1e-300)
     delays_s = times_s - segment.starts[:, None] / residual.rate_hz
 
+    def significant_rays(rays: Rays) -> Rays:
+        # An arrival that was not found has no time, so it must neither be modelled nor count towards the rank.
+        return replace(rays, excitation=rays.excitation * significant[:, [0, 1, 1], None])
+
     def render(rays: Rays, tensors: np.ndarray) -> np.ndarray:
-        return (greens.render(rays, delays_s, tensors, segment.length, residual.axes) * weights)[:, used]
+        return (greens.render(significant_rays(rays), delays_s, tensors, segment.length, residual.axes) * weights)[
+            :, used
+        ]
 
     synthetics = render(arrivals, np.eye(6))
     observed = (segment.samples * weights)[used]
@@ -88,7 +95,7 @@ def aligned_tensor(
     if reduction < _MIN_VARIANCE_REDUCTION:
         return {"variance_reduction": reduction, "flags": [QcFlag.NO_TENSOR_FITS]}
     unit_axes = residual.axes / np.maximum(residual.weights, 1e-300)[..., None]
-    resolution = resolution_fields(arrivals, unit_axes * used.any(axis=-1)[..., None])
+    resolution = resolution_fields(significant_rays(arrivals), unit_axes * used.any(axis=-1)[..., None])
     fields = {**resolution, "variance_reduction": reduction, "remarks": resolution_remarks(resolution)}
     if resolution["rank"] >= 5:
         moved = [greens.tracer.direct_rays(position_m + step_m) for step_m in _STEP_M * np.eye(3)]
