@@ -12,6 +12,7 @@ from focalis.core.context.processing_context import ProcessingContext
 from focalis.core.context.search_parameters import SearchParameters
 from focalis.core.context.stored_digest import StoredDigest
 from focalis.core.detection.onset_search import build_onset_stack, stack_geometry
+from focalis.core.digests import digest_of
 from focalis.core.inversion.dictionary_search import scan_plan_for
 from focalis.core.inversion.local_fit import fit_near
 from focalis.core.inversion.model_selection import UNTESTED, select_greens
@@ -34,12 +35,17 @@ def _provisional_digest(context: ProcessingContext, chunker: Chunker) -> StoredD
     return StoredDigest.of_all(context.digest, *map(chunker.records_digest, chunker.first_chunks(_MAX_TRIAL_CHUNKS)))
 
 
+def _corrections_digest(context: ProcessingContext, name: str) -> str | None:
+    """Return a hash of the learned corrections that the named parameters are fitted with. Only "bomp" uses any."""
+    return digest_of(context.corrections) if name == "bomp" and context.corrections else None
+
+
 def stored_parameters(
     context: ProcessingContext, chunker: Chunker, store: Store, name: str = "run"
 ) -> SearchParameters | None:
     """Return the parameters that are stored under that name, or None if they are missing or out of date."""
     kept = json.loads(store.estimate(name) or "{}")
-    stored = [kept.get("digest")]
+    stored = [kept.get("digest")] if kept.get("corrections") == _corrections_digest(context, name) else []
     is_valid = context.digest.is_among(stored) or _provisional_digest(context, chunker).is_among(stored)
     return SearchParameters.model_validate(kept["estimates"]) if is_valid else None
 
@@ -78,7 +84,8 @@ def project_parameters(
         if parameters.strong_events >= thresholds.MIN_STRONG_EVENTS
         else _provisional_digest(context, chunker)
     )
-    store.put_estimate(name, json.dumps({"digest": digest.current, "estimates": parameters.model_dump(mode="json")}))
+    digests = {"digest": digest.current, "corrections": _corrections_digest(context, name)}
+    store.put_estimate(name, json.dumps({**digests, "estimates": parameters.model_dump(mode="json")}))
     return parameters
 
 
