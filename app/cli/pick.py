@@ -13,7 +13,7 @@ from focalis.core.registries import PICKERS
 def declare(parser: ArgumentParser) -> None:
     parser.add_argument("source", metavar="PROJECT|RECORDS", help="a project's folder, or a waveform file")
     parser.add_argument("--output", metavar="PICKS.csv", help="for a waveform file: where the picks go")
-    add_band(parser, "for a waveform file; default: 2% to 40% of the rate")
+    add_band(parser, "for a waveform file; default: 2% to 40% of the rate, or lower for an oversampled event")
     parser.add_argument(
         "--onset", choices=tuple(PICKERS), help=f"For a waveform file. {method_options.describe(PICKERS)}"
     )

@@ -1,130 +1,121 @@
 """Picking P and S on a triggered record of one event, with no receiver positions or velocity model.
 
-The strongest part of such a record is usually S. The AIC (Maeda, 1985) first finds the onset that leads up to the peak
-of the energy. It is then applied again to the samples before that onset, for as long as it finds a significant earlier
-arrival, and the earliest is P. S is the later rise of energy on the horizontal channels. Where the receivers show a
+At each receiver, `phase_pairs` finds roughly where P and S start. An onset picker, by default the AIC (Maeda, 1985),
+then times each in a short window. What precedes the onset is first whitened, as in the autoregressive AIC of Sleeman
+and van Eck (1999), so that a change of spectrum counts as well as a change of amplitude. Where the receivers show a
 smooth moveout, outlying picks are made again near it.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+import scipy  # `scipy.linalg` is slow to import, and this way is loaded on first use
 
 from focalis.core.picking.multichannel import align_neighbours, smooth_moveout
-from focalis.core.picking.onset_pickers import Onset, aic, pick_onset
+from focalis.core.picking.octave_energies import OctaveEnergies
+from focalis.core.picking.onset_pickers import Onset, pick_onset
 from focalis.core.picking.onset_times import OnsetTimes
+from focalis.core.picking.phase_pairs import BLOCKS_PER_PERIOD, candidate_pairs
 from focalis.core.registries.pickers import OnsetMethod
 from focalis.core.waveforms.normalised import NormalisedTraces
-from focalis.core.waveforms.window import VERTICAL
 
-_MIN_EVENT_RATIO = 4.0  # the peak energy of an event, over the noise energy
-_MIN_ARRIVAL_RATIO = 2.5  # the sustained energy of a weak P or of S, over the noise energy
-_MAX_S_TO_P_ENERGY = 200.0  # an earlier arrival that is weaker still is not the P of this event
-_MIN_ISOLATED_P_RATIO = 10.0  # the energy of a P that has no coda, over the noise energy
-_MAX_NOISE_RATIO = 2.0  # energy under this multiple of the noise energy counts as noise
-_MIN_CODA_PERIODS = 15  # an arrival that lasts longer and then dies away is a separate event
-_MIN_ONSET_RATIO = 1.5  # the energy after an S onset or a repeated pick, over that before it
-_ENVELOPE_PERIODS = 3  # the length over which the energy is smoothed to find its peak
+_MIN_RECORD_PERIODS = 6
+_MIN_ONSET_RATIO = 1.5  # the energy after a repeated pick, over that before it
+_NOISE_PERIODS = 30
+_PREDICTOR_ORDER = 8
+_PREDICTOR_DAMPING = 0.2  # whitening stops at about this share of the noise's mean power
+_PRECURSOR_LEVEL = 3e-4  # of P's energy. A recorder's zero-phase anti-alias filter rings at about this level before P.
 
 
-def _running_mean(values: np.ndarray, length: int) -> np.ndarray:
-    return np.convolve(values, np.ones(length) / length, "full")[length // 2 : length // 2 + len(values)]
+class _Search(NamedTuple):
+    """The window around a rough onset in which it is timed, and the weights of the horizontals and the vertical."""
+
+    periods_before: float
+    periods_after: float
+    channel_weights: tuple[float, float, float]
 
 
-def pick_triggered(traces: NormalisedTraces, period: int, method: OnsetMethod) -> OnsetTimes:
-    """Return the P and S times at every receiver. `period` is the dominant period of the arrivals, in samples."""
+# An emergent P starts well before its steepest rise. The window for S must leave out the bursts of P's coda.
+_P_SEARCH, _S_SEARCH = _Search(8, 0.7, (0.25, 0.25, 1)), _Search(3, 2, (1, 1, 0.1))
+
+
+def dominant_period(band_hz: tuple[float, float], rate_hz: float) -> int:
+    """Return the period of a band's geometric centre, in samples."""
+    return max(4, round(rate_hz / np.sqrt(band_hz[0] * band_hz[1])))
+
+
+def receiver_energies(
+    traces: NormalisedTraces, receiver: int, band_hz: tuple[float, float]
+) -> tuple[OctaveEnergies, slice] | None:
+    """Return a receiver's energies and the span of the window that they cover, or None if it recorded too little."""
+    period = dominant_period(band_hz, traces.rate_hz)
+    valid = traces.window.valid[receiver]
+    valid = valid & (valid.sum(axis=1, keepdims=True) >= _MIN_RECORD_PERIODS * period)
+    if not len(recorded := np.flatnonzero(valid.any(axis=0))):
+        return None
+    span = slice(int(recorded[0]), int(recorded[-1]) + 1)
+    corners = band_hz[0] / traces.rate_hz, band_hz[1] / traces.rate_hz
+    block = round(period / BLOCKS_PER_PERIOD)
+    return OctaveEnergies(traces.window.samples[receiver, :, span], valid[:, span], corners, block), span
+
+
+def pick_triggered(traces: NormalisedTraces, band_hz: tuple[float, float], method: OnsetMethod) -> OnsetTimes:
+    """Return the P and S times at every receiver, from traces that have been filtered to `band_hz`."""
+    period = dominant_period(band_hz, traces.rate_hz)
     onset_times = OnsetTimes.empty(len(traces.samples))
-    for receiver in np.flatnonzero(traces.levels.any(axis=1)).tolist():
-        recorded = np.flatnonzero(traces.window.valid[receiver].any(axis=0))
-        span = slice(recorded[0], recorded[-1] + 1)
-        squares = traces.samples[receiver, :, span].astype(float) ** 2
-        squares = np.where(traces.window.valid[receiver, :, span], squares, 1.0)
-        vertical, horizontal = (squares[traces.channels(receiver, phase)].mean(axis=0) for phase in (0, 1))
-        if p := _p_onset(vertical, horizontal, period, method):
-            onset_times.set_onset(receiver, 0, p, traces.rate_hz, span.start)
-            has_both = traces.levels[receiver, VERTICAL] > 0 and traces.levels[receiver, :VERTICAL].any()
-            s = _s_onset(vertical, horizontal, p.sample, period, method) if has_both else None
-            # Where rays are nearly horizontal, S may be strongest on the vertical channel.
-            s = s or _s_onset(None, (vertical + 2 * horizontal) / 3, p.sample, period, method)
-            onset_times.set_onset(receiver, 1, s, traces.rate_hz, span.start)
+    for receiver in range(len(traces.samples)):
+        if not (found := receiver_energies(traces, receiver, band_hz)):
+            continue
+        energies, span = found
+        if not (pairs := candidate_pairs(energies)):
+            continue
+        pair = max(pairs, key=lambda one: one.score)
+        samples, valid = traces.samples[receiver, :, span].astype(float), traces.window.valid[receiver, :, span]
+        p, s = pair.p * energies.block, pair.s and pair.s * energies.block
+        onset = _onset_near(samples, valid, p, 0, _P_SEARCH, period, method)
+        onset_times.set_onset(receiver, 0, onset, traces.rate_hz, span.start)
+        if s:
+            onset = _onset_near(samples, valid, s, p + (s - p) // 4, _S_SEARCH, period, method)
+            onset_times.set_onset(receiver, 1, onset, traces.rate_hz, span.start)
     for phase in (0, 1):
         _repick_along_moveout(traces, onset_times, phase, period, method)
+    p_s, s_s = onset_times.times_s.T
+    for receiver in np.flatnonzero(s_s <= p_s).tolist():
+        onset_times.set_onset(receiver, 1, None, traces.rate_hz)
     return onset_times
 
 
-def _p_onset(vertical: np.ndarray, horizontal: np.ndarray, period: int, method: OnsetMethod) -> Onset | None:
-    """Return the P onset from the vertical and horizontal energies, or None if the record shows no event."""
-    if len(vertical) < 6 * period:
-        return None
-    energy = (2 * vertical + horizontal) / 3
-    envelope = _running_mean(energy, _ENVELOPE_PERIODS * period)
-    peak = int(envelope.argmax()) + period
-    onset = int(aic(energy[: max(peak, 8)]).argmin())
-    if onset < period or envelope.max() < _MIN_EVENT_RATIO * energy[:onset].mean():
-        return None
-    # If the energy returns to the noise level before the peak, the onset was that of an earlier, smaller event.
-    at_noise_level = np.flatnonzero(
-        _running_mean(energy, 10 * period)[onset:peak] < _MAX_NOISE_RATIO * energy[:onset].mean()
-    )
-    if len(at_noise_level) and at_noise_level[0] > _MIN_CODA_PERIODS * period:
-        start = onset + int(at_noise_level[-1]) - 5 * period
-        later = _p_onset(vertical[start:], horizontal[start:], period, method)
-        return later and replace(later, sample=start + later.sample)
-    # The onset may be that of S. An earlier P either keeps the energy raised all the way up to it or, where there is
-    # little scattering, is an isolated pulse.
-    while onset > 3 * period:
-        earlier = int(aic(energy[: onset - period // 4]).argmin())
-        noise = energy[max(0, earlier - 20 * period) : earlier + 1].mean()
-        between = energy[earlier + 1 : onset + 1]
-        needed = _MIN_ARRIVAL_RATIO * (1 + period / len(between)) * noise
-        needed = max(needed, energy[onset : onset + 2 * period].mean() / _MAX_S_TO_P_ENERGY)
-        sustained = min(between.mean(), 2 * np.median(between[-4 * period :])) > needed
-        isolated = (
-            between[: 2 * period].mean() > max(_MIN_ISOLATED_P_RATIO * noise, needed)
-            and np.median(between) < _MAX_NOISE_RATIO * noise
-        )
-        if earlier < 2 * period or not (sustained or isolated):
-            break
-        onset = earlier
-    return pick_onset((4 * vertical + horizontal) / 5, onset - 5 * period, onset + period, period, method)
-
-
-def _s_onset(
-    vertical: np.ndarray | None, horizontal: np.ndarray, p: int, period: int, method: OnsetMethod
+def _onset_near(
+    samples: np.ndarray, valid: np.ndarray, near: int, earliest: int, search: _Search, period: int, method: OnsetMethod
 ) -> Onset | None:
-    """Return the S onset after the P onset at sample `p`, or None if the energy does not rise enough.
+    """Time the onset that lies roughly at the sample `near`, or return None if it lies in a gap.
 
-    If `vertical` is None, S is sought on the one energy trace `horizontal`, without comparing components.
+    `samples` and `valid` have the shape (channel, sample). Nothing before the sample `earliest` is used.
     """
-    first = p + period
-    if len(horizontal) - first < 3 * period:
+    is_usable = valid[:, max(near - period, 0) : near + period // 2].all(axis=1)
+    if not is_usable.any():
         return None
-    envelope = _running_mean(horizontal, 2 * period)
-    if vertical is not None:
-        # P and its coda are strongest on the vertical channel, and S on the horizontal ones.
-        envelope *= (envelope / (envelope + _running_mean(vertical, 2 * period))) ** 2
-    else:
-        # With one component, S is distinguished from a stronger P only by a second rise of the energy.
-        running_minimum = np.minimum.accumulate(_running_mean(horizontal, 4 * period)[first:])
-        envelope[first:] = np.maximum(envelope[first:] - running_minimum, 0) * np.minimum(
-            np.arange(len(running_minimum)) / (4 * period), 1
-        )
-    peak = first + period // 2 + int(envelope[first + period // 2 :].argmax())
-    start = max(first - period // 2, p + (peak - p) // 4)
-    onset = pick_onset(horizontal, start, peak + period // 2, period, method)
-    if onset is None:
-        return None
-    before = horizontal[start : onset.sample + 1]
-    after = horizontal[onset.sample + 1 : peak + period]
-    return (
-        onset
-        if after.mean()
-        > max(
-            _MIN_ONSET_RATIO * before.mean(),
-            _MIN_ARRIVAL_RATIO * np.median(horizontal[: p + 1]) * (1 + 4 * period / len(after)),
-        )
-        else None
-    )
+    gaps = np.flatnonzero(~valid[is_usable, :near].all(axis=0))
+    start = max([earliest, near - _NOISE_PERIODS * period, *(gaps[-1:] + 1).tolist()])
+    stop, at = near + round(search.periods_after * period), near - start
+    whitened = np.array([_whitened(own, own[: max(at - period, 0)]) for own in samples[is_usable, start:stop]])
+    energy = np.array(search.channel_weights)[is_usable] @ whitened**2
+    energy += _PRECURSOR_LEVEL * energy[at:].mean()
+    onset = pick_onset(energy, at - round(search.periods_before * period), len(energy), period, method)
+    return onset and replace(onset, sample=start + onset.sample)
+
+
+def _whitened(samples: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """Return the samples after the prediction-error filter of `noise`, scaled so that the noise keeps its variance."""
+    if len(noise) < 4 * _PREDICTOR_ORDER or not noise.any():
+        return samples
+    tapered = noise * np.hanning(len(noise))
+    autocorrelation = np.array([tapered[lag:] @ tapered[: len(noise) - lag] for lag in range(_PREDICTOR_ORDER + 1)])
+    autocorrelation[0] = autocorrelation[0] * (1 + _PREDICTOR_DAMPING) + 1e-300
+    taps = np.append(1, -scipy.linalg.solve_toeplitz(autocorrelation[:-1], autocorrelation[1:]))
+    gain = np.sqrt(np.mean(noise**2) / (np.mean(np.convolve(noise, taps, "valid") ** 2) + 1e-300))
+    return gain * np.convolve(samples, taps)[: len(samples)]
 
 
 def _repick_along_moveout(
@@ -139,8 +130,15 @@ def _repick_along_moveout(
         return
     for receiver, time_s in enumerate(expected_s):
         sample = round(time_s * traces.rate_hz)
-        if not abs(onset_times.times_s[receiver, phase] - time_s) * traces.rate_hz < period / 2:
-            onset = pick_onset(traces.energy(receiver, phase), sample - 2 * period, sample + period, period, method)
-            is_significant = onset and onset.energy_ratio > _MIN_ONSET_RATIO and abs(onset.sample - sample) < period
-            onset_times.set_onset(receiver, phase, onset if is_significant else None, traces.rate_hz)
+        if abs(onset_times.times_s[receiver, phase] - time_s) * traces.rate_hz < period / 2:
+            continue
+        # The channels of the other phase are tried too, since the usual ones may be faulty.
+        first, last = sample - 3 * period // 2, sample + period
+        onsets = (pick_onset(traces.energy(receiver, own), first, last, period, method) for own in (phase, 1 - phase))
+        near = [
+            one for one in onsets if one and one.energy_ratio > _MIN_ONSET_RATIO and abs(one.sample - sample) < period
+        ]
+        onset_times.set_onset(
+            receiver, phase, min(near, key=lambda one: abs(one.sample - sample), default=None), traces.rate_hz
+        )
     align_neighbours(traces, onset_times, phase, list(range(len(expected_s))), period)

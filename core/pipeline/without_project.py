@@ -18,21 +18,23 @@ from focalis.core.io.waveforms.streams import gapless_traces, refuse_codes_unfit
 from focalis.core.io.waveforms.trace import Trace
 from focalis.core.picking.pick_attributes import make_picks
 from focalis.core.picking.picked_record import PickedRecord, picks_by_number
-from focalis.core.picking.triggered import pick_triggered
+from focalis.core.picking.triggered import dominant_period, pick_triggered
 from focalis.core.progress import Progress
 from focalis.core.registries.denoisers import DenoiseMethod
 from focalis.core.registries.pickers import PICKERS, OnsetMethod
 from focalis.core.waveforms.denoise.denoiser import denoise_samples, pareto_curve
-from focalis.core.waveforms.filters import causally_filtered, validated_band
-from focalis.core.waveforms.health import assess_health, without_spikes
+from focalis.core.waveforms.filters import validated_band
+from focalis.core.waveforms.health import assess_health
 from focalis.core.waveforms.hum import without_hum
 from focalis.core.waveforms.normalised import NormalisedTraces, background_noise_levels
+from focalis.core.waveforms.short_records import band_passed, event_band_hz, without_filled_gaps
 from focalis.core.waveforms.triggered_records import (
     TriggeredRecord,
     assemble_records,
     group_overlapping,
     read_whole_file,
 )
+from focalis.core.waveforms.window import Window
 
 if TYPE_CHECKING:
     from obspy import Stream
@@ -54,7 +56,8 @@ def pick_records(
     Args:
         records: A waveform file, or an ObsPy `Stream`, which is not changed. Masked and NaN samples are gaps.
         output: A table to write the picks to. Its `event` column numbers the records from 1.
-        band_hz: The band-pass, as (low, high). The default is from a fiftieth to two fifths of the sampling rate.
+        band_hz: The band-pass, as (low, high). The default is from a fiftieth to two fifths of the sampling rate, or
+            lower for a record whose event is oversampled.
         onset: The onset picker, as for `[picking] onset` in the settings.
         progress: Receives progress, and can cancel the work.
 
@@ -65,10 +68,12 @@ def pick_records(
     _refuse_to_replace(records, output)
     PICKERS.named(onset)
     picked: list[PickedRecord] = []
-    found = assemble_records(_traces_in(records))
-    for record in found:
-        progress.step("Picking", len(picked), len(found))
-        picked.append(_pick(record, band_hz, onset))
+    groups = group_overlapping(_traces_in(records))
+    for done, traces in enumerate(groups):
+        progress.step("Picking", done, len(groups))
+        # Faults are judged on the samples as they were recorded, and onsets are picked with the spikes removed.
+        for record, despiked in zip(assemble_records(traces), assemble_records(traces, despike=True), strict=True):
+            picked.append(_pick(record, despiked.window, band_hz, onset))
     if output is not None:
         csv_tables.write_picks(Path(output), picks_by_number(picked))
     return picked
@@ -85,16 +90,25 @@ def _refuse_to_replace(records: "PathName | Stream", *outputs: PathName | None) 
         refuse_same_file(path, *paths[:number])
 
 
-def _pick(record: TriggeredRecord, band_hz: tuple[float, float] | None, onset: OnsetMethod) -> PickedRecord:
-    rate_hz = record.window.rate_hz
-    band_hz = validated_band(band_hz, rate_hz, (rate_hz / 50, 0.4 * rate_hz))
-    window = causally_filtered(without_hum(without_spikes(record.window)), band_hz)
+def conditioned_traces(
+    window: Window, band_hz: tuple[float, float] | None
+) -> tuple[NormalisedTraces, tuple[float, float]]:
+    """Return a despiked record's traces, free of hum and band-passed, and the band, which is chosen if it is None."""
+    window = without_hum(without_filled_gaps(window))
+    band_hz = band_hz or event_band_hz(window)
+    corners = band_hz[0] / window.rate_hz, band_hz[1] / window.rate_hz
+    window = replace(window, samples=band_passed(window.samples, window.valid, corners))
+    return NormalisedTraces(window, np.ones(len(window.samples), bool), background_noise_levels(window)), band_hz
+
+
+def _pick(
+    record: TriggeredRecord, despiked: Window, band_hz: tuple[float, float] | None, onset: OnsetMethod
+) -> PickedRecord:
+    rate_hz = despiked.rate_hz
+    traces, band_hz = conditioned_traces(despiked, band_hz and validated_band(band_hz, rate_hz, band_hz))
     health = assess_health(record.window, band_hz, ["one array"] * len(record.receivers))
-    traces = NormalisedTraces(window, np.ones(len(record.receivers), bool), background_noise_levels(window))
-    short = max(4, round(rate_hz / np.sqrt(band_hz[0] * band_hz[1])))
-    picks = make_picks(
-        traces, pick_triggered(traces, short, onset), record.receivers, short, method=onset, channels=record.channels
-    )
+    onset_times, period = pick_triggered(traces, band_hz, onset), dominant_period(band_hz, rate_hz)
+    picks = make_picks(traces, onset_times, record.receivers, period, method=onset, channels=record.channels)
     return PickedRecord(picks=picks, bad_channels=health.channels_by_fault(record.channels))
 
 

@@ -1,14 +1,13 @@
 """Channel quality control: finding channels that are dead, weak, noisy, spiky or clipped."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from focalis.core.arrays import background_rms, robust_sigma
 from focalis.core.messages import warning_with_names
 from focalis.core.waveforms.filters import causally_filtered, is_noise_free
-from focalis.core.waveforms.spikes import despike
 from focalis.core.waveforms.window import Window
 
 _WEAK_RATIO, _NOISY_RATIO = 1 / 6, 4.0  # relative to the level of the neighbouring channels
@@ -95,11 +94,3 @@ def _neighbour_median(levels: np.ndarray, groups: Sequence[str | None]) -> np.nd
             nearest = members[np.argsort(np.abs(np.arange(len(members)) - order), kind="stable")[:_NEIGHBOUR_RECEIVERS]]
             medians[receiver] = np.ma.median(levels_known[nearest]) if levels_known[nearest].count() else np.nan
     return medians[:, None]
-
-
-def without_spikes(window: Window) -> Window:
-    """Return the window with single-sample spikes removed from each channel independently."""
-    samples = window.samples.astype(float)
-    for channel in np.ndindex(samples.shape[:2]):
-        despike(samples[channel])
-    return replace(window, samples=samples.astype(np.float32) * window.valid)

@@ -14,15 +14,6 @@ _SIMULTANEOUS_SAMPLES = 2.5  # an electrical glitch reaches every channel within
 _MAX_MOVEOUT_SAMPLES = 250.0  # impulses this close in time may be arrivals of one event
 
 
-def despike(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Remove single-sample spikes from one channel, in place.
-
-    Returns the indices of all impulsive samples, whether replaced or not, and the amount subtracted from each. The
-    amount is given only where the sample could have been an arrival, and is otherwise zero.
-    """
-    return remove_spikes(samples, robust_sigma(np.diff(samples, 2)) / 2)
-
-
 class Despiker:
     """Removes the spikes of one window while preserving impulsive arrivals.
 
@@ -41,7 +32,8 @@ class Despiker:
 
         The run starts at `first_position`, in samples of the window, and has `step` samples to each of the window's.
         """
-        impulsive, removed = despike(samples)
+        # `removed` is the amount taken from each impulsive sample that could have been an arrival, and otherwise zero.
+        impulsive, removed = remove_spikes(samples, robust_sigma(np.diff(samples, 2)) / 2)
         positions = first_position + impulsive / step
         samples[impulsive] += removed * np.isin(positions, self._arrivals.get(channel, []))
         self._impulsive[channel].append(positions)

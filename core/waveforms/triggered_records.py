@@ -13,6 +13,7 @@ from focalis.core.survey.survey import Receiver
 from focalis.core.waveforms.archive.channel_map import assign_components, group_into_sensors
 from focalis.core.waveforms.archive.channels import component_direction, plan_channels
 from focalis.core.waveforms.resample import empty_window, resample_into_window
+from focalis.core.waveforms.spikes import Despiker
 from focalis.core.waveforms.window import Clock, Window
 
 MAX_FILE_BYTES = 1e9
@@ -87,12 +88,15 @@ def group_overlapping(traces: list[Trace]) -> list[list[Trace]]:
     return groups
 
 
-def assemble_records(traces: list[Trace]) -> list[TriggeredRecord]:
-    """Return one record for each group of traces that overlap in time."""
-    return [record for group in group_overlapping(traces) if (record := _assemble_record(group))]
+def assemble_records(traces: list[Trace], *, despike: bool = False) -> list[TriggeredRecord]:
+    """Return one record for each group of traces that overlap in time.
+
+    With `despike`, single-sample spikes are removed before resampling, as they are from a project's records.
+    """
+    return [record for group in group_overlapping(traces) if (record := _assemble_record(group, despike))]
 
 
-def _assemble_record(traces: list[Trace]) -> TriggeredRecord | None:
+def _assemble_record(traces: list[Trace], despike: bool) -> TriggeredRecord | None:
     """Assemble overlapping traces into one record, or return None if none of them has a known component."""
     by_channel = defaultdict(list)
     for trace in traces:
@@ -107,9 +111,12 @@ def _assemble_record(traces: list[Trace]) -> TriggeredRecord | None:
     length = clock.sample_at(max(trace.end for trace in traces)) - first
     window = empty_window(np.zeros((len(names), 3, 3)), clock, first, length)
     ids = np.full((len(names), 3), "", object)
+    despiker = Despiker() if despike else None
     for name, channel in channels.items():
         at = (channel.receiver, channel.slot)
-        resample_into_window(by_channel[name], window, at, despiker=None)
+        resample_into_window(by_channel[name], window, at, despiker)
         window.axes[at] = component_direction(channel.component, Receiver(name, 0, 0, 0))
         ids[at] = name
+    for at in sorted(despiker.channels_with_arrivals()) if despiker else ():
+        resample_into_window(by_channel[ids[at]], window, at, despiker)
     return TriggeredRecord(names, ids, window)
