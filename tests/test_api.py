@@ -127,6 +127,7 @@ def broken(stored, present):
 
     required_now = {owner: names for owner, names in map(required_in, present) if names is not None}
     optional_now = {promise.split("=")[0] for promise in present if "=" in promise}
+    optional_now |= {promise.replace("[?]", "[1]") for promise in present if promise.endswith("[?]")}
 
     def only_gained_defaults(promise):
         owner, names = required_in(promise)
