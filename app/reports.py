@@ -210,7 +210,10 @@ def of_import(summary: "core.ImportSummary") -> Report:
     known = f"; {summary.known:,} more were in the catalogue already" if summary.known else ""
     if summary.differences:
         return [*summary.left_out, f"Kept {count(summary.differences, 'differential time')} for relocating."]
-    return [*summary.left_out, f"Added {count(summary.added, 'event')}{known}. Read {count(summary.picks, 'pick')}."]
+    read = count(summary.picks, "pick") + (
+        f" and {count(summary.amplitudes, 'amplitude')}" if summary.amplitudes else ""
+    )
+    return [*summary.left_out, f"Added {count(summary.added, 'event')}{known}. Read {read}."]
 
 
 def of_files(paths: Sequence[object]) -> str:

@@ -6,6 +6,9 @@ from typing import Literal
 
 from focalis.core.reprs import short_repr
 
+# The types of amplitude that Focalis uses. `Amplitude.type` describes them.
+WOOD_ANDERSON, P_AREA, S_OVER_P, POLARITY = "wood_anderson_mm", "p_area_m_s", "s_over_p", "polarity"
+
 
 @dataclass(frozen=True, kw_only=True)
 class Amplitude:

@@ -8,11 +8,12 @@ from typing import Any, Literal
 import numpy as np
 
 from focalis.core.catalog.amplitude import Amplitude
-from focalis.core.catalog.flags import SOURCE_FLAGS, QcFlag
+from focalis.core.catalog.flags import NO_MAGNITUDE_FLAGS, SOURCE_FLAGS, QcFlag
 from focalis.core.catalog.magnitude import LOCAL, Magnitude
 from focalis.core.catalog.mechanism import Mechanism
 from focalis.core.catalog.origin import Arrival, EventOrigin
 from focalis.core.catalog.solution_consistency import ReplacedInstance, magnitude_shown_in, reconcile
+from focalis.core.catalog.source_size import source_radius_m, stress_drop_pa
 from focalis.core.reprs import short_repr
 from focalis.core.source.moment_tensor import Axis, MomentTensor, axis_from_vector
 from focalis.core.source.pulse import RecoveredPulse
@@ -195,6 +196,40 @@ class Solution:
     def ml(self) -> float | None:
         """The local magnitude, whether or not it is the preferred one."""
         return next((one.value for one in self.magnitudes if one.type == LOCAL), None)
+
+    @property
+    def sigma_ml(self) -> float | None:
+        """The standard deviation of `ml`."""
+        return next((one.sigma for one in self.magnitudes if one.type == LOCAL), None)
+
+    @property
+    def sigma_magnitude(self) -> float | None:
+        """The standard deviation of the preferred magnitude."""
+        return self.magnitudes[0].sigma if self.magnitudes else None
+
+    @property
+    def source_radius_m(self) -> float | None:
+        """The radius of the circular source of Brune (1970) that has the corner frequency `corner_hz`."""
+        return source_radius_m(self.magnitudes, self.corner_hz)
+
+    @property
+    def stress_drop_pa(self) -> float | None:
+        """The static stress drop, from `source_radius_m` and the moment of the same spectra."""
+        radius_m = self.source_radius_m
+        return stress_drop_pa(self.spectral_mw, radius_m) if radius_m and self.spectral_mw is not None else None
+
+    @property
+    def magnitude_remark(self) -> str | None:
+        """Why there is no magnitude, or else why there is no corner frequency, source radius or stress drop."""
+        if not self.magnitudes:
+            reasons = (flag.wording for flag in self.flags if flag in NO_MAGNITUDE_FLAGS)
+            return next(reasons, "no magnitude: none has been measured or imported")
+        if self.corner_hz is None:
+            cause = "the records are clipped" if QcFlag.CLIPPED in self.flags else "no spectrum resolves the corner"
+            return f"no source size: {cause}"
+        if self.source_radius_m is None:
+            return "no source size: no spectra of this event have been fitted"
+        return None if self.spectral_mw is not None else "no stress drop: it needs an Mw from spectra, and so a gain"
 
     @property
     def step(self) -> str | None:

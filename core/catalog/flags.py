@@ -21,6 +21,10 @@ class QcFlag(StrEnum):
     INHERITED_MECHANISM = "inherited-mechanism"
     INHERITED_MAGNITUDE = "inherited-magnitude"
     CLIPPED = "clipped"
+    MAGNITUDE_NEAR_NOISE = "magnitude-near-noise"
+    NO_SPECTRAL_PLATEAU = "no-spectral-plateau"
+    NO_POSITION_FOR_MAGNITUDE = "no-position-for-magnitude"
+    NO_DATA_FOR_MAGNITUDE = "no-data-for-magnitude"
 
     @property
     def wording(self) -> str:
@@ -44,6 +48,10 @@ _WORDING = {
     QcFlag.INHERITED_MECHANISM: "the mechanism is from an earlier location",
     QcFlag.INHERITED_MAGNITUDE: "a magnitude is from an earlier location",
     QcFlag.CLIPPED: "its records are clipped, so its size is a lower limit",
+    QcFlag.MAGNITUDE_NEAR_NOISE: "no station stands clear of its noise, so the magnitude is rough",
+    QcFlag.NO_SPECTRAL_PLATEAU: "the spectra's plateau lies below the usable band, so the magnitude is extrapolated",
+    QcFlag.NO_POSITION_FOR_MAGNITUDE: "no magnitude: it has no position to measure distances from",
+    QcFlag.NO_DATA_FOR_MAGNITUDE: "no magnitude: no station has records of its P or S, or an amplitude that ML can use",
 }
 _BY_VALUE = {flag.value: flag for flag in QcFlag}
 
@@ -56,7 +64,9 @@ MECHANISM_FLAGS = frozenset(
         QcFlag.INHERITED_MECHANISM,
     }
 )
-SOURCE_FLAGS = MECHANISM_FLAGS | {QcFlag.INHERITED_MAGNITUDE, QcFlag.CLIPPED}
+NO_MAGNITUDE_FLAGS = frozenset({QcFlag.NO_POSITION_FOR_MAGNITUDE, QcFlag.NO_DATA_FOR_MAGNITUDE})
+MEASUREMENT_FLAGS = NO_MAGNITUDE_FLAGS | {QcFlag.MAGNITUDE_NEAR_NOISE, QcFlag.NO_SPECTRAL_PLATEAU}
+SOURCE_FLAGS = MECHANISM_FLAGS | MEASUREMENT_FLAGS | {QcFlag.INHERITED_MAGNITUDE, QcFlag.CLIPPED}
 
 
 def flags_named(text: str) -> tuple[QcFlag, ...]:

@@ -24,6 +24,7 @@ _SPELLINGS = {name.lower(): name for name in _DESCRIPTIONS}
 FROM_TENSOR = "tensor"
 FROM_SPECTRA = "spectral"
 FROM_TEMPLATE = "template"
+FROM_AMPLITUDES = "wood-anderson"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,9 +39,10 @@ class StationMagnitude:
             that the method did not use.
         excluded: Whether an analyst has left the value out of the event's magnitude.
         distance_m: The hypocentral distance to the receiver.
-        phase: The phase that was measured, "P" or "S".
+        phase: The phase that was measured, "P" or "S", or None if both were.
         channel: The channel that was measured, if it was a single one.
-        corner_hz: The corner frequency of the source spectrum fitted at this receiver.
+        corner_hz: The corner frequency of the source spectrum fitted at this receiver, if the data resolve it. Where
+            both phases were measured, this and `t_star_s` are those of S.
         t_star_s: The attenuation along the path (travel time over Q) that was fitted or assumed.
     """
 
@@ -67,12 +69,13 @@ class Magnitude:
         type: The scale: "Mw" (moment), "ML" (local), "Mrel" (relative, for records with no gain), "M" (imported with
             no stated type), or any other that an imported file states.
         value: The magnitude.
-        method: How it was found, such as "tensor", "spectral" or "template".
+        method: How it was found, such as "tensor", "spectral", "wood-anderson" or "template".
         sigma: The standard deviation of `value`.
         stations: The values at single receivers, including those that were left out.
         is_lower_limit: Whether the event may be larger, as when its records are clipped.
         inherited: Whether it was determined at an earlier location of the event, and kept when the event moved.
         author: Who determined it, or None if that is the author of the solution.
+        source_vs_m_s: For a magnitude from spectra, the S velocity at the source that it assumes.
     """
 
     type: str
@@ -83,6 +86,7 @@ class Magnitude:
     is_lower_limit: bool = False
     inherited: bool = False
     author: str | None = None
+    source_vs_m_s: float | None = None
 
     @property
     def is_moment_magnitude(self) -> bool:

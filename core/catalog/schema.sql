@@ -85,7 +85,7 @@ CREATE TABLE magnitudes (
 ) WITHOUT ROWID;
 
 -- A list of [receiver, value, sigma, weight, excluded, distance_m, phase, channel, corner_hz, t_star_s], in which
--- trailing unknown values may be left off.
+-- trailing unknown values may be left off. A last item [null, source_vs_m_s] belongs to the magnitude as a whole.
 CREATE TABLE station_magnitudes (
     solution_id INTEGER NOT NULL,
     number INTEGER NOT NULL,

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from focalis.core.catalog.flags import QcFlag
+from focalis.core.catalog.flags import NO_MAGNITUDE_FLAGS, QcFlag
 from focalis.core.catalog.magnitude import (
     FROM_SPECTRA,
     FROM_TEMPLATE,
@@ -199,6 +199,8 @@ def _reconcile_flags(fields: dict[str, Any], replaced: "Solution | None") -> Non
     A flag is dropped if `dataclasses.replace` changes only the remarks, and takes its wording out.
     """
     flags = [QcFlag(flag) for flag in fields["flags"] if flag not in _INHERITANCE_FLAGS]
+    if flags and fields["magnitudes"]:
+        flags = [flag for flag in flags if flag not in NO_MAGNITUDE_FLAGS]
     if replaced and fields["remarks"] is not replaced.remarks and fields["flags"] == replaced.flags:
         flags = [flag for flag in flags if flag.wording in fields["remarks"]]
     # A relative relocation always keeps the source and moves it little, so a flag on every event would say nothing.

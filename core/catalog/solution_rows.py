@@ -79,11 +79,15 @@ def _insert(sql: sqlite3.Connection, table: str, row: Mapping[str, object]) -> i
     return sql.execute(insert_statement(table, tuple(row)), tuple(row.values())).lastrowid or 0
 
 
-def _as_json_lists(items: Sequence[object], names: tuple[str, ...]) -> str:
-    """Return a JSON list of the named attributes of each item, without the trailing ones that no item has."""
+def _as_lists(items: Sequence[object], names: tuple[str, ...]) -> list[tuple[Any, ...]]:
+    """Return the named attributes of each item, without the trailing ones that no item has."""
     rows = list(map(attrgetter(*names), items))
     width = 1 + max(place for place, column in enumerate(zip(*rows, strict=True)) if column.count(None) < len(rows))
-    return json.dumps([row[:width] for row in rows], separators=(",", ":"), default=lambda number: number.item())
+    return [row[:width] for row in rows]
+
+
+def _as_json(rows: list[tuple[Any, ...]]) -> str:
+    return json.dumps(rows, separators=(",", ":"), default=lambda number: number.item())
 
 
 def _flags_text(flags: Iterable[QcFlag], of_source: bool) -> str:
@@ -104,7 +108,9 @@ def write_origin(sql: sqlite3.Connection, event_id: int, solution: Solution) -> 
     }
     origin_id = _insert(sql, "origins", row)
     if solution.arrivals:
-        _insert(sql, "arrivals", {"origin_id": origin_id, "json": _as_json_lists(solution.arrivals, _ARRIVAL_FIELDS)})
+        _insert(
+            sql, "arrivals", {"origin_id": origin_id, "json": _as_json(_as_lists(solution.arrivals, _ARRIVAL_FIELDS))}
+        )
     return origin_id
 
 
@@ -123,8 +129,9 @@ def write_solution(sql: sqlite3.Connection, event_id: int, origin_id: int, solut
     for number, magnitude in enumerate(solution.magnitudes):
         key = {"solution_id": solution_id, "number": number}
         _insert(sql, "magnitudes", key | {name: getattr(magnitude, name) for name in _MAGNITUDE_FIELDS})
-        if magnitude.stations:
-            _insert(sql, "station_magnitudes", key | {"json": _as_json_lists(magnitude.stations, _STATION_FIELDS)})
+        rows = _as_lists(magnitude.stations, _STATION_FIELDS) if magnitude.stations else []
+        if rows := rows + ([(None, magnitude.source_vs_m_s)] if magnitude.source_vs_m_s else []):
+            _insert(sql, "station_magnitudes", key | {"json": _as_json(rows)})
     if mechanism_row := _mechanism_row(solution):
         _insert(sql, "mechanisms", mechanism_row | {"solution_id": solution_id})
     return solution_id
@@ -169,7 +176,7 @@ def read_solutions(
             **_mechanism_fields(dict(zip(_MECHANISM_COLUMNS, row[plain:rest], strict=True))),
             origin_time=from_microseconds(origin_us),
             covariance=_matrix(covariance),
-            arrivals=_arrivals(arrivals_json) if arrivals_json else (),
+            arrivals=_instances(Arrival, _ARRIVAL_FIELDS, json.loads(arrivals_json)) if arrivals_json else (),
             magnitudes=tuple(magnitudes.get(solution_id, ())),
             flags=flags,
             remarks=worded_remarks(remarks_json, flags),
@@ -192,15 +199,17 @@ def _matrix(text: str | None) -> tuple[tuple[float, ...], ...] | None:
     return tuple(map(tuple, json.loads(text))) if text else None
 
 
-def _arrivals(text: str) -> tuple[Arrival, ...]:
-    # A large catalogue has millions of arrivals, and this takes a third of the time of the frozen class's constructor.
-    arrivals = []
-    unknown = dict.fromkeys(_ARRIVAL_FIELDS)
-    for values in json.loads(text):
-        arrivals.append(arrival := object.__new__(Arrival))
-        (fields := arrival.__dict__).update(unknown)
-        fields.update(zip(_ARRIVAL_FIELDS, values, strict=False))
-    return tuple(arrivals)
+def _instances(kind: type, names: tuple[str, ...], rows: Iterable[Sequence[Any]]) -> tuple[Any, ...]:
+    """Return a frozen dataclass for each row of the named fields' values. Those that a row leaves off are None."""
+    # A large catalogue has millions of these, and this takes a third of the time of the class's constructor.
+    instances = []
+    unknown = dict.fromkeys(names)
+    for values in rows:
+        instance: object = object.__new__(kind)
+        (fields := instance.__dict__).update(unknown)
+        fields.update(zip(names, values, strict=False))
+        instances.append(instance)
+    return tuple(instances)
 
 
 def _read_magnitudes(
@@ -215,13 +224,15 @@ def _read_magnitudes(
         f"WHERE {condition} ORDER BY magnitudes.number",
         values,
     ):
-        stations = json.loads(stations_json) if stations_json else ()
+        stations = json.loads(stations_json) if stations_json else []
+        source_vs_m_s = stations.pop()[1] if stations and stations[-1][0] is None else None
         magnitude = Magnitude(
             type=kind,
             value=value,
             method=method,
             sigma=sigma,
-            stations=tuple(StationMagnitude(**dict(zip(_STATION_FIELDS, one, strict=False))) for one in stations),
+            stations=_instances(StationMagnitude, _STATION_FIELDS, stations),
+            source_vs_m_s=source_vs_m_s,
             is_lower_limit=bool(is_lower_limit),
             inherited=bool(inherited),
             author=author,

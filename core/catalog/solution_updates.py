@@ -6,7 +6,9 @@ from focalis.core.catalog.event import Solution, is_relocated
 from focalis.core.catalog.flags import MECHANISM_FLAGS, QcFlag
 from focalis.core.catalog.magnitude import FROM_TENSOR, RELATIVE, Magnitude
 from focalis.core.catalog.mechanism import Mechanism
+from focalis.core.catalog.network_magnitude import with_earlier_exclusions
 from focalis.core.catalog.solution_consistency import magnitude_shown_in
+from focalis.core.catalog.source_size import network_corner_hz, spectral_magnitude_in
 
 
 def with_magnitude(solution: Solution, magnitude: Magnitude, *, prefer: bool = False) -> Solution:
@@ -28,6 +30,29 @@ def with_magnitude(solution: Solution, magnitude: Magnitude, *, prefer: bool = F
     return replace(solution, mw=magnitude.value) if solution.mw is None and magnitude.is_moment_magnitude else solution
 
 
+def with_averaged_magnitudes(solution: Solution, magnitudes: tuple[Magnitude, ...]) -> Solution:
+    """Return the solution with its magnitudes averaged over other stations, and its corner frequency to match."""
+    if magnitudes == solution.magnitudes:
+        return solution
+    corner_hz = solution.corner_hz
+    if corner_hz == network_corner_hz(spectral_magnitude_in(solution.magnitudes)):
+        corner_hz = network_corner_hz(spectral_magnitude_in(magnitudes))
+    return replace(solution, magnitudes=magnitudes, corner_hz=corner_hz)
+
+
+def with_station_exclusions(solution: Solution, earlier: Solution) -> Solution:
+    """Return a new solution, without the station magnitudes that an analyst excluded from the earlier solution."""
+    edited = [one for one in earlier.magnitudes if any(station.excluded for station in one.stations)]
+    if not edited:
+        return solution
+    by_type = {one.type: one for one in edited} | {one.method: one for one in edited if one.method}
+    magnitudes = tuple(
+        with_earlier_exclusions(one, old) if (old := by_type.get(one.method or "", by_type.get(one.type))) else one
+        for one in solution.magnitudes
+    )
+    return with_averaged_magnitudes(solution, magnitudes)
+
+
 def with_mechanism(solution: Solution, mechanism: Mechanism) -> Solution:
     """Return the solution with the mechanism in place of its own. Its magnitudes stay as they are."""
     resolved = MECHANISM_FLAGS if mechanism.tensor else {QcFlag.UNKNOWN_PULSE_SHAPE}
@@ -43,6 +68,7 @@ def with_inherited_source(solution: Solution, earlier: Solution) -> Solution:
     """
     if is_relocated(solution):
         solution = replace(solution, mechanism=None, magnitudes=(), corner_hz=None)
+    solution = with_station_exclusions(solution, earlier)
     mechanism = None if solution.mechanism else earlier.mechanism
     new = solution.magnitudes
     known_types = {one.type for one in new} | ({RELATIVE} if new else set())

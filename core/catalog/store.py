@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from focalis.core.catalog import event_table, solution_rows
-from focalis.core.catalog.amplitude import Amplitude
+from focalis.core.catalog.amplitude import WOOD_ANDERSON, Amplitude
 from focalis.core.catalog.event import AUTOMATIC, Event, Pick, Solution
 from focalis.core.catalog.event_table import EventTable
 from focalis.core.catalog.magnitude import Magnitude
@@ -30,7 +30,12 @@ from focalis.core.catalog.mechanism import Mechanism
 from focalis.core.catalog.pick_corrections import ChannelState, PickCorrections
 from focalis.core.catalog.processing_store import ProcessingStore
 from focalis.core.catalog.solution_rows import ALL_SOLUTIONS, PREFERRED, StoredSolution, insert_statement
-from focalis.core.catalog.solution_updates import with_inherited_source, with_magnitude, with_mechanism
+from focalis.core.catalog.solution_updates import (
+    with_inherited_source,
+    with_magnitude,
+    with_mechanism,
+    with_station_exclusions,
+)
 from focalis.core.errors import InputError
 from focalis.core.times import to_microseconds
 
@@ -284,9 +289,11 @@ class Store(ProcessingStore):
     def add_search_result(self, event_id: int, solution: Solution, picks: Sequence[Pick]) -> None:
         """Add what a new search of the records found for a known event, in place of all earlier automatic work.
 
-        Nothing is inherited, so that the result does not depend on what was done before.
+        Nothing is inherited, so that the result does not depend on what was done before. Only the station
+        magnitudes that an analyst has excluded stay excluded.
         """
         with self.transaction():
+            solution = with_station_exclusions(solution, self.preferred(event_id))
             self._add_unless_repeated(event_id, solution, self._latest(event_id).solution)
             self.replace_automatic_picks(event_id, picks)
             self.replace_automatic_amplitudes(event_id, ())
@@ -300,6 +307,28 @@ class Store(ProcessingStore):
             old = self._preferred(event_id)
             magnitude = replace(magnitude, author=_stated_author(magnitude.author, old.solution))
             self._revise(old, with_magnitude(old.solution, magnitude, prefer=prefer))
+
+    def revise_magnitudes(
+        self, event_id: int, earlier: Solution, revised: Solution, amplitudes: Sequence[Amplitude] | None
+    ) -> Solution:
+        """Store new magnitudes of the preferred solution `earlier`, and return them with the analyst's exclusions.
+
+        `revised` differs from `earlier` in its magnitudes only. `amplitudes`, unless None, replace the Wood-Anderson
+        amplitudes that Focalis has read. Nothing is stored if the event has been solved again meanwhile.
+        """
+        magnitudes = tuple(
+            replace(one, author=_stated_author(one.author, earlier)) if one not in earlier.magnitudes else one
+            for one in revised.magnitudes
+        )
+        revised = with_station_exclusions(replace(revised, magnitudes=magnitudes), earlier)
+        with self.transaction():
+            if (preferred := self._preferred(event_id)).solution == earlier:
+                self._revise(preferred, revised)
+                if amplitudes is not None:
+                    own = f"event_id = ? AND type = '{WOOD_ANDERSON}' AND made_by = {BY_FOCALIS}"
+                    self._change(f"DELETE FROM amplitudes WHERE {own}", event_id)
+                    self.put_amplitudes(event_id, amplitudes)
+        return revised
 
     def add_mechanism(self, event_id: int, mechanism: Mechanism, magnitude: Magnitude | None = None) -> None:
         """Add a solution that has this mechanism, and the preferred solution's origin and magnitudes.

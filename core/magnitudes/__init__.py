@@ -1,1 +1,1 @@
-"""Event magnitudes: the moment magnitude from displacement spectra."""
+"""Event magnitudes: the moment magnitude from displacement spectra, and the local magnitude from amplitudes."""

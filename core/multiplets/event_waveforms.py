@@ -13,7 +13,7 @@ from focalis.core.context.conditioned_window import ConditionedWindow
 from focalis.core.context.processing_context import ProcessingContext
 from focalis.core.context.search_parameters import initial_parameters
 from focalis.core.location.origins import equivalent_position
-from focalis.core.magnitudes.spectral import fit_source_spectrum
+from focalis.core.magnitudes.all_methods import with_magnitudes
 from focalis.core.multiplets.alignment import aligned_delays_s
 from focalis.core.multiplets.differential_times import DifferentialTimeEstimator
 from focalis.core.multiplets.event_windows import EventWindow, cut_event_window, dominant_period_s, margin_s
@@ -21,7 +21,6 @@ from focalis.core.multiplets.normalisation import NoiseNormaliser, NormalisedWin
 from focalis.core.multiplets.similarity import EventSpectra, SimilarityMatrix, compute_similarity_matrix
 from focalis.core.multiplets.subspace import MAX_DESIGN_EVENTS, Subspace, build_subspace
 from focalis.core.project.project import Project, setting_error
-from focalis.core.source.moment_tensor import mw_from_moment
 from focalis.core.traveltimes.base import TravelTimes
 from focalis.core.waveforms.filters import measure_noise_shape
 from focalis.core.waveforms.window import VERTICAL, Window
@@ -127,25 +126,17 @@ class EventWaveforms:
                     len(events) * event_window.samples.size * _BYTES_PER_SAMPLE, what, "Lower the band"
                 )
             if conditioned and event.solution.mw is None and context.records.calibrated:
-                self._measure_magnitude(conditioned.window, event, position_m, event_window)
+                self._measure_magnitude(conditioned.window, event)
             self.events.append(event)
             self.event_windows.append(event_window)
             positions_m.append(position_m)
         self.positions_m = np.reshape(positions_m, (-1, 3))
 
-    def _measure_magnitude(
-        self, window: Window, event: Event, position_m: np.ndarray, event_window: EventWindow
-    ) -> None:
+    def _measure_magnitude(self, window: Window, event: Event) -> None:
         """Measure a spectral Mw, so that an event imported without one can give magnitudes to its detections."""
-        context = self.context
-        times_s = window.seconds_at(event.solution.origin_time) + event_window.arrivals_s
-        quantity = context.settings.records.quantity
-        lead_s = 2 / context.band_hz[1]
-        spectrum = fit_source_spectrum(
-            window, context.travel_times.direct_rays(position_m), times_s, quantity, context.band_hz, lead_s
-        )
-        if spectrum.moment:
-            self._spectral_mw[event.name] = mw_from_moment(spectrum.moment)
+        sized = with_magnitudes(self.context, event.solution, event.picks, window, excluded=event.excluded)[0]
+        if sized.spectral_mw is not None:
+            self._spectral_mw[event.name] = sized.spectral_mw
 
     @cached_property
     def magnitudes(self) -> np.ndarray:

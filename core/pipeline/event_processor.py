@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from focalis.core.catalog.amplitude import Amplitude
 from focalis.core.catalog.event import AUTOMATIC, PHASES, Pick, Solution, position_of, with_flag
 from focalis.core.catalog.flags import QcFlag
 from focalis.core.catalog.pick_corrections import UNCORRECTED, PickCorrections
@@ -26,11 +27,12 @@ from focalis.core.inversion.local_fit import fit_near
 from focalis.core.inversion.semicoherent.search import KnownEventFitter
 from focalis.core.location.origins import equivalent_position
 from focalis.core.location.pick_locator import PickLocator
+from focalis.core.magnitudes.all_methods import with_magnitudes
 from focalis.core.picking.correlation import BY_CORRELATION, pick_by_correlation
 from focalis.core.picking.guided import pick_near_predicted
 from focalis.core.picking.onset_times import OnsetTimes
 from focalis.core.picking.pick_attributes import make_picks
-from focalis.core.registries import MAGNITUDE_METHODS, MECHANISM_METHODS, fits_waveforms, thresholds
+from focalis.core.registries import MECHANISM_METHODS, fits_waveforms, thresholds
 from focalis.core.registries.inversions import SEMI_COHERENT
 from focalis.core.source.pulse import GaussianPulse
 from focalis.core.traveltimes.rays import ray_directions
@@ -251,15 +253,21 @@ class EventProcessor:
         return picks, found and self.pick_locator.to_solution(*found)
 
     def add_source_parameters(
-        self, conditioned: ConditionedWindow, solution: Solution, picks: Sequence[Pick], with_mechanism: bool = True
+        self,
+        conditioned: ConditionedWindow,
+        solution: Solution,
+        picks: Sequence[Pick],
+        with_mechanism: bool = True,
+        amplitudes: Sequence[Amplitude] = (),
     ) -> Solution:
         """Return the solution with its magnitudes, and with a mechanism if no waveform fit has given it one.
 
         The magnitudes of a clipped event are lower limits. It gets no mechanism if many channels are clipped.
+        `amplitudes` are those that the catalogue holds for the event.
         """
         context = self._context
         if (position_m := equivalent_position(solution, context.survey, context.grid)) is None:
-            return solution
+            return with_magnitudes(context, solution, picks)[0]
         picked_s = np.full((len(self._names), 2), np.nan)
         numbers = context.survey.receiver_numbers
         for pick in (one for one in picks if one.receiver in numbers):
@@ -273,11 +281,6 @@ class EventProcessor:
             picked_s=picked_s,
             lead_s=self.lead_s,
         )
-        fitted = (
-            {"corner_hz": solution.corner_hz} if solution.method == SEMI_COHERENT else {}
-        )  # it allows for Q and coupling
-        for method in MAGNITUDE_METHODS.values():
-            solution = _with_fields(solution, method.load()(event) | fitted)
         needs_mechanism = with_mechanism and not fits_waveforms(solution.method) and solution.east_m is not None
         if needs_mechanism and self._clipped_share(conditioned, solution) > MAX_CLIPPED_SHARE:
             solution = with_flag(solution, QcFlag.TOO_FEW_ARRIVALS_FOR_TENSOR)
@@ -286,7 +289,7 @@ class EventProcessor:
                 solution = _with_fields(solution, fields := method.load()(event))
                 if "tensor" in fields:
                     break
-        solution = solution if solution.mw is not None else replace(solution, mw=solution.spectral_mw)
+        solution = with_magnitudes(context, solution, picks, conditioned.window, amplitudes=amplitudes)[0]
         return self.flag_clipping(conditioned, solution)
 
     def flag_clipping(self, conditioned: ConditionedWindow, solution: Solution) -> Solution:

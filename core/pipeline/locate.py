@@ -91,7 +91,9 @@ def locate_events(
                 continue
             solution = locating.add_arrivals_and_errors(replace(located, settings=settings), event.picks)
             if conditioned:
-                solution = processor.add_source_parameters(conditioned.without(event.excluded), solution, event.picks)
+                solution = processor.add_source_parameters(
+                    conditioned.without(event.excluded), solution, event.picks, amplitudes=event.amplitudes
+                )
             store.solve_again(store.id_of(event.name), solution)
     return StepSummary(done=len(events) - len(skipped), skipped=tuple(skipped))
 

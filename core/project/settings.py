@@ -12,6 +12,7 @@ from focalis.core.registries.detectors import DETECTORS, Statistic
 from focalis.core.registries.greens import GreensMethod
 from focalis.core.registries.inversions import Optimiser
 from focalis.core.registries.locators import Misfit, Similarity
+from focalis.core.registries.ml_curves import DEFAULT_ML_CURVE, ML_CURVES
 from focalis.core.registries.pickers import OnsetMethod
 from focalis.core.reprs import summary_repr
 from focalis.core.source.pulse import Pulse
@@ -297,6 +298,29 @@ class StaLtaSettings(Section):
         return self
 
 
+class MagnitudeSettings(Section):
+    """The `[magnitudes]` settings: the local magnitude scale, and the preferred type of magnitude."""
+
+    ml_curve: Annotated[str, StringConstraints(min_length=1)] | None = Field(
+        None,
+        title="ML curve",
+        description="The distance correction of ML: a table `distance_m,log10_a0`, or one of "
+        f"{', '.join(f'`{name}`' for name in ML_CURVES)}. By default `{DEFAULT_ML_CURVE}`, for stations on the ground "
+        "only.",
+    )
+    ml_terms: str | None = Field(
+        None, title="ML station terms", description="A table `receiver,term`. A term is added to its station's ML."
+    )
+    preferred: Literal["Mw", "ML"] = Field(
+        "Mw", title="Preferred type", description="The type that an event prefers if it has both."
+    )
+
+    def files(self) -> tuple[str, ...]:
+        """Return the names of the tables that the settings name."""
+        curve = None if (self.ml_curve or "").lower() in ML_CURVES else self.ml_curve
+        return tuple(name for name in (curve, self.ml_terms) if name)
+
+
 class TemplateSettings(Section):
     """The `[templates]` settings: clustering into families, and the matched filter and subspace detectors."""
 
@@ -377,6 +401,7 @@ class Settings(Section):
         waves: Finite-difference modelling, waveform inversion and time reversal.
         picking: Picking, and location from picks.
         stalta: The STA/LTA trigger.
+        magnitudes: The local magnitude scale, and the preferred type of magnitude.
         templates: Families, and detection with templates.
         live: Real-time monitoring.
         alarms: The traffic light.
@@ -394,6 +419,7 @@ class Settings(Section):
     waves: WaveSettings = WaveSettings()
     picking: PickingSettings = PickingSettings()
     stalta: StaLtaSettings = StaLtaSettings()
+    magnitudes: MagnitudeSettings = MagnitudeSettings()
     templates: TemplateSettings = TemplateSettings()
     live: LiveSettings = LiveSettings()
     alarms: AlarmSettings = AlarmSettings()

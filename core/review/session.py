@@ -255,7 +255,9 @@ class ReviewSession:
             replace(solution, snr=solution.snr or old.snr, settings=settings), picks
         )
         if conditioned:
-            return self.processor.add_source_parameters(conditioned, solution, picks)
+            return self.processor.add_source_parameters(
+                conditioned, solution, picks, amplitudes=record.event.amplitudes
+            )
         return solution
 
     def solve_if_stale(self, event_id: int, method: Method | None = None) -> None:

@@ -20,6 +20,7 @@ from focalis.core.catalog.magnitude import (
     standard_type,
 )
 from focalis.core.catalog.mechanism import Mechanism
+from focalis.core.catalog.source_size import BRUNE_CONSTANT, spectral_magnitude_in
 from focalis.core.io.catalogs.common import imported_flags, magnitude_fields
 from focalis.core.io.catalogs.error_columns import (
     ERROR_FIELDS,
@@ -63,6 +64,7 @@ _CROSS_TERMS = {
 _ELLIPSOID = tuple(f"ellipsoid{number}_{name}" for number in (1, 2, 3) for name in ("m", *Axis._fields))
 _WORDS = ("type", "status", "method", "tensor_method", "template")
 _AUTHORSHIP = ("remarks", "comment", "author", "status_author")
+_MAGNITUDE_DETAILS = ("sigma_magnitude", "sigma_ml", "source_radius_m", "stress_drop_pa", "magnitude_remark")
 
 EVENT_HEADER = (
     *("event", "origin_time", *POSITION_FIELDS, *ELEMENTS, "mw", *SIGMA_FIELDS, *_CROSS_TERMS),
@@ -70,6 +72,7 @@ EVENT_HEADER = (
     *(*DECOMPOSITION, *PLANE_FIELDS, *_AXES, *_AUTHORSHIP),
     *(*MAGNITUDE_FIELDS, "flags", "earth_model"),
     *ERROR_FIELDS,
+    *_MAGNITUDE_DETAILS,
 )
 PICK_HEADER = (
     "event",
@@ -110,6 +113,7 @@ EVENT_COLUMNS = (
             *FIT_FIELDS,
             *UNRESOLVED_FIELDS,
             *IMPORTED_ERROR_FIELDS,
+            "source_radius_m",
         )
     ),
     *(Column(name, "text", required=False) for name in (*_WORDS, *_AUTHORSHIP, "flags", "earth_model")),
@@ -183,7 +187,7 @@ def _event_row(event: Event, errors: TensorErrors | None, geography: Geography |
     solution = event.solution
     row = {**vars(event), **flat_fields(solution), **dict(_source_columns(solution.mechanism))}
     row |= {"event": event.name, "origin_time": solution.origin_time, "remarks": "; ".join(solution.remarks)}
-    row |= error_cells(solution, errors)
+    row |= error_cells(solution, errors) | {name: getattr(solution, name) for name in _MAGNITUDE_DETAILS}
     if solution.covariance:
         row |= {name: solution.covariance[i][j] for name, (i, j) in _CROSS_TERMS.items()}
         semi_axes = (value for size, axis in solution.ellipsoid or () for value in (size, *axis))
@@ -280,10 +284,11 @@ def _event_in(row: Row, survey: Survey) -> Event:
     remarks = tuple(row["remarks"].split("; ")) if row["remarks"] else ()
     fields |= {"remarks": remarks, "flags": imported_flags(row["flags"], remarks)}
     solution = Solution(**fields, origin_time=row["origin_time"], covariance=_covariance_in(row))
+    solution = _with_source_radius(_with_typed_magnitudes(solution, row), row["source_radius_m"])
     status = _one_of(row, "status", get_args(Status))
     return Event(
         name=row["event"] or "",
-        solution=_with_flagged_parts(with_imported_errors(_with_typed_magnitudes(solution, row), row), fields["flags"]),
+        solution=_with_flagged_parts(with_imported_errors(solution, row), fields["flags"]),
         type=_one_of(row, "type", get_args(EventType)),
         status=status,
         status_author=None if status == "automatic" else row["status_author"] or IMPORTED,
@@ -327,6 +332,15 @@ def _with_typed_magnitudes(solution: Solution, row: Row) -> Solution:
         **magnitude_fields(magnitudes),
         mw=solution.mw,
     )
+
+
+def _with_source_radius(solution: Solution, radius_m: float | None) -> Solution:
+    """Return the solution with the S velocity at the source that its corner frequency and that radius imply."""
+    if not (radius_m and solution.corner_hz and solution.magnitudes) or min(radius_m, solution.corner_hz) < 0:
+        return solution
+    sized = spectral_magnitude_in(solution.magnitudes) or solution.magnitudes[0]
+    stated = replace(sized, source_vs_m_s=radius_m * solution.corner_hz / BRUNE_CONSTANT)
+    return replace(solution, magnitudes=tuple(stated if one is sized else one for one in solution.magnitudes))
 
 
 def _may_be_of_type(magnitude: Magnitude, kind: str, row: Row) -> bool:
@@ -386,21 +400,31 @@ def group_picks(rows: Iterable[tuple[Row, Pick]], survey: Survey) -> dict[str, l
     return groups
 
 
-def _pick_in(row: Row) -> Pick:
+def polarity_in(row: Row) -> int | None:
+    """Return +1 or −1 for the row's `polarity` in any of its usual spellings, or None if it states none."""
     if (polarity := (row["polarity"] or "").casefold()) not in _POLARITIES:
         raise row.error(f"polarity is {row['polarity']!r}", "Write 1, -1 or nothing")
-    if row["uncertainty_s"] is not None and row["uncertainty_s"] < 0:
-        raise row.error("the uncertainty is negative", "Give a standard deviation, or leave it empty")
+    return _POLARITIES[polarity]
+
+
+def is_manual_in(row: Row) -> bool | None:
+    """Return whether the row's `manual` says that an analyst made the reading, or None if it does not say."""
     if (manual := (row["manual"] or "").casefold()) not in _IS_MANUAL:
         raise row.error(f"manual is {row['manual']!r}", "Write 1 for an analyst's pick, 0 for a program's, or nothing")
+    return _IS_MANUAL[manual]
+
+
+def _pick_in(row: Row) -> Pick:
+    if row["uncertainty_s"] is not None and row["uncertainty_s"] < 0:
+        raise row.error("the uncertainty is negative", "Give a standard deviation, or leave it empty")
     return Pick(
         **{name: row[name] for name in PICKER_FIELDS},
-        manual=_IS_MANUAL[manual],
+        manual=is_manual_in(row),
         receiver=row["receiver"],
         phase=_one_of(row, "phase", PHASES),
         time=row["time"],
         uncertainty_s=row["uncertainty_s"],
-        polarity=_POLARITIES[polarity],
+        polarity=polarity_in(row),
         polarisation=polarisation_from(row),
         author=row["author"] or IMPORTED,
     )

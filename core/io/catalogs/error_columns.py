@@ -6,6 +6,7 @@ from itertools import combinations, islice
 from typing import Any
 
 from focalis.core.catalog.event import Event, Solution
+from focalis.core.catalog.magnitude import LOCAL
 from focalis.core.catalog.mechanism import errors_of_mechanisms
 from focalis.core.catalog.solution_consistency import magnitude_shown_in
 from focalis.core.io.catalogs.flat_records import PLANE_FIELDS
@@ -20,7 +21,7 @@ _OVERALL_ERRORS = ("sigma_mw", "mechanism_error_deg")
 _EVENTS_AT_ONCE = 1024
 
 ERROR_FIELDS = (*_OVERALL_ERRORS, *_DERIVED_SIGMAS, *_ELEMENT_SIGMAS, *_CROSS_TERMS)
-IMPORTED_SIGMAS = (*_OVERALL_ERRORS, *_ELEMENT_SIGMAS)
+IMPORTED_SIGMAS = (*_OVERALL_ERRORS, "sigma_ml", "sigma_magnitude", *_ELEMENT_SIGMAS)
 IMPORTED_ERROR_FIELDS = (*IMPORTED_SIGMAS, *_CROSS_TERMS)
 
 
@@ -46,10 +47,13 @@ def error_cells(solution: Solution, errors: TensorErrors | None) -> dict[str, An
 def with_imported_errors(solution: Solution, row: Row) -> Solution:
     """Return the solution with a row's errors. The tensor gets a covariance only if the row has all of its terms."""
     changes: dict[str, Any] = {}
-    if row["sigma_mw"] is not None and (mw := magnitude_shown_in("mw", solution.mw, solution.magnitudes)):
-        changes["magnitudes"] = tuple(
-            replace(one, sigma=row["sigma_mw"]) if one is mw else one for one in solution.magnitudes
-        )
+    described = {
+        "sigma_magnitude": next(iter(solution.magnitudes), None),
+        "sigma_ml": next((one for one in solution.magnitudes if one.type == LOCAL), None),
+        "sigma_mw": magnitude_shown_in("mw", solution.mw, solution.magnitudes),
+    }
+    if sigmas := {one: row[name] for name, one in described.items() if one and row[name] is not None}:
+        changes["magnitudes"] = tuple(replace(one, sigma=sigmas.get(one, one.sigma)) for one in solution.magnitudes)
     covariance = _covariance_in(row)
     if solution.mechanism and (covariance or row["mechanism_error_deg"] is not None):
         changes["mechanism"] = replace(solution.mechanism, covariance=covariance, error_deg=row["mechanism_error_deg"])

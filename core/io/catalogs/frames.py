@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 _KINDS = {
     **{column.name: column.kind for column in (*EVENT_COLUMNS, *PICK_COLUMNS)},
     **dict.fromkeys(("family", "rank", "polarity"), "integer"),
-    "stage": "text",
+    **dict.fromkeys(("stage", "magnitude_remark"), "text"),
     "manual": "boolean",
 }
 

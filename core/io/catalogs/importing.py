@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from focalis.core.catalog.event import Event, Pick, Solution, position_of
+from focalis.core.catalog.amplitude import Amplitude
+from focalis.core.catalog.event import Event, Solution, position_of
 from focalis.core.catalog.flags import QcFlag
 from focalis.core.catalog.matching import match, tolerance_near
 from focalis.core.catalog.multiplet_store import MultipletStore
@@ -18,6 +19,7 @@ from focalis.core.catalog.store import Store
 from focalis.core.errors import InputError
 from focalis.core.files import PathName
 from focalis.core.io.catalogs import csv_tables, hypodd, nonlinloc, nordic, quakeml_reader
+from focalis.core.io.catalogs.amplitude_table import read_amplitudes
 from focalis.core.io.catalogs.common import ImportedCatalog, as_word
 from focalis.core.io.catalogs.xml_nodes import is_xml
 from focalis.core.io.tables.data_frames import Table, as_table, is_data_frame
@@ -50,6 +52,7 @@ class ImportSummary:
         known: The number of events that the catalogue already had.
         picks: The number of picks that were read and kept.
         differences: The number of differential times that were read from a hypoDD file.
+        amplitudes: The number of amplitudes, ratios and polarities that were read and kept.
         left_out: Sentences that say what could not be used, or looks wrong.
     """
 
@@ -57,6 +60,7 @@ class ImportSummary:
     known: int
     picks: int
     differences: int = 0
+    amplitudes: int = 0
     left_out: tuple[str, ...] = ()
 
     __repr__ = summary_repr
@@ -79,9 +83,10 @@ class TableColumns:
 
 def import_catalog(
     project: ProjectLike,
-    file: "PathName | Catalog | DataFrame",
+    file: "PathName | Catalog | DataFrame | None" = None,
     *,
     picks: "PathName | DataFrame | None" = None,
+    amplitudes: "PathName | DataFrame | None" = None,
     columns: Mapping[str, str] | None = None,
     pick_columns: Mapping[str, str] | None = None,
 ) -> ImportSummary:
@@ -91,7 +96,9 @@ def import_catalog(
         project: The project, or its folder.
         file: The events, as a DataFrame, an ObsPy `Catalog` or a file. A file is recognised by its content: a table,
             QuakeML, Nordic, NonLinLoc's, or hypoDD's phases, events, or differential times of events that are here.
+            Without it, `amplitudes` are added to the catalogue's events of the same names.
         picks: A table of those events' picks, as a file or a DataFrame.
+        amplitudes: A table `event,receiver` with any of `polarity`, `s_over_p`, `p_area_m_s` and `wood_anderson_mm`.
         columns: For a table of events, the column to take each value from, where `propose_columns` has it wrong.
         pick_columns: The same for the table of picks.
 
@@ -99,6 +106,11 @@ def import_catalog(
         How many events and picks were added, and what was left out.
     """
     project = open_project(project)
+    amplitude_rows = read_amplitudes(as_table(amplitudes, "amplitudes")) if amplitudes is not None else []
+    if file is None:
+        if amplitudes is None or picks is not None:
+            raise InputError("no file of events is given", cure="Name one. Only amplitudes can be imported without")
+        return _import_amplitudes(project, amplitude_rows)
     if not (isinstance(file, str | os.PathLike) or is_data_frame(file)):
         reading = quakeml_reader.read_obspy_catalog(file, project.survey)
     elif isinstance(source := as_table(file, "events"), Path) and hypodd.is_differences_file(source):
@@ -106,12 +118,46 @@ def import_catalog(
     else:
         reading = _read(source, project.survey, columns)
     pick_rows = csv_tables.read_picks(as_table(picks, "picks"), pick_columns) if picks is not None else []
-    _refuse_picks_of_other_events(pick_rows, {event.name for event in reading.events})
+    _refuse_rows_of_other_events(pick_rows, {event.name for event in reading.events}, "picks")
+    _refuse_rows_of_other_events(amplitude_rows, {event.name for event in reading.events}, "amplitudes")
+    amplitudes_by_event, unplaced_amplitudes = _group_amplitudes(amplitude_rows, project.survey)
     picks_by_event = csv_tables.group_picks(pick_rows, project.survey)
     events, unplaced = _at_receivers(reading.events, project.survey)
-    events = [replace(event, picks=(*event.picks, *picks_by_event.get(event.name, ()))) for event in events]
+    events = [
+        replace(
+            event,
+            picks=(*event.picks, *picks_by_event.get(event.name, ())),
+            amplitudes=(*event.amplitudes, *amplitudes_by_event.get(event.name, ())),
+        )
+        for event in events
+    ]
     left_out = (*reading.left_out, *warning_with_names("Picks at stations with no position are left out", unplaced))
-    return replace(_add_events(project, events), left_out=left_out)
+    return replace(_add_events(project, events), left_out=(*left_out, *unplaced_amplitudes))
+
+
+def _group_amplitudes(
+    rows: list[tuple[Row, Amplitude]], survey: Survey
+) -> tuple[dict[str, list[Amplitude]], list[str]]:
+    """Return the amplitudes by event name, and a warning about those at stations that the survey lacks."""
+    groups: dict[str, list[Amplitude]] = {}
+    receiver_of = _receiver_lookup(survey)
+    for row, amplitude in rows:
+        if receiver := receiver_of(amplitude.receiver):
+            groups.setdefault(row["event"], []).append(replace(amplitude, receiver=receiver))
+    if rows and not groups:
+        raise rows[0][0].error("none of the table's stations is a receiver", "Use the names in the table of receivers")
+    unknown = {amplitude.receiver for _, amplitude in rows if not receiver_of(amplitude.receiver)}
+    return groups, warning_with_names("Amplitudes at stations with no position are left out", unknown)
+
+
+def _import_amplitudes(project: Project, rows: list[tuple[Row, Amplitude]]) -> ImportSummary:
+    groups, left_out = _group_amplitudes(rows, project.survey)
+    with Store(project.catalog_path, create=True) as store, store.transaction():
+        _refuse_rows_of_other_events(rows, {event.name for event in store.events()}, "amplitudes", "catalogue")
+        for name, own in groups.items():
+            store.put_amplitudes(store.id_of(name), own)
+    count = sum(map(len, groups.values()))
+    return ImportSummary(added=0, known=len(groups), picks=0, amplitudes=count, left_out=tuple(left_out))
 
 
 def propose_columns(file: "PathName | DataFrame", *, picks: bool = False) -> TableColumns | None:
@@ -152,18 +198,20 @@ def _table_warnings(rows: list[tuple[Row, Event]]) -> Iterator[str]:
         yield "Every origin time is a whole minute. If the seconds have a column, map them too."
 
 
+def _receiver_lookup(survey: Survey) -> Callable[[str], str | None]:
+    """Return a function from a file's station code to the receiver's name, which forgives letter case and spaces."""
+    exact = survey.receiver_numbers
+    loose = {as_word(name).upper(): name for name in sorted(exact)}
+    return cache(lambda station: station if station in exact else loose.get(as_word(station).upper()))
+
+
 def _at_receivers(events: list[Event], survey: Survey) -> tuple[list[Event], set[str]]:
     """Return the events with stations renamed to the survey's receivers, and the picked stations that match none.
 
     Picks, arrivals and amplitudes at such stations are dropped. Station magnitudes are kept, since they are part of
     their magnitude.
     """
-    exact = survey.receiver_numbers
-    loose = {as_word(name).upper(): name for name in sorted(exact)}
-
-    @cache
-    def receiver_of(station: str) -> str | None:
-        return station if station in exact else loose.get(as_word(station).upper())
+    receiver_of = _receiver_lookup(survey)
 
     def renamed(items: Iterable[Any], keep_unknown: bool = False) -> tuple[Any, ...]:
         named = ((one, receiver_of(one.receiver) or (one.receiver if keep_unknown else None)) for one in items)
@@ -221,7 +269,10 @@ def _add_events(project: Project, events: list[Event]) -> ImportSummary:
             else:
                 store.add_event(event)
     return ImportSummary(
-        added=len(events) - len(matches), known=len(matches), picks=sum(len(event.picks) for event in events)
+        added=len(events) - len(matches),
+        known=len(matches),
+        picks=sum(len(event.picks) for event in events),
+        amplitudes=sum(len(event.amplitudes) for event in events),
     )
 
 
@@ -241,7 +292,9 @@ def _is_new(solution: Solution, history: list[Solution], preferred: Solution) ->
     return flat_part(solution) == flat_part(preferred) or flat_part(solution) not in map(flat_part, history)
 
 
-def _refuse_picks_of_other_events(rows: list[tuple[Row, Pick]], names: set[str]) -> None:
+def _refuse_rows_of_other_events(
+    rows: Iterable[tuple[Row, object]], names: set[str], what: str, source: str = "table of events"
+) -> None:
     for row, _ in rows:
         if row["event"] not in names:
-            raise row.error(f"event {row['event']!r} is not in the table of events", "Add it, or remove its picks")
+            raise row.error(f"event {row['event']!r} is not in the {source}", f"Add it, or remove its {what}")

@@ -24,6 +24,7 @@ from focalis.core.waveforms.response import (
 from focalis.core.waveforms.window import VERTICAL, Window
 
 _EPOCH_TOLERANCE = timedelta(seconds=1)  # one epoch often ends at 23:59:59, and the next begins at midnight
+_TABLE_HZ = np.geomspace(1e-3, 1e6, 600)
 
 
 class Instruments:
@@ -42,6 +43,7 @@ class Instruments:
         self._orientation_epochs: dict[str, list[Epoch]] = {}
         self._response_epochs: dict[str, list[Epoch]] = {}
         self._taps: dict[tuple[Epoch | None, float], np.ndarray] = {}
+        self._log_responses: dict[Epoch, np.ndarray] = {}
         self.warnings: list[str] = []
 
     def _overlap_s(self, name: str, epoch: Epoch) -> float:
@@ -138,11 +140,32 @@ class Instruments:
 
     def padding_samples(self, rate_hz: float) -> int:
         """Return how many extra samples must be read on each side of a window to remove the responses."""
-        return (
-            inverse_filter_half_length(self._band_hz(rate_hz), rate_hz)
-            if self._response_epochs or self._settings.geophone
-            else 0
-        )
+        return inverse_filter_half_length(self._band_hz(rate_hz), rate_hz) if self.has_responses else 0
+
+    @property
+    def has_responses(self) -> bool:
+        """Whether any channel has a response to remove."""
+        return bool(self._response_epochs or self._settings.geophone)
+
+    def relative_response(self, channel: Channel, time: datetime, frequency_hz: np.ndarray) -> np.ndarray:
+        """Return a channel's complex response at that time, divided by its gain. It is 1 if only a gain is known.
+
+        The response is interpolated from a table, since evaluating its stages is slow.
+        """
+        if geophone := self._settings.geophone:
+            return geophone_response(geophone, self._settings.quantity, np.maximum(frequency_hz, _TABLE_HZ[0]))
+        if not (epochs := self._response_epochs.get(channel.name)):
+            return np.ones(len(frequency_hz), complex)
+        epoch = max((one for one in epochs if one.start <= time), key=lambda one: one.start, default=epochs[0])
+        if epoch not in self._log_responses:
+            values = np.nan_to_num(epoch.response(self._settings.quantity, _TABLE_HZ), posinf=0, neginf=0)
+            self._log_responses[epoch] = np.log(np.abs(values) + 1e-300) + 1j * np.unwrap(np.angle(values))
+        return np.asarray(np.exp(np.interp(frequency_hz, _TABLE_HZ, self._log_responses[epoch])) / (channel.gain or 1))
+
+    def drop_outside_epochs(self, window: Window, channel: Channel) -> None:
+        """Mark a channel's samples as invalid, in place, where no epoch gives their response."""
+        if not self._settings.geophone and (epochs := self._response_epochs.get(channel.name)):
+            window.valid[channel.receiver, channel.slot] &= _epoch_indices(epochs, window) >= 0
 
     def _inverse_filter(self, epoch: Epoch | None, rate_hz: float) -> np.ndarray:
         """Return the cached inverse filter of an epoch, or of the project's geophone if `epoch` is None."""

@@ -1,6 +1,8 @@
 """Reading a project's records, one time window at a time."""
 
+import math
 from collections import Counter, defaultdict
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import cached_property
@@ -221,9 +223,52 @@ class WaveformArchive:
         Gains, polarities and instrument responses are applied. With `despike`, single-sample spikes are removed before
         resampling.
         """
-        clock = self.clock
-        padding = self._instruments.padding_samples(clock.rate_hz)
-        window = empty_window(self.axes, clock, first_sample - padding, length + 2 * padding)
+        padding = self._instruments.padding_samples(self.clock.rate_hz)
+        window = empty_window(self.axes, self.clock, first_sample - padding, length + 2 * padding)
+        self._fill(window, despike, self._instruments.remove_response)
+        return window.part(padding, length) if padding else window
+
+    def read_as_recorded(self, start: datetime, end: datetime, max_rate_hz: float) -> Window:
+        """Read a time span at the highest rate of any channel, halved as often as `max_rate_hz` needs.
+
+        Gains and polarities are applied, and spikes are removed. The responses stay in, and `responses` gives them.
+        """
+        clock = Clock(self.highest_rate_hz / 2 ** max(0, math.ceil(math.log2(self.highest_rate_hz / max_rate_hz))))
+        first = clock.sample_at(start)
+        window = empty_window(self.axes, clock, first, clock.sample_at(end) - first + 1)
+        self._fill(window, True, self._instruments.drop_outside_epochs)
+        return window
+
+    @cached_property
+    def receiver_rates_hz(self) -> np.ndarray:
+        """The lowest sampling rate among each receiver's channels, to five digits, or zero if it has no records."""
+        rates_hz = np.full(len(self._project.survey.receivers), np.inf)
+        for name, rate_hz in {(entry.channel, entry.rate_hz) for entry in self.entries}:
+            receiver = self.channels[name].receiver
+            rates_hz[receiver] = min(rates_hz[receiver], float(f"{rate_hz:.5g}"))
+        return np.where(np.isinf(rates_hz), 0, rates_hz)
+
+    @cached_property
+    def highest_rate_hz(self) -> float:
+        """The highest of `receiver_rates_hz`."""
+        return float(self.receiver_rates_hz.max())
+
+    @property
+    def removes_responses(self) -> bool:
+        """Whether `read` removes instrument responses, which it does in and near the project's band only."""
+        return self._instruments.has_responses
+
+    def responses(self, time: datetime, frequency_hz: np.ndarray, receivers: slice = slice(None)) -> np.ndarray:
+        """Return the responses that `read_as_recorded` leaves in, shape (one of `receivers`, channel, frequency)."""
+        responses = np.ones((*self.names[receivers].shape, len(frequency_hz)), complex)
+        for (row, slot), name in np.ndenumerate(self.names[receivers]):
+            if name:
+                responses[row, slot] = self._instruments.relative_response(self.channels[name], time, frequency_hz)
+        return responses
+
+    def _fill(self, window: Window, despike: bool, correct: Callable[[Window, Channel], None]) -> None:
+        """Read the records into an empty window. `correct` is applied to each channel after its gain."""
+        clock = window.clock
         margin = timedelta(seconds=(HALF_WIDTH + 2) / min(clock.rate_hz, self._entry_lookup.lowest_rate_hz))
         traces = self._read_traces((window.start - margin, clock.time_of(window.first_sample + window.length) + margin))
         despiker = Despiker() if despike else None
@@ -233,7 +278,7 @@ class WaveformArchive:
             resample_into_window(traces[name], window, (channel.receiver, channel.slot), despiker)
             gain = channel.gain or self._project.settings.records.gain or 1.0
             window.samples[channel.receiver, channel.slot] *= channel.polarity / gain
-            self._instruments.remove_response(window, channel)
+            correct(window, channel)
 
         map_threads(read_channel, traces)
         if despiker and (with_arrivals := despiker.channels_with_arrivals()):
@@ -241,7 +286,6 @@ class WaveformArchive:
                 read_channel, [name for name, one in self.channels.items() if (one.receiver, one.slot) in with_arrivals]
             )
         self._instruments.rotate_to_common_axes(window, self.channels.values())
-        return window.part(padding, length) if padding else window
 
     def _read_traces(self, between: Span) -> dict[str, list[Trace]]:
         """Read the traces of a time span, by channel name. Muted and unassigned channels are left out."""

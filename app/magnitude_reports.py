@@ -1,0 +1,26 @@
+"""The result of measuring magnitudes, as sentences and a table."""
+
+from focalis import core
+from focalis.app.reports import Report, count, table, warning
+
+_MAX_NAMES = 20
+
+
+def _listed(names: list[str]) -> str:
+    return f"{', '.join(names[:_MAX_NAMES])}{', …' if len(names) > _MAX_NAMES else ''}"
+
+
+def of_magnitudes(summary: "core.MagnitudeSummary", terms_file: object = None) -> Report:
+    """Return the report of `measure_magnitudes`. `terms_file` is where the fitted station terms were written."""
+    counts = " and ".join(f"{kind} for {count(number, 'event')}" for kind, number in sorted(summary.measured.items()))
+    report: Report = []
+    if summary.terms:
+        report.append(table("Station terms of ML", ("Receiver", "Term"), summary.terms.items()))
+        report.append(f"Wrote {terms_file}. To use it, name it as [magnitudes] ml_terms and measure again.")
+    if summary.kept:
+        why = "no records, no amplitudes, no position or a source outside the grid"
+        report.append(f"Left as they were, with {why}: {_listed(list(summary.kept))}")
+    for reason in dict.fromkeys(summary.without_magnitude.values()):
+        names = [name for name, own in summary.without_magnitude.items() if own == reason]
+        report.append(warning(f"{reason} ({_listed(names)})."))
+    return [*report, f"Measured {counts or 'no magnitude'}."]
