@@ -23,6 +23,7 @@ from focalis.core.detection.screened_search import ScreenedEvent, ScreenedSearch
 from focalis.core.location.grid_search_geiger import MIN_PICKS
 from focalis.core.location.origins import equivalent_position
 from focalis.core.pipeline.event_processor import EventProcessor
+from focalis.core.pipeline.magnitudes import with_chunk_magnitudes
 from focalis.core.progress import Progress
 from focalis.core.project.project import Project
 from focalis.core.registries import RUN_SEARCHES, fits_waveforms, origin_method
@@ -116,7 +117,7 @@ class ChunkSolver:
             chunk,
             self._sliver,
             found,
-            self._completed(task, events),
+            with_chunk_magnitudes(context, conditioned.window, self._completed(task, events), found),
             self._shots_among(found),
             self._curve_of(chunk, detections.statistic),
             conditioned.health.channels_by_fault(context.records.names) if task.wants_health else {},
