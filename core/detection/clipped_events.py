@@ -55,7 +55,7 @@ def as_lower_limit(solution: Solution) -> Solution:
 def with_unclipped_polarisations(
     picks: Sequence[Pick], window: Window, receiver_numbers: dict[str, int], length: int
 ) -> tuple[Pick, ...]:
-    """Return the picks, with the polarisation of each clipped P measured again without its clipped samples.
+    """Return the picks, with the polarisation of each clipped arrival measured again without its clipped samples.
 
     A filter would spread the clipping, so the unfiltered `window` is used, over `length` samples from the pick. The
     polarisation is dropped if too few samples are left.

@@ -1,4 +1,4 @@
-"""The arrival times and P-wave polarisations of an event's picks, as the arrays that a location is fitted to."""
+"""The arrival times and polarisations of an event's picks, as the arrays that a location is fitted to."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,6 +15,11 @@ from focalis.core.waveforms.polarisation import polarisation_vector
 _MIN_AZIMUTH_ERROR_DEG = {False: 2.0, True: 20.0}
 _MAX_AZIMUTH_ERROR_DEG = 30.0
 _MIN_LINEARITY = 0.7
+# The same for S, which arrives in the coda of P. Its vertical part also depends on the ray's incidence, which the
+# earth model gives less well than the azimuth. At the surface, S is not normal to its ray at all, and is not used.
+_MIN_S_ERROR_DEG, _INCIDENCE_ERROR_DEG = 3.0, 4.0
+_MAX_S_ERROR_DEG = 20.0
+_MAX_S_ALONG_P = 0.7  # motion within 45° of that of P is the coda of P
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +35,9 @@ class Observations:
         polarised_receivers: The index of the receiver of each usable P polarisation.
         polarisations: Their unit vectors, shape (polarisation, north or east or down). A vector's sign is arbitrary.
         azimuth_errors: The standard errors of their azimuths, in radians.
+        s_receivers: The index of the receiver of each usable S polarisation.
+        s_polarisations: Their unit vectors, like `polarisations`.
+        s_errors: The standard errors of their angles to the ray, in radians.
     """
 
     reference_time: datetime
@@ -40,6 +48,14 @@ class Observations:
     polarised_receivers: np.ndarray
     polarisations: np.ndarray
     azimuth_errors: np.ndarray
+    s_receivers: np.ndarray
+    s_polarisations: np.ndarray
+    s_errors: np.ndarray
+
+    @property
+    def has_azimuth(self) -> bool:
+        """Whether the polarisations give an azimuth. That takes one of P, or two of S."""
+        return len(self.polarisations) > 0 or len(self.s_polarisations) > 1
 
 
 def azimuth_gradients(position_m: np.ndarray, receivers_m: np.ndarray) -> np.ndarray:
@@ -52,7 +68,7 @@ def azimuth_gradients(position_m: np.ndarray, receivers_m: np.ndarray) -> np.nda
 
 
 def observations_from_picks(picks: Sequence[Pick], survey: Survey, default_error_s: float) -> Observations:
-    """Return the times of the picks, and those of their P polarisations that are linear and precise enough.
+    """Return the times of the picks, and those of their polarisations that are linear and precise enough.
 
     Picks at receivers that the survey lacks are left out. `default_error_s` is used for a pick with no uncertainty.
     """
@@ -68,6 +84,19 @@ def observations_from_picks(picks: Sequence[Pick], survey: Survey, default_error
         and polarisation.azimuth_error_deg < _MAX_AZIMUTH_ERROR_DEG
     ]
     floors_deg = [_MIN_AZIMUTH_ERROR_DEG[survey.receivers[number].surface] for number, _ in polarised]
+    p_motions = {number: polarisation_vector(polarisation) for number, polarisation in polarised}
+    shear = [
+        (numbers[pick.receiver], polarisation)
+        for pick in known
+        if pick.phase == "S"
+        and not survey.receivers[numbers[pick.receiver]].surface
+        and (polarisation := pick.polarisation)
+        and polarisation.linearity > _MIN_LINEARITY
+        and polarisation.incidence_error_deg < _MAX_S_ERROR_DEG
+        and abs(polarisation_vector(polarisation) @ p_motions.get(numbers[pick.receiver], np.zeros(3))) < _MAX_S_ALONG_P
+    ]
+    s_motions = np.reshape([polarisation_vector(polarisation) for _, polarisation in shear], (-1, 3))
+    s_floors_deg = np.hypot(_MIN_S_ERROR_DEG, _INCIDENCE_ERROR_DEG * s_motions[:, 2])
     return Observations(
         reference_time,
         known,
@@ -77,4 +106,7 @@ def observations_from_picks(picks: Sequence[Pick], survey: Survey, default_error
         np.array([number for number, _ in polarised], int),
         np.reshape([polarisation_vector(polarisation) for _, polarisation in polarised], (-1, 3)),
         np.radians(np.hypot([polarisation.azimuth_error_deg for _, polarisation in polarised], floors_deg)),
+        np.array([number for number, _ in shear], int),
+        s_motions,
+        np.radians(np.hypot([polarisation.incidence_error_deg for _, polarisation in shear], s_floors_deg)),
     )

@@ -13,18 +13,19 @@ import numpy as np
 from focalis.core.catalog.event import Event, Solution, location_fields, position_of
 from focalis.core.catalog.flags import QcFlag
 from focalis.core.catalog.origin import Arrival
-from focalis.core.location.grid_search_geiger import Location
+from focalis.core.location.grid_search_geiger import MIN_APERTURE, Location
 from focalis.core.location.observations import Observations
 from focalis.core.survey.grid import Grid
 from focalis.core.survey.survey import Survey
-
-# Times resolve no azimuth if the array's horizontal extent is under this fraction of its distance from the event.
-_MIN_APERTURE = 0.01
 
 
 def origin_fields(location: Location, observations: Observations, survey: Survey, grid: Grid) -> dict[str, Any]:
     """Return the position, errors, origin time, arrivals and flags of a location, as fields of a `Solution`."""
     weights = ((location.errors_s.min() / location.errors_s) ** 2).round(4).tolist()
+    flags = {
+        QcFlag.ON_GRID_EDGE: grid.on_edge(location.position_m),
+        QcFlag.SECOND_LOCATION: location.has_second_place,
+    }
     fields = location_fields(location.position_m, location.covariance) | {
         "origin_time": observations.reference_time + timedelta(seconds=location.origin_s),
         "method": "picks",
@@ -33,9 +34,9 @@ def origin_fields(location: Location, observations: Observations, survey: Survey
             for pick, residual_s, weight in zip(observations.picks, location.residuals_s.tolist(), weights, strict=True)
         ),
         "residual_rms_s": float(np.sqrt((location.residuals_s**2).mean())),
-        "flags": (QcFlag.ON_GRID_EDGE,) if grid.on_edge(location.position_m) else (),
+        "flags": tuple(flag for flag, is_raised in flags.items() if is_raised),
     }
-    return fields if len(observations.polarisations) else without_unresolved_azimuth(fields, survey)
+    return fields if observations.has_azimuth else without_unresolved_azimuth(fields, survey)
 
 
 def without_unresolved_azimuth(fields: dict[str, Any], survey: Survey) -> dict[str, Any]:
@@ -46,7 +47,7 @@ def without_unresolved_azimuth(fields: dict[str, Any], survey: Survey) -> dict[s
     """
     plan_m = survey.positions_m[:, :2]
     distance_m = float(np.linalg.norm(plan_m.mean(axis=0) - [fields["north_m"], fields["east_m"]]))
-    if np.ptp(plan_m, axis=0).max() >= _MIN_APERTURE * distance_m:
+    if np.ptp(plan_m, axis=0).max() >= MIN_APERTURE * distance_m:
         return fields
     unknown = dict.fromkeys(("east_m", "north_m", "sigma_east_m", "sigma_north_m", "covariance"))
     return fields | unknown | {"well_distance_m": distance_m, "flags": (QcFlag.NO_AZIMUTH,)}

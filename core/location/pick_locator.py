@@ -76,7 +76,7 @@ class PickLocator:
         survey, grid = self._context.survey, self._context.grid
         solution = Solution(**origin_fields(location, observations, survey, grid))
         mirror_m = survey.mirror_position_m(location.position_m)
-        if len(observations.polarisations) or mirror_m is None or not np.array_equal(grid.clip(mirror_m), mirror_m):
+        if observations.has_azimuth or mirror_m is None or not np.array_equal(grid.clip(mirror_m), mirror_m):
             return solution
         return with_flag(solution, QcFlag.MIRROR_AMBIGUITY)
 

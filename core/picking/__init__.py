@@ -1,1 +1,1 @@
-"""Phase picking: P and S arrival times, with the first-motion polarity and the polarisation of P."""
+"""Phase picking: P and S arrival times, with their polarisations and the first-motion polarity of P."""

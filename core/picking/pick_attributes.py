@@ -1,4 +1,4 @@
-"""Turning picked times into the catalogue's picks, with the first-motion polarity and the polarisation of each P."""
+"""Turning picked times into the catalogue's picks, with their polarisations and the first-motion polarity of P."""
 
 from collections.abc import Sequence
 
@@ -39,7 +39,7 @@ def make_picks(
     method: str | None = None,
     channels: np.ndarray | None = None,
 ) -> tuple[Pick, ...]:
-    """Return a `Pick` for each picked time. A P pick gets a polarity and a polarisation where they can be measured.
+    """Return a `Pick` for each picked time. Each gets a polarisation, and P a polarity, where they can be measured.
 
     Args:
         traces: The records on which polarities and polarisations are measured.
@@ -54,12 +54,12 @@ def make_picks(
     """
     picks = []
     for receiver, phase in zip(*np.nonzero(onset_times.picked), strict=True):
-        time_s, polarity, polarisation = float(onset_times.times_s[receiver, phase]), None, None
+        time_s, polarity = float(onset_times.times_s[receiver, phase]), None
+        polarisation = polarisation_at(traces, receiver, time_s - lead_s, max(4, 3 * period // 2))
         if phase == 0:
             ray = _UP if rays is None else rays[receiver]
             polarity = _polarity(traces, receiver, time_s - lead_s, ray, period)
-            if polarisation := polarisation_at(traces, receiver, time_s - lead_s, max(4, 3 * period // 2)):
-                polarisation = oriented_towards(polarisation, -ray)
+            polarisation = polarisation and oriented_towards(polarisation, -ray)
         picks.append(
             Pick(
                 receiver=names[receiver],

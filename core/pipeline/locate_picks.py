@@ -45,7 +45,7 @@ def locate_picks(
     edge, and is flagged so.
 
     Args:
-        picks: The table of picks, with `event`, `receiver`, `phase` and `time`. Any uncertainties and P polarisations
+        picks: The table of picks, with `event`, `receiver`, `phase` and `time`. Any uncertainties and polarisations
             are used too.
         receivers: The table of receivers, in local or geographic coordinates. It must list every picked receiver.
         velocity: The table of layers.
@@ -54,7 +54,8 @@ def locate_picks(
         depth_m: The top and bottom of the search. With geographic receivers, depth is below sea level.
         origin: The (latitude, longitude) in degrees of the point where east and north are zero. For geographic
             receivers the default is their centre.
-        misfit: "l1", the default, which is less affected by a wrong pick, or "l2".
+        misfit: "l1", the default, which is little affected by a wrong pick, "l2", or "edt" for equal differential
+            times, which withstands several wrong picks.
         progress: Receives progress, and can cancel the work.
 
     Returns:

@@ -16,6 +16,7 @@ MISFITS = Registry(
     "misfit",
     Method(name="l1", label="Least absolute residuals (L1)"),
     Method(name="l2", label="Least squares (L2)"),
+    Method(name="edt", label="Equal differential times (EDT)", source="Lomax, 2005"),
 )
 SIMILARITIES = Registry(
     "similarity measure",
@@ -31,14 +32,15 @@ LOCATORS = Registry(
     Method(
         name="picks",
         label="Location from picks",
-        summary="Fits arrival times and P azimuths. One well gives no azimuth unless its sensors are oriented.",
+        summary="Fits arrival times and the polarisations of P and S. One well gives no azimuth unless its "
+        "sensors are oriented.",
         source="Geiger, 1912",
         code="location.pick_locator:PickLocator",
         options=(
             Option(
                 name="misfit",
                 label="Misfit",
-                description="L1 is less affected by a wrong pick. By default, the project's.",
+                description="L1 is little affected by a wrong pick, and EDT by several. By default, the project's.",
                 kind=MISFITS,
             ),
         ),

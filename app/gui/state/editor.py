@@ -218,12 +218,9 @@ class Editor(QObject):
             self._edit_current_pick(edits.amend_pick, uncertainty_s=gather.uncertainty_s(grade) if grade else None)
 
     def save_polarisation_window(self) -> None:
-        """Store the hodogram's window with the current P pick, and measure the pick's polarisation in it.
-
-        The window of any other phase is for viewing only, and is not stored.
-        """
+        """Store the hodogram's window with the current pick, and measure the pick's polarisation in it."""
         gather, cursor = self._gather, self._cursor
-        if gather and (pick := cursor.pick) and pick.phase == "P":
+        if gather and (pick := cursor.pick):
             time_s, (start_s, end_s) = gather.window.seconds_at(pick.time), cursor.window_s
             polarisation = (
                 gather.polarisation(cursor.receiver, start_s, end_s) if gather.oriented[cursor.receiver] else None

@@ -369,10 +369,10 @@ def _picks_in(event: Node, origin: Node, reading: ImportedCatalog) -> Iterator[t
             continue
         if (time := pick.time("time/value")) is None:
             raise pick.error("a pick has no time")
-        angles = {name: pick.number(f"own_{name}") for name in POLARISATION_FIELDS} | {
-            "azimuth_deg": pick.number("backazimuth/value"),
-            "azimuth_error_deg": pick.number("backazimuth/uncertainty"),
-        }
+        angles = {name: pick.number(f"own_{name}") for name in POLARISATION_FIELDS}
+        if angles["azimuth_deg"] is None:
+            angles["azimuth_deg"] = pick.number("backazimuth/value")
+            angles["azimuth_error_deg"] = pick.number("backazimuth/uncertainty")
         window_s = pick.numbers("own_window_s", 2)
         found = Pick(
             receiver=_receiver_in(pick) or "(no name)",

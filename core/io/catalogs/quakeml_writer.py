@@ -360,11 +360,12 @@ def _moment_tensor(solution: Solution, tensor: MomentTensor, errors: TensorError
 def _pick(pick: Pick, key: str) -> str:
     polarisation = pick.polarisation
     angles = asdict(polarisation) if polarisation else {}
+    along_ray = angles if pick.phase == "P" else {}  # the azimuth of S motion is no back-azimuth
     return _node(
         "pick",
         _quantity("time", pick.time, pick.uncertainty_s),
         _waveform_id(pick.receiver, pick.channel),
-        _quantity("backazimuth", angles.pop("azimuth_deg", None), angles.pop("azimuth_error_deg", None)),
+        _quantity("backazimuth", along_ray.pop("azimuth_deg", None), along_ray.pop("azimuth_error_deg", None)),
         _method_id(pick.method),
         _leaves(phaseHint=pick.phase, polarity=POLARITIES.get(pick.polarity or 0)),
         _leaves(evaluationMode=_mode(not pick.manual)),

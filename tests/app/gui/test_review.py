@@ -82,7 +82,8 @@ def test_picks_can_be_set_moved_weighted_and_deleted_from_the_keyboard(review):
 
 
 def test_a_click_sets_an_armed_pick_and_the_hodogram_follows_its_window(review, planted):
-    pick = max((one for one in stored(review).picks if one.polarisation), key=lambda one: one.polarisation.linearity)
+    polarised = (one for one in stored(review).picks if one.polarisation and one.phase == "P")
+    pick = max(polarised, key=lambda one: one.polarisation.linearity)
     review.click(review.point_of_pick(pick))
     assert (current_receiver(review), review.state.pick_cursor.holds_pick) == (pick.receiver, True)
     receiver_m = review.state.workspace.project.survey.positions_m[review.state.pick_cursor.receiver]

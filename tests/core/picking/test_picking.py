@@ -8,6 +8,7 @@ from obspy.signal.trigger import aic_simple, classic_sta_lta_py
 from focalis import core
 from focalis.core.picking.onset_pickers import aic, sta_lta
 from focalis.core.registries import PICKERS
+from focalis.core.waveforms.polarisation import polarisation_vector
 from support import exact
 from support.arrivals import onset_errors_ms, ricker
 from support.surveys import MEDIUM, START, WELL_A, WELL_B, Job, Planted, configure, position_of, scatter
@@ -86,9 +87,15 @@ def test_picks_have_the_right_times_polarities_and_back_azimuths(tmp_path, setti
     azimuth_errors_deg = [
         (pick.polarisation.azimuth_deg - np.degrees(np.arctan2(back[1], back[0])) + 180) % 360 - 180
         for pick, (_, _, back) in pairs
-        if pick.polarisation
+        if pick.polarisation and pick.phase == "P"
     ]
     assert np.median(np.abs(azimuth_errors_deg)) < 3
+    along_ray = [
+        polarisation_vector(pick.polarisation) @ back / np.linalg.norm(back)
+        for pick, (_, _, back) in pairs
+        if pick.polarisation and pick.phase == "S"
+    ]
+    assert len(along_ray) > 40 and np.median(np.abs(along_ray)) < np.sin(np.radians(3))
 
 
 def test_only_arrivals_above_the_noise_are_picked(tmp_path):
