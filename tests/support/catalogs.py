@@ -106,7 +106,9 @@ def detailed_event():
         magnitudes=(
             core.Magnitude(type="ML", value=-0.8, method="Hutton & Boore", is_lower_limit=True, author="Ann"),
             core.Magnitude(type="Mw", value=-1.5, method="tensor", inherited=True),
-            core.Magnitude(type="Mw", value=-1.3, method="spectral", sigma=0.1, stations=(station, left_out)),
+            core.Magnitude(
+                type="Mw", value=-1.3, method="spectral", sigma=0.1, stations=(station, left_out), source_vs_m_s=2300.0
+            ),
         ),
         relative_magnitude=-0.8,
         mechanism=mechanism,

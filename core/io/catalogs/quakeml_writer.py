@@ -14,9 +14,9 @@ from xml.sax.saxutils import escape
 
 import numpy as np
 
-from focalis.core.catalog.amplitude import Amplitude
+from focalis.core.catalog.amplitude import WOOD_ANDERSON, Amplitude
 from focalis.core.catalog.event import Event, Pick, Solution
-from focalis.core.catalog.magnitude import Magnitude, StationMagnitude
+from focalis.core.catalog.magnitude import LOCAL, Magnitude, StationMagnitude
 from focalis.core.catalog.mechanism import Mechanism
 from focalis.core.catalog.origin import Arrival
 from focalis.core.catalog.solution_consistency import magnitude_shown_in
@@ -148,6 +148,7 @@ def _event(event: Event, errors: TensorErrors | None, survey: Survey) -> str:
         sigma_time_s=solution.sigma_time_s,
         author=solution.author,
     )
+    wood_anderson = [(n, one) for n, one in enumerate(event.amplitudes) if one.type == WOOD_ANDERSON]
     return _node(
         "event",
         _leaves(
@@ -160,7 +161,7 @@ def _event(event: Event, errors: TensorErrors | None, survey: Survey) -> str:
         _node("comment", _leaves(text=event.comment or None)),
         "\n",
         _origin(event, place, key) if place else "",
-        *(_magnitude(one, number, key, origin_key) for number, one in enumerate(solution.magnitudes)),
+        *(_magnitude(one, number, key, origin_key, wood_anderson) for number, one in enumerate(solution.magnitudes)),
         _mechanism(solution, solution.mechanism, errors, key) if solution.mechanism else "",
         *(_pick(pick, f"{key}/pick/{number}") for number, pick in enumerate(event.picks)),
         *(_amplitude(one, f"{key}/amplitude/{number}") for number, one in enumerate(event.amplitudes)),
@@ -251,8 +252,23 @@ def _uncertainty(solution: Solution) -> str:
     )
 
 
-def _magnitude(magnitude: Magnitude, number: int, key: str, origin_key: str | None) -> str:
-    """Return the element of a magnitude, followed by those of its station magnitudes."""
+def _magnitude(
+    magnitude: Magnitude, number: int, key: str, origin_key: str | None, wood_anderson: Sequence[tuple[int, Amplitude]]
+) -> str:
+    """Return the element of a magnitude, followed by those of its station magnitudes.
+
+    `wood_anderson` holds the event's amplitudes of that type with their numbers. A station's ML refers to its own.
+    """
+
+    def amplitude_key(station: StationMagnitude) -> str | None:
+        numbers = [
+            place
+            for place, one in wood_anderson
+            if one.receiver == station.receiver and station.channel in (None, one.channel)
+        ]
+        # QuakeML allows one reference, so a mean over several channels gets none.
+        return f"{key}/amplitude/{numbers[0]}" if magnitude.type == LOCAL and len(numbers) == 1 else None
+
     own_key, kind = f"{key}/magnitude/{number}", magnitude.type[:_TYPE_LENGTH]
     stations = {f"{own_key}/station/{place}": one for place, one in enumerate(magnitude.stations)}
     used = sum(one.weight != 0 and not one.excluded for one in magnitude.stations)
@@ -272,16 +288,21 @@ def _magnitude(magnitude: Magnitude, number: int, key: str, origin_key: str | No
             for name, one in stations.items()
         ),
         _own(is_lower_limit=magnitude.is_lower_limit or None, inherited=magnitude.inherited or None),
+        _own(source_vs_m_s=magnitude.source_vs_m_s),
         _own_method(magnitude.method),
         key=own_key,
     )
-    return element + "".join(_station_magnitude(one, kind, name, f"{key}/origin") for name, one in stations.items())
+    return element + "".join(
+        _station_magnitude(one, kind, name, f"{key}/origin", amplitude_key(one)) for name, one in stations.items()
+    )
 
 
-def _station_magnitude(station: StationMagnitude, kind: str, key: str, origin_key: str) -> str:
+def _station_magnitude(
+    station: StationMagnitude, kind: str, key: str, origin_key: str, amplitude_key: str | None
+) -> str:
     return _node(
         "stationMagnitude",
-        _leaves(originID=origin_key, type=kind),
+        _leaves(originID=origin_key, type=kind, amplitudeID=amplitude_key),
         _quantity("mag", station.value, station.sigma),
         _waveform_id(station.receiver, station.channel),
         _own_waveform_id(station.receiver, station.channel),
@@ -297,6 +318,7 @@ def _amplitude(amplitude: Amplitude, key: str) -> str:
         "amplitude",
         _quantity("genericAmplitude", amplitude.value * scale, amplitude.sigma and amplitude.sigma * scale),
         _leaves(type=amplitude.type[:_TYPE_LENGTH], unit=unit, snr=amplitude.snr),
+        _leaves(magnitudeHint=LOCAL if amplitude.type == WOOD_ANDERSON else None),
         _quantity("period", amplitude.period_s),
         _quantity("scalingTime", amplitude.time),
         _waveform_id(amplitude.receiver, amplitude.channel),

@@ -239,3 +239,33 @@ def test_obspy_reads_the_errors_of_the_tensor(tmp_path):
     assert theirs.magnitudes[1].mag_errors.uncertainty == 0.07
     assert mechanism.moment_tensor.tensor.m_rp_errors.uncertainty == pytest.approx(5.25e12**0.5, rel=1e-3)
     assert mechanism.nodal_planes.nodal_plane_2.dip_errors.uncertainty == pytest.approx(errors.planes[1].dip_deg, 1e-2)
+
+
+def test_station_magnitudes_are_found_without_contributions_and_through_their_amplitudes(tmp_path):
+    origin = q.Origin(time=obspy.UTCDateTime(catalogs.at(1)), depth=2000, **ORIGIN["origin"])
+    amplitude = q.Amplitude(generic_amplitude=1e-6, type="AML", waveform_id=q.WaveformStreamID("XX", "A1", "", "GPN"))
+    at_a0 = {"waveform_id": q.WaveformStreamID("XX", "A0")}
+    stations = [
+        q.StationMagnitude(origin_id=origin.resource_id, mag=1.1, station_magnitude_type="Ml", **at_a0),
+        q.StationMagnitude(
+            origin_id=origin.resource_id, mag=1.3, station_magnitude_type="ML", amplitude_id=amplitude.resource_id
+        ),
+        q.StationMagnitude(origin_id="smi:local/earlier", mag=0.4, station_magnitude_type="ML", **at_a0),
+        q.StationMagnitude(origin_id=origin.resource_id, mag=2.0, station_magnitude_type="Md", **at_a0),
+    ]
+    magnitude = q.Magnitude(mag=1.2, magnitude_type="ML", origin_id=origin.resource_id)
+    given = q.Event(origins=[origin], magnitudes=[magnitude], station_magnitudes=stations, amplitudes=[amplitude])
+    core.import_catalog(write_project(tmp_path), obspy.Catalog([given]))
+    read = core.read_events(tmp_path)[0].preferred_magnitude.stations
+    assert [(one.receiver, one.channel, one.value) for one in read] == [("A0", None, 1.1), ("A1", "GPN", 1.3)]
+
+
+def test_a_stations_ml_refers_to_its_wood_anderson_amplitude(tmp_path):
+    event = catalogs.detailed_event()
+    local = replace(event.preferred_magnitude, stations=(core.StationMagnitude(receiver="A0", value=-0.8),))
+    event = replace(event, solution=replace(event.solution, magnitudes=(local, *event.solution.magnitudes[1:])))
+    core.export_catalog(write_project(tmp_path / "job", ORIGIN, [event]), path := tmp_path / "events.xml")
+    assert _validate(str(path), verbose=True)
+    (read,) = obspy.read_events(path, "QUAKEML")
+    assert [one.amplitude_id for one in read.station_magnitudes] == [read.amplitudes[1].resource_id, None, None]
+    assert read.amplitudes[1].magnitude_hint == "ML"
