@@ -8,7 +8,7 @@ from focalis.core.registries import DETECTORS, RELOCATORS, origin_method
 from focalis.core.registries.base import Basis, Need
 from focalis.core.registries.inversions import SEMI_COHERENT
 from focalis.core.report.formatting import count as count
-from focalis.core.report.formatting import listed
+from focalis.core.report.formatting import describe_other_magnitudes, listed
 
 if TYPE_CHECKING:
     from focalis.core.project.project import ProjectLike
@@ -309,11 +309,14 @@ def check_content(content: dict[str, Any]) -> Report:
 def of_statistics(whole: "core.Statistics", by_stage: dict[str, "core.Statistics"]) -> Report:
     header = ("stage", "events", "completeness", "b-value", "length_m", "width_m", "height_m", "azimuth_deg")
     rows = [_statistics_row("all", whole), *map(_statistics_row, by_stage, by_stage.values())]
-    kind, others = whole.magnitude_type, whole.other_magnitude_events
-    left_out = f" Left out because their magnitudes are of other types: {count(others, 'event')}." if others else ""
+    used = (
+        f"Completeness and b-value are of {whole.magnitude_type}, which {whole.magnitude_events:,} of the "
+        f"{count(whole.events, 'event')} have."
+    )
+    left_out = describe_other_magnitudes(whole.other_magnitude_counts, whole.other_magnitude_maxima)
     return [
         table("", header, rows),
-        *([f"Completeness and b-value are of {kind}.{left_out}"] if kind else []),
+        f"{used} {left_out}".strip() if whole.magnitude_type else "No event has a magnitude.",
         *(["An empty cell has too few events to tell."] if any("" in row for row in rows) else []),
     ]
 

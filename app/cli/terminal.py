@@ -35,6 +35,11 @@ def add_band(parser: argparse.ArgumentParser, meaning: str) -> None:
     parser.add_argument("--band", dest="band_hz", metavar=("LOW", "HIGH"), nargs=2, type=float, help=meaning)
 
 
+def add_magnitude_type(parser: argparse.ArgumentParser) -> None:
+    meaning = "the one type of magnitude to use, such as Mw or ML; default: the one that most events prefer"
+    parser.add_argument("--magnitude-type", metavar="TYPE", help=meaning)
+
+
 def add_workers(parser: argparse.ArgumentParser) -> None:
     group = parser.add_mutually_exclusive_group()
     group.add_argument("--workers", metavar="N", type=int, help="spread the work over that many local Dask workers")

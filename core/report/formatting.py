@@ -1,7 +1,7 @@
 """Formatting numbers, times and text for a report. An unknown value becomes an empty string."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from focalis.core.times import from_microseconds
 
@@ -49,6 +49,19 @@ def format_with_error(value: float | None, error: float | None, digits: int = 0)
     return (
         "" if value is None else f"{format_fixed(value, digits)} ± {format_fixed(max(error or 0, 10**-digits), digits)}"
     )
+
+
+def describe_other_magnitudes(counts: Mapping[str, int], maxima: Mapping[str, float]) -> str:
+    """Return a sentence about the events that were left out for their types of magnitude, or "" if there are none.
+
+    `counts` and `maxima` hold the number of those events and their largest magnitude, by type.
+    """
+    parts = [
+        f"{number:,} with {kind}{' up to' * (number > 1)} {format_fixed(maxima[kind], 1)}"
+        for kind, number in counts.items()
+    ]
+    total = count(sum(counts.values()), "event")
+    return f"Left out because their magnitudes are of other types: {total} ({listed(parts)})." if counts else ""
 
 
 def format_time(time_us: int, digits: int = 0) -> str:

@@ -4,6 +4,7 @@ from focalis.core.catalog.event_table import EventTable
 from focalis.core.report.blocks import Block, Note, Table, Text
 from focalis.core.report.formatting import (
     count,
+    describe_other_magnitudes,
     format_fixed,
     format_rounded,
     format_time,
@@ -13,6 +14,7 @@ from focalis.core.report.formatting import (
 )
 from focalis.core.report.report_data import ReportData, finite_values, largest_first, magnitude_cell
 from focalis.core.statistics.cloud import find_outliers, measure_cloud
+from focalis.core.statistics.magnitude_types import left_out_by_type
 from focalis.core.statistics.magnitudes import gutenberg_richter
 from focalis.core.survey.stages import NO_STAGE, stage_names
 from focalis.core.times import to_microseconds
@@ -116,8 +118,10 @@ def largest_events_section(data: ReportData) -> list[Block]:
         for row in range(shown)
     ]
     table = Table("", header, rows, ("Event", "Time (UTC)", "Stage", "Status")).without_empty_columns()
+    others = describe_other_magnitudes(*left_out_by_type(events)) if shown < len(events) else ""
     return [
         table,
+        *([Note(f"The events are ranked by {events.magnitude_type}. {others}")] if others else []),
         *(
             [Note("* This event lies far from all the others, and is not shown on the maps.")]
             if is_outlier[:shown].any()

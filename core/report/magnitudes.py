@@ -8,10 +8,11 @@ from matplotlib.figure import FigureBase
 
 from focalis.core.catalog.magnitude import RELATIVE, describe_type
 from focalis.core.report.blocks import Block, Note, Picture, Text
-from focalis.core.report.formatting import count, format_fixed, format_with_error, sentences
-from focalis.core.report.report_data import ReportData, finite_values
+from focalis.core.report.formatting import count, describe_other_magnitudes, format_fixed, format_with_error, sentences
+from focalis.core.report.report_data import ReportData, finite_values, magnitude_cell
 from focalis.core.report.style import GREY, INK, MUTED, WARM, dot_areas, draw_dots, event_colours, set_plain_log_ticks
 from focalis.core.statistics.cloud import find_outliers
+from focalis.core.statistics.magnitude_types import left_out_by_type
 from focalis.core.statistics.magnitudes import (
     BIN_WIDTH,
     MIN_EVENTS_FOR_B_VALUE,
@@ -19,7 +20,7 @@ from focalis.core.statistics.magnitudes import (
     gutenberg_richter,
     magnitude_histogram,
 )
-from focalis.core.statistics.selection import distances_from_array_m, other_type_count
+from focalis.core.statistics.selection import distances_from_array_m
 
 _RELATIVE_MAGNITUDES_TEXT = (
     "These magnitudes are relative, since the records have no gain. Only their differences are meaningful."
@@ -30,15 +31,17 @@ def magnitudes_section(data: ReportData) -> list[Block]:
     """Return the range of magnitudes, the magnitude of completeness and the b-value, with their plots."""
     events = data.events
     if not len(values := finite_values(events["magnitude"])):
-        return [Note("No event has a magnitude.")]
+        return [Note(describe_other_magnitudes(*left_out_by_type(events)) or "No event has a magnitude.")]
     law = gutenberg_richter(values)
-    kind, others = events.magnitude_type, other_type_count(events)
-    missing = len(events) - len(values) - others
+    kind, others = events.magnitude_type, left_out_by_type(events)
+    missing = len(events) - len(values) - sum(others[0].values())
+    largest = magnitude_cell(events, int(np.nanargmax(events["magnitude"])))
+    median = format_fixed(np.median(values), 2)
     text = sentences(
-        _RELATIVE_MAGNITUDES_TEXT if kind == RELATIVE else f"Each event is given its {describe_type(kind)}, {kind}.",
-        f"The largest is {format_fixed(values.max(), 2)} and the median {format_fixed(np.median(values), 2)}.",
+        _RELATIVE_MAGNITUDES_TEXT if kind == RELATIVE else f"This section uses the {describe_type(kind)}, {kind}.",
+        f"Among {count(len(values), 'event')}, the largest is {largest} and the median {median}.",
         f"Left out because they have no magnitude: {count(missing, 'event')}." if missing else "",
-        f"Left out because their magnitudes are of other types: {count(others, 'event')}." if others else "",
+        describe_other_magnitudes(*others),
         _describe_b_value(law) if law else "",
     )
     note = (

@@ -12,6 +12,7 @@ from focalis.core.progress import Progress
 from focalis.core.project.project import Project, pumping_of
 from focalis.core.report.formatting import format_fixed
 from focalis.core.report.totals import CatalogTotals, TotalsStore
+from focalis.core.statistics.magnitude_types import with_requested_type
 from focalis.core.statistics.selection import counted_events, with_derived_columns
 from focalis.core.survey.survey import Pumping, Survey
 from focalis.core.waveforms.archive.reader import Span, WaveformArchive
@@ -51,10 +52,14 @@ class ReportData:
         return "Relative magnitude" if self.catalogue.magnitude_type == RELATIVE else self.catalogue.magnitude_type
 
 
-def read_report_data(project: Project) -> ReportData:
-    """Read everything that a report needs, with the catalogue in one consistent state."""
+def read_report_data(project: Project, magnitude_type: str | None = None) -> ReportData:
+    """Read everything that a report needs, with the catalogue in one consistent state.
+
+    Without a `magnitude_type`, the report uses the type that most events prefer.
+    """
     with TotalsStore(project.catalog_path) as store, store.transaction(write=False):
         catalogue = with_derived_columns(store.table_since(EventTable.empty()), project.survey)
+        catalogue = with_requested_type(catalogue, magnitude_type)
         events = counted_events(catalogue)
         ranked = with_tensors(events)
         listed = zip(ranked["name"][:_MAX_LISTED_TENSORS], ranked["event_id"].tolist(), strict=False)

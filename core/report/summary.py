@@ -6,6 +6,7 @@ from focalis.core.catalog.magnitude import with_limit_sign
 from focalis.core.report.blocks import Block, KeyFigures, Note, Text
 from focalis.core.report.formatting import (
     count,
+    describe_other_magnitudes,
     format_duration,
     format_fixed,
     format_length,
@@ -16,6 +17,7 @@ from focalis.core.report.formatting import (
 )
 from focalis.core.report.report_data import ReportData, finite_values
 from focalis.core.statistics.cloud import measure_cloud
+from focalis.core.statistics.magnitude_types import left_out_by_type
 from focalis.core.statistics.magnitudes import gutenberg_richter
 
 _MIN_CONTINUOUS_COVERAGE = 0.9
@@ -39,10 +41,10 @@ def summary_section(data: ReportData) -> list[Block]:
     opening = sentences(
         f"This report covers {count(len(events), 'event')}, {when} UTC.", reviewed, _describe_excluded(data)
     )
-    return [
-        _key_figures(data),
-        *map(Text, filter(None, (opening, _describe_records(data), _describe_array(data), _describe_cloud(data)))),
-    ]
+    others = describe_other_magnitudes(*left_out_by_type(events))
+    scale = others and f"Magnitudes are {events.magnitude_type}, unless they are marked otherwise. {others}"
+    paragraphs = (opening, scale, _describe_records(data), _describe_array(data), _describe_cloud(data))
+    return [_key_figures(data), *map(Text, filter(None, paragraphs))]
 
 
 def _key_figures(data: ReportData) -> KeyFigures:
@@ -52,12 +54,13 @@ def _key_figures(data: ReportData) -> KeyFigures:
     law = gutenberg_richter(events["magnitude"])
     values = [(f"{len(events):,}", "Event" if len(events) == 1 else "Events")]
     if len(magnitudes):
-        is_limit = events["is_lower_limit"][np.nanargmax(events["magnitude"])]
+        row = np.nanargmax(events["magnitude"])
+        is_limit = events["is_lower_limit"][row] and events["preferred_type"][row] == events.magnitude_type
         largest = with_limit_sign(format_fixed(magnitudes.max(), 1), is_limit)
         ends = dict.fromkeys((format_fixed(magnitudes.min(), 1), largest))
         values.append((" to ".join(ends), data.magnitude_name))
     if law:
-        values.append((format_with_error(law.b_value, law.b_error, 2), "b-value"))
+        values.append((format_with_error(law.b_value, law.b_error, 2), f"b-value of {events.magnitude_type}"))
     if len(errors_m):
         values.append((format_length(np.median(errors_m)), "Median formal error"))
     if tensors := len(finite_values(events["mnn"])):

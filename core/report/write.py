@@ -33,7 +33,12 @@ _WRITERS = {".pdf": write_pdf, ".html": write_html, ".htm": write_html}
 
 @one_blas_thread
 def write_report(
-    project: ProjectLike, file: PathName, *, title: str | None = None, progress: Progress | None = None
+    project: ProjectLike,
+    file: PathName,
+    *,
+    title: str | None = None,
+    magnitude_type: str | None = None,
+    progress: Progress | None = None,
 ) -> None:
     """Write a report on a project's catalogue, as a PDF or as one self-contained HTML file.
 
@@ -43,6 +48,7 @@ def write_report(
         project: The project, or the path of its folder.
         file: The file to write. Its extension, `.pdf` or `.html`, chooses the format.
         title: The report's title. The default is the name of the project's folder.
+        magnitude_type: The type of magnitude to use, such as "ML". By default, the one that most events prefer.
         progress: Receives progress and notes, and can cancel the writing.
 
     Raises:
@@ -55,12 +61,12 @@ def write_report(
     if (write := _WRITERS.get(file.suffix.lower())) is None:
         cause = f"{file.suffix or 'no extension'} is not a format for a report"
         raise InputError(cause, file=file, cure="Use .pdf or .html")
-    report = compose(project, title, progress)
+    report = compose(project, title, progress, magnitude_type)
     with report_style(), atomic_write(file) as scratch:
         write(report, scratch, progress)
 
 
-def compose(project: Project, title: str | None, progress: Progress) -> Report:
+def compose(project: Project, title: str | None, progress: Progress, magnitude_type: str | None = None) -> Report:
     """Read the catalogue and return the content of its report. A section with no blocks is left out."""
     section_builders: dict[str, Callable[[ReportData], list[Block]]] = {
         "Summary": summary_section,
@@ -77,7 +83,7 @@ def compose(project: Project, title: str | None, progress: Progress) -> Report:
         "Methods and settings": methods_section,
     }
     progress.step("Reading the catalogue")
-    data = read_report_data(project)
+    data = read_report_data(project, magnitude_type)
     return Report(
         shortened(title or "") or project.folder.resolve().name,
         f"Microseismic monitoring report · {datetime.now(UTC):%Y-%m-%d} · Focalis {version('focalis')}",

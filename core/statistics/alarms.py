@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from focalis.core.catalog.event_table import EventTable
-from focalis.core.catalog.magnitude import RELATIVE, UNSPECIFIED
+from focalis.core.catalog.magnitude import RELATIVE, UNSPECIFIED, with_limit_sign
 from focalis.core.project.live_status import LiveStatus
 from focalis.core.project.settings import AlarmSettings
 from focalis.core.statistics.selection import counted_events
@@ -24,7 +24,7 @@ class Light:
     Attributes:
         colour: "red" or "amber" if a limit is reached, and "stale" if the records are not being searched up to the
             present. It is "green" only if limits are set and every recent event has a magnitude to compare with
-            them, and otherwise "unknown".
+            them that is not a mere lower limit, and otherwise "unknown".
         reason: The explanation, in words.
     """
 
@@ -40,10 +40,13 @@ def evaluate_alarms(table: EventTable, limits: AlarmSettings, status: LiveStatus
     """
     end_s = (status.searched if status and status.searched else now).timestamp()
     recent = counted_events(table.taken(np.arange(np.searchsorted(table.times_s, end_s - limits.window_s), len(table))))
-    types = recent["preferred_type"]
-    largest = {
-        kind: float(recent["preferred_magnitude"][types == kind].max()) for kind in sorted(set(types) - _NOT_ABSOLUTE)
-    }
+    types, values = recent["preferred_type"], recent["preferred_magnitude"]
+    largest = {kind: float(values[types == kind].max()) for kind in sorted(set(types) - _NOT_ABSOLUTE)}
+    is_lower_limit = recent["is_lower_limit"] == 1
+    named = {}
+    for kind, value in largest.items():
+        may_be_larger = bool(is_lower_limit[(types == kind) & (values == value)].any())
+        named[kind] = f"{kind} {with_limit_sign(f'{value:.1f}', may_be_larger)}"
     per_hour = len(recent) * 3600 / limits.window_s
     stale = _why_stale(limits, status, now)
     levels: tuple[tuple[Colour, float | None, float | None], ...] = (
@@ -52,7 +55,7 @@ def evaluate_alarms(table: EventTable, limits: AlarmSettings, status: LiveStatus
     )
     for colour, mw, rate in levels:
         reasons = [
-            f"{kind} {value:.1f} reaches the limit of {mw:g}."
+            f"{named[kind]} reaches the limit of {mw:g}."
             for kind, value in largest.items()
             if mw is not None and value >= mw
         ]
@@ -64,13 +67,13 @@ def evaluate_alarms(table: EventTable, limits: AlarmSettings, status: LiveStatus
         return Light("stale", stale)
     if all(limit is None for _, *own in levels for limit in own):
         return Light("unknown", "No limits are set under [alarms].")
-    if (without_magnitude := sum(kind in _NOT_ABSOLUTE for kind in types)) and any(
-        mw is not None for _, mw, _ in levels
-    ):
-        return Light(
-            "unknown", f"{without_magnitude:,} of the recent events have no Mw, ML or other absolute magnitude."
-        )
-    sizes = " and ".join(f"{kind} {value:.1f}" for kind, value in largest.items())
+    if any(mw is not None for _, mw, _ in levels):
+        if without_magnitude := sum(kind in _NOT_ABSOLUTE for kind in types):
+            reason = f"{without_magnitude:,} of the recent events have no Mw, ML or other absolute magnitude."
+            return Light("unknown", reason)
+        if clipped := int(is_lower_limit.sum()):
+            return Light("unknown", f"The magnitudes of {clipped:,} of the recent events are only lower limits.")
+    sizes = " and ".join(named.values())
     return Light("green", f"{per_hour:,.0f} events an hour{sizes and f', up to {sizes}'}.")
 
 

@@ -1,21 +1,21 @@
 """The columns that are derived from a table of events, and the selection of events by their columns."""
 
-from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from focalis.core.catalog.event_table import EventTable
 from focalis.core.catalog.magnitude import MOMENT
+from focalis.core.statistics.magnitude_types import commonest_type, with_magnitude_type
 from focalis.core.statistics.qc_flags import review_columns
 from focalis.core.survey.stages import stages_at
 from focalis.core.survey.survey import Survey
 
 
 def with_derived_columns(table: EventTable, survey: Survey) -> EventTable:
-    """Return the table with its `magnitude_type` chosen, and with these columns added.
+    """Return the table with these columns added, for the type of magnitude that most of the counted events prefer.
 
     - `magnitude`: each event's magnitude of that type, so that types are never mixed.
     - `fit`: the variance reduction at the arrivals, for an event that has a tensor or was located by its waveforms.
@@ -26,9 +26,9 @@ def with_derived_columns(table: EventTable, survey: Survey) -> EventTable:
     """
     variances = np.array([table[f"sigma_{axis}_m"] for axis in ("north", "east", "depth")]) ** 2
     is_fitted = np.isfinite(table["mnn"]) | np.isfinite(table["signal_explained"])
-    magnitude_type = _commonest_type(table)
-    table = replace(table, magnitude_type=magnitude_type).with_columns(
-        magnitude=table.magnitudes_of_type(magnitude_type),
+    preferred = table["preferred_type"]
+    magnitude_type = commonest_type(preferred[_is_counted(table)]) or commonest_type(preferred) or MOMENT
+    table = with_magnitude_type(table, magnitude_type).with_columns(
         fit=np.where(is_fitted, table["variance_reduction"], np.nan),
         error_m=np.sqrt(variances.sum(axis=0)),
         stage=stages_at(survey, table.times_s, table.positions_m),
@@ -43,19 +43,6 @@ def with_derived_columns(table: EventTable, survey: Survey) -> EventTable:
 def fit_percent(fit: ArrayLike) -> np.ndarray:
     """Return a variance reduction in whole percent, rounded down so that only a perfect fit reads 100."""
     return np.floor(np.multiply(fit, 100) + 1e-9)
-
-
-def _commonest_type(table: EventTable) -> str:
-    """Return the type of magnitude that most of the counted events prefer. A tie goes to Mw."""
-    has_magnitude = table["preferred_type"] != ""
-    voters = has_magnitude & _is_counted(table)
-    counts = Counter(table["preferred_type"][voters if voters.any() else has_magnitude].tolist())
-    return min(counts, key=lambda kind: (-counts[kind], kind != MOMENT, kind), default=MOMENT)
-
-
-def other_type_count(table: EventTable) -> int:
-    """Return the number of events that have a magnitude, but none of the table's `magnitude_type`."""
-    return int((np.isnan(table["magnitude"]) & (table["preferred_type"] != "")).sum())
 
 
 @dataclass(frozen=True)

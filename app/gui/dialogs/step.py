@@ -51,7 +51,7 @@ class StepLauncher:
         elif any(job.title == step.title and not job.is_stopping for job in self._runner.listed):
             self._window.status.show_message(f"{step.title} is already running.")
         else:
-            self._submit(None)
+            self._submit(state.workspace.magnitude_type if state and step.takes_magnitude_type else None)
 
     def _on_options_given(self, event: str, options: Any) -> None:
         step, folder = self._step, self._folder

@@ -65,6 +65,9 @@ class Report(Section):
     title: Annotated[str, StringConstraints(max_length=200)] | None = Field(
         None, description="By default, the project's name."
     )
+    magnitude_type: Annotated[str, StringConstraints(max_length=32)] | None = Field(
+        None, description="The one type to use, such as Mw or ML. By default, the one that most events prefer."
+    )
 
 
 class Export(Section):

@@ -28,6 +28,7 @@ class Step:
             progress.
         options: The model of the options to ask for, if there are any.
         takes_marked: Whether `work` is given the names of the marked events in place of options.
+        takes_magnitude_type: Whether `work` is given the type of magnitude that the window shows, if one was chosen.
         takes_event: Whether `work` is given the pair (name of the selected event, options).
         columns: For an import, returns the proposed column mapping from the folder and the options. `work` is then
             given the pair (options, the user's changes to the mapping).
@@ -41,6 +42,7 @@ class Step:
     work: Callable[[Path, Any, core.Progress], Report]
     options: type[Section] | None = None
     takes_marked: bool = False
+    takes_magnitude_type: bool = False
     takes_event: bool = False
     columns: Callable[[Path, Any], "core.TableColumns | None"] | None = None
     cost: Callable[[Path, Any], object] | None = None
@@ -130,6 +132,11 @@ def _drop_corrections(folder: Path, *_: object) -> Report:
     return ["The learned corrections are discarded. Run (Ctrl+R) solves the events without them."]
 
 
+def _statistics(folder: Path, magnitude_type: str | None, _: object) -> Report:
+    whole = core.catalog_statistics(folder, magnitude_type=magnitude_type)
+    return reports.of_statistics(whole, core.stage_statistics(folder, magnitude_type=magnitude_type))
+
+
 def _import(folder: Path, mapped: tuple[step_options.Import, dict[str, str]], _: object) -> Report:
     return reports.of_import(core.import_catalog(folder, **_with_paths(folder, mapped[0]), columns=mapped[1]))
 
@@ -190,10 +197,7 @@ STEPS = {
     **_method_steps("locate", LOCATORS, _locate),
     **_method_steps("relocate", RELOCATORS, _relocate, "relocation"),
     "pick": Step("Pick", lambda folder, _, progress: reports.of_picking(core.pick_events(folder, progress=progress))),
-    "stats": Step(
-        "Statistics by stage",
-        lambda folder, *_: reports.of_statistics(core.catalog_statistics(folder), core.stage_statistics(folder)),
-    ),
+    "stats": Step("Statistics by stage", _statistics, takes_magnitude_type=True),
     "import": Step(
         "Import",
         _import,

@@ -3,14 +3,16 @@
 import math
 from collections.abc import Callable
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import QComboBox, QFrame, QGridLayout, QLineEdit, QWidget
 
 from focalis.app.gui import formatting
 from focalis.app.gui.state.workspace import Workspace
 from focalis.app.gui.theme import icon, theme
 from focalis.app.gui.widgets import STRETCH, TextField, button, label, row
+from focalis.core.catalog.event_table import EventTable
 from focalis.core.io.tables.cells import parse_time
+from focalis.core.statistics.magnitude_types import type_counts
 from focalis.core.statistics.selection import EventFilter
 from focalis.core.survey.stages import NO_STAGE, stage_names
 from focalis.core.times import to_microseconds
@@ -40,14 +42,21 @@ _RANGES: dict[str, tuple[str, Callable[[str], float]]] = {
 
 
 class FilterBar(QWidget):
-    """Filters the events by text, stage and status, and by ranges of magnitude, time, position, uncertainty and fit."""
+    """Filters the events by text, stage and status, and by ranges of magnitude, time, position, uncertainty and fit.
+
+    If the catalogue has several types of magnitude, it also chooses the one that the window shows.
+    """
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__()
         self._workspace = workspace
+        self._listed_table: EventTable | None = None
         self.words = TextField("Filter by text")
         self.stage = QComboBox()
         self.status = QComboBox()
+        self.magnitude_type = QComboBox()
+        self.magnitude_type.setToolTip("The type of magnitude in the table, the plots, the statistics and the filter")
+        self._titles = {name: label(title) for name, (title, _) in _RANGES.items()}
         self.words.setFixedWidth(190)
         self.words.setClearButtonEnabled(True)
         self.words.setToolTip("Searches each event's name, QC flags, remarks, comment, type and method")
@@ -59,23 +68,28 @@ class FilterBar(QWidget):
         self._ranges.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         grid = QGridLayout()
         for line, (name, edits) in enumerate(self.limits.items()):
-            grid.addWidget(label(_RANGES[name][0]), line, 0)
+            grid.addWidget(self._titles[name], line, 0)
             for side, edit in enumerate(edits):
                 edit.setMinimumWidth(self.fontMetrics().horizontalAdvance("2000-00-00 00:00:00") + 24)
                 edit.textChanged.connect(self._apply)
                 grid.addWidget(edit, line, 1 + side)
         self._error_label = label(role="error")
-        grid.addWidget(self._error_label, len(_RANGES), 0, 1, 2)
-        grid.addWidget(button("Clear", self._clear_limits), len(_RANGES), 2)
+        grid.addWidget(label("A range hides the events that have no such value.", "muted"), len(_RANGES), 0, 1, 3)
+        grid.addWidget(self._error_label, len(_RANGES) + 1, 0, 1, 2)
+        grid.addWidget(button("Clear", self._clear_limits), len(_RANGES) + 1, 2)
         self.popup = QFrame(self, Qt.WindowType.Popup)
         self.popup.setObjectName("popup")
         self.popup.setLayout(grid)
-        self.setLayout(row(self.words, self.stage, self.status, self._ranges, STRETCH, spacing=5))
+        self.setLayout(row(self.words, self.stage, self.status, self.magnitude_type, self._ranges, STRETCH, spacing=5))
         self._list_stages()
-        for box in (self.stage, self.status):
+        self._list_magnitude_types()
+        for box in (self.stage, self.status, self.magnitude_type):
             box.setFocusPolicy(Qt.FocusPolicy.NoFocus)
             box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
-            box.currentIndexChanged.connect(self._apply)
+        self.stage.currentIndexChanged.connect(self._apply)
+        self.status.currentIndexChanged.connect(self._apply)
+        self.magnitude_type.currentIndexChanged.connect(self._choose_magnitude_type)
+        workspace.events_changed.connect(self._list_magnitude_types)
         self.words.textChanged.connect(self._apply)
         workspace.project_changed.connect(self._list_stages)
 
@@ -96,6 +110,24 @@ class FilterBar(QWidget):
             self.stage.addItem(text, number)
         self.stage.setCurrentText(chosen)
         self.stage.setHidden(not names)
+
+    def _list_magnitude_types(self) -> None:
+        """Offer each type of magnitude that the catalogue has, with its number of events."""
+        table, box = self._workspace.table, self.magnitude_type
+        self._titles["magnitude"].setText(f"Magnitude ({table.magnitude_type})")
+        if self._listed_table is self._workspace.snapshot.table:
+            return
+        self._listed_table, counts = self._workspace.snapshot.table, type_counts(table)
+        counts.setdefault(table.magnitude_type, 0)
+        with QSignalBlocker(box):
+            box.clear()
+            for kind, number in counts.items():
+                box.addItem(f"{kind} ({number:,})", kind)
+            box.setCurrentIndex(box.findData(table.magnitude_type))
+        box.setHidden(len(counts) < 2)
+
+    def _choose_magnitude_type(self) -> None:
+        self._workspace.set_magnitude_type(self.magnitude_type.currentData())
 
     def _show_limits(self) -> None:
         times_s = self._workspace.table.times_s

@@ -12,6 +12,7 @@ from focalis.core import Progress
 from focalis.core.catalog.event_table import EventTable
 from focalis.core.project.project import SETTINGS_NAME, Project
 from focalis.core.review.snapshot import Snapshot, refreshed
+from focalis.core.statistics.magnitude_types import with_magnitude_type
 from focalis.core.statistics.selection import EventFilter
 
 if TYPE_CHECKING:
@@ -25,6 +26,9 @@ class Workspace(QObject):
 
     Attributes:
         snapshot: The project as it was when it was last read.
+        table: All the events, unfiltered.
+        magnitude_type: The type of magnitude that the user chose for the tables, plots and filter, or None for the one
+            that most events prefer.
         filtered: The events that pass `filter`, in order of time.
         order: The row numbers of `filtered` in review order, which is the sort order of the event table.
         event_id: The selected event.
@@ -54,6 +58,7 @@ class Workspace(QObject):
         self.sort_column, self.descending = "origin_us", False
         self.session: ReviewSession | None = None
         self.session_error = ""
+        self.magnitude_type: str | None = None
         self.event_id: int | None = None
         self.marked: tuple[int, ...] = ()
         self.visible_span_s: tuple[float, float] | None = None
@@ -80,11 +85,6 @@ class Workspace(QObject):
     @property
     def project(self) -> Project:
         return self.snapshot.project
-
-    @property
-    def table(self) -> EventTable:
-        """All the events, unfiltered."""
-        return self.snapshot.table
 
     def refresh(self, thorough: bool = False) -> None:
         """Read, in the background, whatever this or another program has changed in the project.
@@ -183,6 +183,11 @@ class Workspace(QObject):
         first = int(self.filtered["event_id"][self.order[0]]) if len(self.order) else None
         self.select(self.event_id if self.event_id in marked else next(iter(marked), first), marked)
 
+    def set_magnitude_type(self, magnitude_type: str | None) -> None:
+        """Show and filter by the magnitudes of that type. None stands for the type that most events prefer."""
+        self.magnitude_type = magnitude_type
+        self.set_filter(self.filter)
+
     def sort_by(self, column: str, descending: bool) -> None:
         """Set the review order by a column of the event table."""
         self.sort_column, self.descending, self._frozen_qc_scores = column, descending, {}
@@ -206,6 +211,8 @@ class Workspace(QObject):
             self.select(self.neighbour(0))
 
     def _apply_filter(self) -> None:
+        table, chosen = self.snapshot.table, self.magnitude_type
+        self.table: EventTable = with_magnitude_type(table, chosen) if chosen else table
         self.filtered = self.table.taken(self.filter.rows(self.table))
         self._apply_order()
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from focalis.core.catalog.event_table import EventTable
+from focalis.core.catalog.magnitude import with_limit_sign
 from focalis.core.catalog.store import Store
 from focalis.core.context.chunks import Chunker
 from focalis.core.context.processing_context import ProcessingContext
@@ -204,10 +205,9 @@ class RealtimeSearch:
         if self._table is old:
             return
         for row in np.flatnonzero(self._table["event_id"] > old["event_id"].max(initial=0)):
-            name, origin_us, depth_m, mw = (
-                self._table[column][row] for column in ("name", "origin_us", "depth_m", "mw")
-            )
-            sized = f", Mw {mw:.1f}" if np.isfinite(mw) else ""
+            columns = ("name", "origin_us", "depth_m", "preferred_type", "preferred_magnitude", "is_lower_limit")
+            name, origin_us, depth_m, kind, magnitude, is_lower_limit = (self._table[one][row] for one in columns)
+            sized = f", {kind} {with_limit_sign(f'{magnitude:.1f}', is_lower_limit)}" if kind else ""
             self._progress.on_note(
                 f"Event {name} at {format_time(from_microseconds(int(origin_us)))}, {depth_m:,.0f} m deep{sized}."
             )

@@ -15,8 +15,9 @@ from focalis.app.gui.plots.plot import PaintedItem, PixelTransform, PlotGrid, se
 from focalis.app.gui.theme import colour, pen, theme
 from focalis.core.report.formatting import format_length
 from focalis.core.statistics.cloud import find_outliers, measure_cloud
+from focalis.core.statistics.magnitude_types import left_out_by_type
 from focalis.core.statistics.magnitudes import BIN_WIDTH, MIN_EVENTS_FOR_B_VALUE, gutenberg_richter, magnitude_histogram
-from focalis.core.statistics.selection import counted_events, distances_from_array_m, other_type_count
+from focalis.core.statistics.selection import counted_events, distances_from_array_m
 from focalis.core.survey.stages import distances_from_perforations_m
 
 _TIME_UNITS = ((86_400, "days"), (3600, "h"), (60, "min"))
@@ -67,9 +68,10 @@ class StatisticsPanel(Panel):
             self.show_message("No event passes the filter." if len(workspace.table) else self.current.why_no_event)
             return
         self.show_content()
-        name, others = table.magnitude_type, other_type_count(table)
-        left_out = f"; {others:,} with a magnitude other than {name} are not plotted" if others else ""
-        self.subtitle.setText(f"{len(table):,} events, excluding shots and rejected events{left_out}")
+        name, others = table.magnitude_type, left_out_by_type(table)[0]
+        left_out = " and ".join(f"{number:,} {kind}" for kind, number in others.items())
+        used = f"{name} of {np.isfinite(table['magnitude']).sum():,}, leaving out {left_out} · " if others else ""
+        self.subtitle.setText(f"{used}{len(table):,} events, excluding shots and rejected events")
         set_axis_title(self._frequency_magnitude.getAxis("bottom"), name)
         set_axis_title(self._magnitude_distance.getAxis("left"), name)
         self.summary = self._show_frequency_magnitude(table["magnitude"]) | _cloud_summary(table.positions_m)

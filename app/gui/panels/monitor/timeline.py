@@ -166,7 +166,7 @@ class TimelinePanel(Panel):
             plot.setLimits(xMin=times_s.min() - margin_s, xMax=times_s.max() + margin_s, minXRange=0.5)
         if not self._is_zoomed:
             self.magnitudes.setXRange(times_s.min() - 0.5, times_s.max() + 0.5, padding=0.015)
-        note = f" · {len(table) - len(known):,} with no magnitude are grey, at the bottom"
+        note = f" · {len(table) - len(known):,} with no {table.magnitude_type} are grey, at the bottom"
         self.subtitle.setText("UTC" + note * (len(known) < len(table)))
 
     def _show_rates(self) -> None:
