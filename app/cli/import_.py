@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 from focalis import core
 from focalis.app import reports
-from focalis.app.cli.terminal import add_project, say_report
+from focalis.app.cli.terminal import add_column_flags, add_project, column_flags_of, say_report
 
 
 def declare(parser: ArgumentParser) -> None:
@@ -21,20 +21,12 @@ def declare(parser: ArgumentParser) -> None:
         metavar="AMPLITUDES.csv",
         help="a table of their polarities and amplitudes; with no FILE, those of the catalogue's events",
     )
-    for flag, table in (("--column", "FILE"), ("--pick-column", "the picks")):
-        meaning = f"read that value from that column of {table}, or from none"
-        parser.add_argument(flag, metavar="NAME=HEADER", action="append", default=[], help=meaning)
+    add_column_flags(parser, "FILE")
     parser.add_argument("--show-columns", action="store_true", help="only show which column would give which value")
 
 
-def _mapping(pairs: list[str]) -> dict[str, str]:
-    if odd := [pair for pair in pairs if "=" not in pair]:
-        raise core.InputError(f"{odd[0]!r} maps nothing", cure='Write, say, --column "east_m=X (ft)"')
-    return {name.strip(): cell.strip() for name, _, cell in (pair.partition("=") for pair in pairs)}
-
-
 def execute(arguments: Namespace) -> None:
-    columns, pick_columns = _mapping(arguments.column), _mapping(arguments.pick_column)
+    columns, pick_columns = column_flags_of(arguments)
     if arguments.show_columns and arguments.file:
         say_report(reports.of_columns(core.propose_columns(arguments.file), columns))
         if arguments.picks:

@@ -58,6 +58,24 @@ def search_flags_of(arguments: argparse.Namespace) -> dict[str, Any]:
     return {name: getattr(arguments, name) for name in ("start", "end", "workers", "scheduler")}
 
 
+def add_column_flags(parser: argparse.ArgumentParser, events_table: str) -> None:
+    """Add the flags that say which column of a table of events, or of picks, holds which value."""
+    for flag, table in (("--column", events_table), ("--pick-column", "the picks")):
+        meaning = f"read that value from that column of {table}, or from none"
+        parser.add_argument(flag, metavar="NAME=HEADER", action="append", default=[], help=meaning)
+
+
+def column_flags_of(arguments: argparse.Namespace) -> tuple[dict[str, str], dict[str, str]]:
+    """Return the column of each value that those flags name, for the events and for the picks."""
+
+    def mapping(pairs: list[str]) -> dict[str, str]:
+        if odd := [pair for pair in pairs if "=" not in pair]:
+            raise core.InputError(f"{odd[0]!r} maps nothing", cure='Write, say, --column "east_m=X (ft)"')
+        return {name.strip(): cell.strip() for name, _, cell in (pair.partition("=") for pair in pairs)}
+
+    return mapping(arguments.column), mapping(arguments.pick_column)
+
+
 def time(text: str) -> datetime:
     """An ISO 8601 time on the command line. With no zone it is UTC."""
     return datetime.fromisoformat(text)

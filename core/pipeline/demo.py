@@ -16,7 +16,7 @@ from focalis.core.catalog.matching import match, tolerance_near
 from focalis.core.catalog.queries import read_events
 from focalis.core.errors import InputError
 from focalis.core.files import PathName, atomic_write
-from focalis.core.io.catalogs import csv_tables
+from focalis.core.io.catalogs import csv_tables, event_table_reader
 from focalis.core.io.waveforms.formats import write_miniseed
 from focalis.core.pipeline.run import RunSummary, run
 from focalis.core.progress import Progress
@@ -121,7 +121,7 @@ def _write_events_and_records(project: Project, planted: list[Solution], seed: i
     if not table.exists():
         events = [Event(name=str(number), solution=solution) for number, solution in enumerate(planted, start=1)]
         csv_tables.write_events(table, events, project.survey.geography)
-    listed = [event.solution.origin_time for _, event in csv_tables.read_events(table, project.survey)]
+    listed = [event.solution.origin_time for _, event in event_table_reader.read_events(table, project.survey)]
     if listed != [solution.origin_time for solution in planted]:
         raise InputError("this demo was made from another seed", file=project.folder, cure="Name a new folder")
     if not records.exists():

@@ -15,7 +15,7 @@ from focalis.core.files import PathName
 from focalis.core.greens.base import make_greens, wavelet_for
 from focalis.core.greens.rays import RayGreens
 from focalis.core.greens.reflections import choose_paths
-from focalis.core.io.catalogs import csv_tables
+from focalis.core.io.catalogs import event_table_reader
 from focalis.core.io.waveforms.formats import write_miniseed
 from focalis.core.progress import Progress
 from focalis.core.project.project import Project, ProjectLike, band_of, grid_of, open_project, refuse_to_replace_input
@@ -100,7 +100,7 @@ def _sources_in(project: Project, events: PathName | Sequence[Solution], output:
             raise InputError(cause, cure=cure)
         return list(events)
     refuse_to_replace_input(project, output, Path(events))
-    rows = csv_tables.read_events(Path(events), project.survey)
+    rows = event_table_reader.read_events(Path(events), project.survey)
     for row, event in rows:
         if not is_complete(event.solution):
             raise row.error(cause, cure)

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from focalis.core.io.catalogs.csv_tables import EVENT_COLUMNS, EVENT_HEADER, PICK_COLUMNS, PICK_HEADER
+from focalis.core.io.catalogs.csv_tables import EVENT_HEADER, PICK_COLUMNS, PICK_HEADER
+from focalis.core.io.catalogs.event_table_reader import EVENT_COLUMNS
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -1,10 +1,9 @@
 """Events and picks that were made elsewhere, added to the catalogue."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import timedelta
-from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,17 +11,15 @@ import numpy as np
 
 from focalis.core.catalog.amplitude import Amplitude
 from focalis.core.catalog.event import Event, Solution, position_of
-from focalis.core.catalog.flags import QcFlag
 from focalis.core.catalog.matching import match, tolerance_near
 from focalis.core.catalog.multiplet_store import MultipletStore
 from focalis.core.catalog.store import Store
 from focalis.core.errors import InputError
 from focalis.core.files import PathName
-from focalis.core.io.catalogs import csv_tables, hypodd, nonlinloc, nordic, quakeml_reader
+from focalis.core.io.catalogs import csv_tables, event_table_reader, hypodd
 from focalis.core.io.catalogs.amplitude_table import read_amplitudes
-from focalis.core.io.catalogs.common import ImportedCatalog, as_word
-from focalis.core.io.catalogs.xml_nodes import is_xml
-from focalis.core.io.tables.data_frames import Table, as_table, is_data_frame
+from focalis.core.io.catalogs.reading import READERS, at_receivers, read_catalog, receiver_lookup
+from focalis.core.io.tables.data_frames import as_table
 from focalis.core.io.tables.table import Row
 from focalis.core.messages import warning_with_names
 from focalis.core.project.project import Project, ProjectLike, open_project
@@ -32,15 +29,6 @@ from focalis.core.survey.survey import Survey
 if TYPE_CHECKING:
     from obspy import Catalog
     from pandas import DataFrame
-
-# A file that none of these knows by its content is read as a table.
-READERS: tuple[tuple[Callable[[Path], bool], Callable[[Path, Survey], ImportedCatalog]], ...] = (
-    (is_xml, quakeml_reader.read_quakeml),
-    (nordic.is_nordic, nordic.read_nordic),
-    (nonlinloc.is_nonlinloc, nonlinloc.read_nonlinloc),
-    (hypodd.is_phase_file, hypodd.read_phase_file),
-    (hypodd.is_event_file, hypodd.read_event_file),
-)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -111,18 +99,15 @@ def import_catalog(
         if amplitudes is None or picks is not None:
             raise InputError("no file of events is given", cure="Name one. Only amplitudes can be imported without")
         return _import_amplitudes(project, amplitude_rows)
-    if not (isinstance(file, str | os.PathLike) or is_data_frame(file)):
-        reading = quakeml_reader.read_obspy_catalog(file, project.survey)
-    elif isinstance(source := as_table(file, "events"), Path) and hypodd.is_differences_file(source):
-        return _import_differences(project, source)
-    else:
-        reading = _read(source, project.survey, columns)
+    if isinstance(file, str | os.PathLike) and hypodd.is_differences_file(Path(file)):
+        return _import_differences(project, Path(file))
+    reading = read_catalog(file, project.survey, columns)
     pick_rows = csv_tables.read_picks(as_table(picks, "picks"), pick_columns) if picks is not None else []
     _refuse_rows_of_other_events(pick_rows, {event.name for event in reading.events}, "picks")
     _refuse_rows_of_other_events(amplitude_rows, {event.name for event in reading.events}, "amplitudes")
     amplitudes_by_event, unplaced_amplitudes = _group_amplitudes(amplitude_rows, project.survey)
     picks_by_event = csv_tables.group_picks(pick_rows, project.survey)
-    events, unplaced = _at_receivers(reading.events, project.survey)
+    events, unplaced = at_receivers(reading.events, project.survey)
     events = [
         replace(
             event,
@@ -140,7 +125,7 @@ def _group_amplitudes(
 ) -> tuple[dict[str, list[Amplitude]], list[str]]:
     """Return the amplitudes by event name, and a warning about those at stations that the survey lacks."""
     groups: dict[str, list[Amplitude]] = {}
-    receiver_of = _receiver_lookup(survey)
+    receiver_of = receiver_lookup(survey)
     for row, amplitude in rows:
         if receiver := receiver_of(amplitude.receiver):
             groups.setdefault(row["event"], []).append(replace(amplitude, receiver=receiver))
@@ -170,60 +155,8 @@ def propose_columns(file: "PathName | DataFrame", *, picks: bool = False) -> Tab
     source = as_table(file, "picks" if picks else "events")
     if isinstance(source, Path) and (hypodd.is_differences_file(source) or any(knows(source) for knows, _ in READERS)):
         return None
-    proposed, header = csv_tables.proposed_columns(source, picks)
+    proposed, header = event_table_reader.proposed_columns(source, picks)
     return TableColumns(proposed=proposed, header=tuple(header))
-
-
-def _read(source: Table, survey: Survey, columns: Mapping[str, str] | None) -> ImportedCatalog:
-    for knows, read in READERS:
-        if isinstance(source, Path) and knows(source):
-            return read(source, survey)
-    rows = csv_tables.read_events(source, survey, columns)
-    return ImportedCatalog([event for _, event in rows], warnings=tuple(_table_warnings(rows)))
-
-
-def _table_warnings(rows: list[tuple[Row, Event]]) -> Iterator[str]:
-    places = [
-        row.place
-        for row, event in rows
-        if QcFlag.PLACEHOLDER_POSITION in event.solution.flags
-        and row["north_m" if "north_m" in row.values else "latitude"] is not None
-    ]
-    if places:
-        where = f"{len(places):,} rows, from {places[0]} on,"
-        yield f"{where} hold only a placeholder for a position. Their events have none."
-    if rows and all(event.solution.depth_m is None for _, event in rows):
-        yield "No column was taken for the depth. If there is one, map it to depth_m or elevation_m."
-    if len(rows) > 5 and not any(row["origin_time"].timestamp() % 60 for row, _ in rows):
-        yield "Every origin time is a whole minute. If the seconds have a column, map them too."
-
-
-def _receiver_lookup(survey: Survey) -> Callable[[str], str | None]:
-    """Return a function from a file's station code to the receiver's name, which forgives letter case and spaces."""
-    exact = survey.receiver_numbers
-    loose = {as_word(name).upper(): name for name in sorted(exact)}
-    return cache(lambda station: station if station in exact else loose.get(as_word(station).upper()))
-
-
-def _at_receivers(events: list[Event], survey: Survey) -> tuple[list[Event], set[str]]:
-    """Return the events with stations renamed to the survey's receivers, and the picked stations that match none.
-
-    Picks, arrivals and amplitudes at such stations are dropped. Station magnitudes are kept, since they are part of
-    their magnitude.
-    """
-    receiver_of = _receiver_lookup(survey)
-
-    def renamed(items: Iterable[Any], keep_unknown: bool = False) -> tuple[Any, ...]:
-        named = ((one, receiver_of(one.receiver) or (one.receiver if keep_unknown else None)) for one in items)
-        return tuple(one if name == one.receiver else replace(one, receiver=name) for one, name in named if name)
-
-    def at_receivers(event: Event) -> Event:
-        magnitudes = tuple(replace(one, stations=renamed(one.stations, True)) for one in event.solution.magnitudes)
-        solution = replace(event.solution, arrivals=renamed(event.solution.arrivals), magnitudes=magnitudes)
-        return replace(event, picks=renamed(event.picks), amplitudes=renamed(event.amplitudes), solution=solution)
-
-    unknown = {pick.receiver for event in events for pick in event.picks if not receiver_of(pick.receiver)}
-    return list(map(at_receivers, events)), unknown
 
 
 def _import_differences(project: Project, path: Path) -> ImportSummary:
