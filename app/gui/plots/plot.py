@@ -25,8 +25,8 @@ def small_font() -> QFont:
 
 def _tick_strings(axis: Callable[[], pg.AxisItem], values: list[float], scale: float, spacing: float) -> list[str]:
     """Return tick labels as pyqtgraph does, but write UTM coordinates in full instead of as 6.0005e+06."""
-    if not axis().logMode and 1e5 < max(map(abs, values), default=0) < 1e8:
-        return [f"{value:.{max(0, -int(np.floor(np.log10(spacing))))}f}" for value in values]
+    if not axis().logMode and 1e5 < scale * max(map(abs, values), default=0) < 1e8:
+        return [f"{scale * value:.{max(0, -int(np.floor(np.log10(scale * spacing))))}f}" for value in values]
     return list(pg.AxisItem.tickStrings(axis(), values, scale, spacing))
 
 
