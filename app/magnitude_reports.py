@@ -2,6 +2,7 @@
 
 from focalis import core
 from focalis.app.reports import Report, count, table, warning
+from focalis.core.catalog.magnitude import with_limit_sign
 
 _MAX_NAMES = 20
 
@@ -24,3 +25,26 @@ def of_magnitudes(summary: "core.MagnitudeSummary", terms_file: object = None) -
         names = [name for name, own in summary.without_magnitude.items() if own == reason]
         report.append(warning(f"{reason} ({_listed(names)})."))
     return [*report, f"Measured {counts or 'no magnitude'}."]
+
+
+def of_station_magnitudes(solution: "core.Solution") -> Report:
+    """Return each of a solution's magnitudes with its station values, and the reason for whatever is missing."""
+    header = ("Receiver", "Distance (m)", "Magnitude", "Weight", "Corner (Hz)", "t* (s)")
+    report: Report = []
+    for magnitude in solution.magnitudes:
+        value = with_limit_sign(f"{magnitude.value:.2f}", magnitude.is_lower_limit)
+        error = "" if magnitude.sigma is None else f" ± {magnitude.sigma:.2f}"
+        title = f"{magnitude.type} {value}{error}{f' ({magnitude.method})' if magnitude.method else ''}"
+        rows = [
+            (
+                one.receiver,
+                one.distance_m,
+                one.value,
+                "left out" if one.excluded else one.weight,
+                one.corner_hz,
+                one.t_star_s,
+            )
+            for one in magnitude.stations
+        ]
+        report.append(table(title, header, rows) if rows else title)
+    return [*report, *([f"Remark: {solution.magnitude_remark}."] if solution.magnitude_remark else [])]

@@ -49,6 +49,8 @@ from .io.pandas_objects import events_frame as events_frame
 from .io.pandas_objects import picks_frame as picks_frame
 from .io.tables.well_tables import read_deviation_survey as read_deviation_survey
 from .location.time_reversal.posterior import Posterior as Posterior
+from .magnitudes.event_spectra import StationSpectrum as StationSpectrum
+from .magnitudes.event_spectra import event_spectra as event_spectra
 from .multiplets.families import Families as Families
 from .multiplets.families import Family as Family
 from .picking.picked_record import PickedRecord as PickedRecord
@@ -98,6 +100,7 @@ from .project.project import open_project as open_project
 from .project.setup.check import check_project as check_project
 from .project.setup.create import create_project as create_project
 from .report.write import write_report as write_report
+from .review.station_exclusion import exclude_from_magnitude as exclude_from_magnitude
 from .source.moment_tensor import MomentTensor as MomentTensor
 from .source.pulse import BrunePulse as BrunePulse
 from .source.pulse import GaussianPulse as GaussianPulse

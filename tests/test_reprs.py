@@ -68,6 +68,9 @@ def results(reviewed, tmp_path_factory):
         core.WaveInversion(sources=(source,) * 9, misfits=(1 / 3,) * 99),
         core.Rehearsal(**dict.fromkeys(fields_of(core.Rehearsal), 1 / 3)),
         core.LiveStatus(source="x" * 999, written=datetime.now(UTC), faults=dict.fromkeys(MANY, "dead")),
+        core.StationSpectrum(
+            receiver="A", phase="S", **dict.fromkeys(("frequency_hz", "signal", "noise", "model"), np.ones(99))
+        ),
         core.MagnitudeSummary(measured={"Mw": 2}, kept=MANY, without_magnitude=dict.fromkeys(MANY, "")),
     ]
 

@@ -8,7 +8,7 @@ from typing import Any
 from focalis.core.catalog.event import Event, Phase, Pick, Solution
 from focalis.core.catalog.measurement_rows import BY_ANALYST
 from focalis.core.catalog.pick_corrections import ChannelState, PickCorrections
-from focalis.core.catalog.solution_rows import StoredSolution
+from focalis.core.catalog.solution_rows import StoredSolution, write_solution
 from focalis.core.catalog.solution_updates import with_inherited_source
 from focalis.core.catalog.store import Store, assemble_event
 from focalis.core.errors import InputError
@@ -130,6 +130,12 @@ class ReviewStore(Store):
         for receiver, phase in (*corrections.deleted, *((name, "") for name in corrections.excluded)):
             self._insert("omissions", {"event_id": event_id, "receiver": receiver, "phase": phase})
         self.put_picks(event_id, corrections.picks)
+
+    def add_revision(self, record: EventRecord, solution: Solution) -> int:
+        """Add a solution at the origin of the record's preferred one, and return its id. It is not yet preferred."""
+        origin_id = next(past.origin_id for past in record.history if past.solution_id == record.preferred_id)
+        with self._database.transaction() as sql:
+            return write_solution(sql, record.event_id, origin_id, solution)
 
     def store_solution(self, asked: EventRecord, solution: Solution | None, author: str) -> bool:
         """Store the solution computed from the record `asked`, and mark the event as up to date.

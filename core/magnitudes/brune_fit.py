@@ -68,9 +68,11 @@ class BruneFits:
     needs_longer_windows: bool = False
 
 
-def brune_spectrum(frequency_hz: np.ndarray, moment_nm: float, corner_hz: float, t_star_s: float) -> np.ndarray:
-    """Return the model's amplitude at those frequencies, in N m."""
-    return moment_nm * np.exp(-np.pi * frequency_hz * t_star_s) / (1 + (frequency_hz / corner_hz) ** 2)
+def brune_spectrum(
+    frequency_hz: np.ndarray, moment_nm: np.ndarray, corner_hz: np.ndarray, t_star_s: np.ndarray
+) -> np.ndarray:
+    """Return the model's amplitude in N m. The arguments are broadcast together."""
+    return np.asarray(moment_nm * np.exp(-np.pi * frequency_hz * t_star_s) / (1 + (frequency_hz / corner_hz) ** 2))
 
 
 def usable_bands(

@@ -26,8 +26,10 @@ from focalis.core.project.settings import TIME_DERIVATIVES
 # The shares of the energy on two horizontals and the vertical, as (at depth or on the ground, P or S, channel). Rays
 # reach the ground steeply, so P is mostly on the vertical there and S on the horizontals.
 ENERGY_SHARES = np.array([np.full((2, 3), 1 / 3), [[0.2, 0.2, 0.6], [0.43, 0.43, 0.14]]])
-NYQUIST_SHARE = 0.8  # of the Nyquist frequency, above which a recorder's anti-alias filter shapes the spectrum
+# Scattering spreads a wave over all the components on the ground, so one that is this much weaker than another is dead.
+DEAD_AMPLITUDE_RATIO = 0.05
 
+_NYQUIST_SHARE = 0.8  # of the Nyquist frequency, above which a recorder's anti-alias filter shapes the spectrum
 _BANDS_PER_OCTAVE = 3
 _HALF_BAND = 2 ** (0.5 / _BANDS_PER_OCTAVE)
 _RADIATION = np.sqrt([4 / 15, 2 / 5])
@@ -86,7 +88,11 @@ def station_spectra(event: EventRecords, lengthening: float = 1.0) -> StationSpe
     scale = 1 / max(float(windows.samples.max()), 1e-30)  # squares of SI units would underflow float32
     spectra = fft.rfft(windows.samples * np.float32(scale), size)
     power = spectra.real**2 + spectra.imag**2
-    highest_hz = NYQUIST_SHARE / 2 * np.minimum(context.records.receiver_rates_hz[rows], rate_hz)
+    is_surface, impedances = context.cached("receiver media", None, lambda: _receiver_media(context))
+    if is_surface.any():
+        energies = power[:2].sum(axis=(0, -1))
+        is_live = is_live & (energies >= DEAD_AMPLITUDE_RATIO**2 * (energies.max(axis=1) * is_surface)[:, None])[rows]
+    highest_hz = _NYQUIST_SHARE / 2 * np.minimum(context.records.receiver_rates_hz[rows], rate_hz)
     cycles = np.outer(lengths / rate_hz, frequency_hz)
     is_recorded = (cycles >= 1) & (frequency_hz <= highest_hz[:, None])
     if context.records.removes_responses:
@@ -96,7 +102,6 @@ def station_spectra(event: EventRecords, lengthening: float = 1.0) -> StationSpe
         is_recorded &= (is_sensitive[rows] | ~is_live[..., None]).all(axis=1)
         power = power / np.maximum(gains, floors) ** 2
     power = power.sum(axis=2, dtype=float) @ averaging
-    is_surface, impedances = context.cached("receiver media", None, lambda: _receiver_media(context))
     shares = (ENERGY_SHARES[is_surface[rows].astype(int), phases] * is_live).sum(axis=1)
     layer, distances_m = context.earth.layer_at(event.position_m[2]), event.distances_m[rows]
     at_source = layer.density_kg_m3 * np.array([layer.vp_m_s, layer.vs_m_s], float) ** 5 / _RADIATION**2
@@ -133,7 +138,7 @@ def _band_averaging(size: int, rate_hz: float, derivatives: int) -> tuple[np.nda
     velocities. `derivatives` is 0, 1 or 2 for records of displacement, velocity or acceleration. The bands are the
     same for every rate and size.
     """
-    limits = _BANDS_PER_OCTAVE * np.log2([1.5 * rate_hz / size, NYQUIST_SHARE * rate_hz / 2])
+    limits = _BANDS_PER_OCTAVE * np.log2([1.5 * rate_hz / size, _NYQUIST_SHARE * rate_hz / 2])
     frequency_hz = 2 ** (np.arange(np.ceil(limits[0]), np.floor(limits[1]) + 1) / _BANDS_PER_OCTAVE)
     bins = np.arange(size // 2 + 1)
     edges = np.outer([1 / _HALF_BAND, _HALF_BAND], frequency_hz) * size / rate_hz

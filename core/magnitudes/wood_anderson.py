@@ -16,6 +16,7 @@ from scipy import fft, ndimage
 
 from focalis.core.catalog.amplitude import WOOD_ANDERSON, Amplitude
 from focalis.core.magnitudes.event_records import NOISE_WINDOWS, EventRecords
+from focalis.core.magnitudes.station_spectra import DEAD_AMPLITUDE_RATIO
 from focalis.core.project.settings import TIME_DERIVATIVES, Quantity
 from focalis.core.waveforms.window import VERTICAL
 
@@ -81,9 +82,12 @@ def _amplitude_at(event: EventRecords, receiver: int) -> Amplitude | None:
     indices = np.rint((window.seconds_at(event.origin_time) + np.array(times_s)) * window.rate_hz).astype(int)
     first, start, onset, needed, end, stop = indices.clip(0, window.length).tolist()
     valid = window.valid[receiver]
-    is_live = valid[:, onset:needed].all(axis=1) & window.samples[receiver, :, onset:needed].any(axis=1)
+    if onset >= needed or indices[2] < 0 or indices[3] > window.length:
+        return None
+    swings = np.ptp(window.samples[receiver, :, onset:needed], axis=1) * valid[:, onset:needed].all(axis=1)
+    is_live = swings > DEAD_AMPLITUDE_RATIO * swings.max()
     channels = np.flatnonzero(is_live[:VERTICAL]) if is_live[:VERTICAL].any() else np.flatnonzero(is_live)
-    if not len(channels) or indices[2] < 0 or indices[3] > window.length:
+    if not len(channels):
         return None
     missing = first + np.flatnonzero(~valid[channels, first:stop].all(axis=0))
     first, stop = missing[missing < onset].max(initial=first - 1) + 1, missing[missing > onset].min(initial=stop)

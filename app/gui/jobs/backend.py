@@ -7,6 +7,7 @@ import obspy  # noqa: F401
 from threadpoolctl import threadpool_limits
 
 from focalis import core
+from focalis.core.magnitudes.event_spectra import spectra_in
 from focalis.core.multiplets.families import build_family, store_families
 from focalis.core.pipeline.demo import make_demo
 from focalis.core.pipeline.families import event_waveforms_of
@@ -36,6 +37,7 @@ class Backend:
     location_volume = staticmethod(location_volume)
     make_demo = staticmethod(make_demo)
     scan_volume = staticmethod(scan_volume)
+    spectra_in = staticmethod(spectra_in)
     sort_files = staticmethod(sort_files)
     write_draft = staticmethod(write_draft)
 

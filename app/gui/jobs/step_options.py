@@ -58,6 +58,13 @@ class Import(Section):
         "event.dat, dt.ct or dt.cc.",
     )
     picks: str | None = Field(None, description="A table of their picks.")
+    amplitudes: str | None = Field(None, description="A table of their polarities and amplitudes.")
+
+
+class StationTerms(Section):
+    output: Annotated[str, Output((("Table", ".csv"),))] = Field(
+        "terms.csv", description="Where the terms go. To use them, name this table under Settings › Magnitudes."
+    )
 
 
 class Report(Section):

@@ -9,6 +9,7 @@ from typing import Any, Literal
 from focalis import core
 from focalis.app import reports
 from focalis.app.gui.jobs import step_options
+from focalis.app.magnitude_reports import of_magnitudes
 from focalis.app.reports import Report
 from focalis.core.project.settings import Section
 from focalis.core.registries import DETECTORS, INVERSIONS, LOCATORS, RELOCATORS
@@ -53,7 +54,7 @@ class Step:
 
 def _with_paths(folder: Path, options: Section) -> dict[str, Any]:
     """Return the options as a dictionary, with relative file names resolved against the project's folder."""
-    files = ("file", "picks", "events", "records", "output", "pareto")
+    files = ("file", "picks", "amplitudes", "events", "records", "output", "pareto")
     return {name: folder / Path(value).expanduser() if name in files and value else value for name, value in options}
 
 
@@ -141,6 +142,11 @@ def _import(folder: Path, mapped: tuple[step_options.Import, dict[str, str]], _:
     return reports.of_import(core.import_catalog(folder, **_with_paths(folder, mapped[0]), columns=mapped[1]))
 
 
+def _magnitudes(folder: Path, options: step_options.StationTerms | None, progress: core.Progress) -> Report:
+    terms = _with_paths(folder, options)["output"] if options else None
+    return of_magnitudes(core.measure_magnitudes(folder, fit_terms_to=terms, progress=progress), terms)
+
+
 def _report(folder: Path, options: step_options.Report, progress: core.Progress) -> Report:
     core.write_report(folder, **(given := _with_paths(folder, options)), progress=progress)
     return [f"Wrote {given['file']}."]
@@ -197,6 +203,8 @@ STEPS = {
     **_method_steps("locate", LOCATORS, _locate),
     **_method_steps("relocate", RELOCATORS, _relocate, "relocation"),
     "pick": Step("Pick", lambda folder, _, progress: reports.of_picking(core.pick_events(folder, progress=progress))),
+    "magnitudes": Step("Measure the magnitudes", _magnitudes),
+    "ml-terms": Step("Fit station terms of ML", _magnitudes, step_options.StationTerms, writes="output"),
     "stats": Step("Statistics by stage", _statistics, takes_magnitude_type=True),
     "import": Step(
         "Import",

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from itertools import pairwise
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QByteArray, Qt
 from PySide6.QtWidgets import QDockWidget, QMainWindow
 
 # A layout is a list of columns, each (percent of the width, cells). A cell is (percent of the height, titles of the
@@ -12,7 +12,7 @@ Layout = list[tuple[int, list[tuple[int, tuple[str, ...]]]]]
 
 LAYOUTS: dict[str, Layout] = {
     "Review": [
-        (31, [(56, ("Events",)), (44, ("Source", "Residuals", "Solutions"))]),
+        (31, [(56, ("Events",)), (44, ("Source", "Residuals", "Magnitudes", "Solutions"))]),
         (40, [(100, ("Traces",))]),
         (29, [(62, ("3D view",)), (38, ("Hodogram", "Time-frequency"))]),
     ],
@@ -66,3 +66,14 @@ def arrange(window: QMainWindow, panels: Mapping[str, QDockWidget], layout: Layo
     for _, cells in layout:
         heights = [window.height() * share // 100 for share, _ in cells]
         window.resizeDocks([panels[titles[0]] for _, titles in cells], heights, Qt.Orientation.Vertical)
+
+
+def add_new_panels(window: QMainWindow, panels: Mapping[str, QDockWidget], layout: Layout, stored: QByteArray) -> None:
+    """Tab into their cells the panels of `layout` that did not exist yet when the user's arrangement was `stored`."""
+    for titles in (titles for _, cells in layout for _, titles in cells):
+        for title in titles[1:]:
+            front = panels[titles[0]]
+            if title.encode("utf-16-be") not in bytes(stored.data()) and not (front.isHidden() or front.isFloating()):
+                window.tabifyDockWidget(front, panels[title])
+                panels[title].show()
+                front.raise_()

@@ -47,6 +47,15 @@ PROCESS: list[Entry] = [
     Submenu("Invert the waveforms", _methods("invert", INVERSIONS)),
     step("pick", "Pick every event"),
     Submenu("Locate every event", _methods("locate", LOCATORS)),
+    Submenu(
+        "Magnitudes",
+        [
+            step(
+                "magnitudes", "Measure every event", about="Mw and ML from the records, or ML from stored amplitudes."
+            ),
+            step("ml-terms", "Fit station terms of ML…"),
+        ],
+    ),
     Command("families", "Cross-correlate the events into families", "project", "workstation.show_families", icon="run"),
     Submenu("Relocate", [*_methods("relocate", RELOCATORS), SEPARATOR, _UNDO_RELOCATION]),
     step("stats", "Statistics by stage"),

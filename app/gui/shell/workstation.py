@@ -26,6 +26,7 @@ from focalis.app.gui.panels.panel import Panel
 from focalis.app.gui.panels.redraw_scheduler import RedrawScheduler
 from focalis.app.gui.panels.review.events import EventsPanel
 from focalis.app.gui.panels.review.hodogram import HodogramPanel
+from focalis.app.gui.panels.review.magnitudes import MagnitudesPanel
 from focalis.app.gui.panels.review.residuals import ResidualsPanel
 from focalis.app.gui.panels.review.solutions import SolutionsPanel
 from focalis.app.gui.panels.review.source import SourcePanel
@@ -35,7 +36,7 @@ from focalis.app.gui.panels.review.view3d import View3DPanel
 from focalis.app.gui.panels.waves.iterations import IterationsPanel, WaveformFitPanel
 from focalis.app.gui.panels.waves.wavefield import WavefieldPanel
 from focalis.app.gui.shell.filter_bar import FilterBar
-from focalis.app.gui.shell.layouts import LAYOUTS, arrange, titles_in
+from focalis.app.gui.shell.layouts import LAYOUTS, add_new_panels, arrange, titles_in
 from focalis.app.gui.shell.menus import Menus, add_choices
 from focalis.app.gui.state.project_state import ProjectState
 from focalis.app.gui.theme import icon
@@ -44,6 +45,7 @@ from focalis.app.gui.widgets import tool_button
 # The panels are redrawn in this order.
 PANELS = (
     *(EventsPanel, TracesPanel, RecordsPanel, SourcePanel, HodogramPanel, ResidualsPanel, SolutionsPanel),
+    MagnitudesPanel,
     *(TimeFrequencyPanel, JobsPanel, TimelinePanel, View3DPanel, StatisticsPanel, SimilarityPanel, FamilyPanel),
     *(LivePanel, WavefieldPanel, WaveformFitPanel, IterationsPanel),
     *(SlicesPanel, LayoutPanel, AssumptionsPanel, CoveragePanel, PointPanel, ComparisonPanel, Design3DPanel),
@@ -150,7 +152,9 @@ class Workstation(QMainWindow):
             self.layout_name, stored = name, QSettings().value(f"layouts/{name}")
             for panel in self.panels.values():
                 panel.hide()  # or the panels of both layouts would briefly compete for space
-            if not (isinstance(stored, QByteArray) and self.restoreState(stored, _LAYOUTS_VERSION)):
+            if isinstance(stored, QByteArray) and self.restoreState(stored, _LAYOUTS_VERSION):
+                add_new_panels(self, self.panels, LAYOUTS[name], stored)
+            else:
                 self.reset_layout()
             if name == "Families":
                 self.state.display.colour_by.choose("Family")

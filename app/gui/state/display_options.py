@@ -63,6 +63,7 @@ class DisplayOptions(QObject):
         self.component_layout = Choice(self, "Draw components", ("Overlaid", "Separate"))
         self.overlay = Choice(self, "Overlay", ("Nothing", "Synthetic", "Residual"))
         self.residual_axis = Choice(self, "Residuals against", ("Depth", "Distance", "Azimuth"))
+        self.station_magnitudes = Choice(self, "Station magnitudes from", ("Spectra", "ML"))
         self.view = Choice(self, "View from", ("Oblique", "Map", "Looking north", "Looking west"))
         self.colour_by = Choice(self, "Colour by", ("Time", "Stage", "Family", "Depth", "Fit"))
         self.relocation = Choice(self, "Relocation", ("After", "Before", "Before and after"))

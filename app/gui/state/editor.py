@@ -18,6 +18,7 @@ from focalis.core.catalog.review_store import Change, EventRecord
 from focalis.core.review import edits
 from focalis.core.review.gather import EventGather
 from focalis.core.review.history import History
+from focalis.core.review.station_exclusion import toggle_station_magnitude
 
 _SLOW_WRITE_MS = 700
 
@@ -233,6 +234,10 @@ class Editor(QObject):
         """Exclude the current receiver from this event's solution, or include it again."""
         if gather := self._gather:
             self._apply_edit(edits.toggle_exclusion, gather.event_id, gather.receivers[self._cursor.receiver])
+
+    def toggle_station_magnitude(self, event_id: int, magnitude_type: str, receiver: str) -> None:
+        """Leave a receiver out of an event's magnitude of that type, or include it again."""
+        self._apply_edit(toggle_station_magnitude, event_id, magnitude_type, receiver)
 
     def toggle_channel(self, name: str, fault: str) -> None:
         """Mark a channel as "flipped" or "muted" for the whole project, or remove that mark."""
