@@ -265,9 +265,18 @@ class EventProcessor:
         The magnitudes of a clipped event are lower limits. It gets no mechanism if many channels are clipped.
         `amplitudes` are those that the catalogue holds for the event.
         """
+        if with_mechanism and not fits_waveforms(solution.method) and solution.east_m is not None:
+            solution = self._with_mechanism(conditioned, solution, picks)
+        solution = with_magnitudes(self._context, solution, picks, conditioned.window, amplitudes=amplitudes)[0]
+        return self.flag_clipping(conditioned, solution)
+
+    def _with_mechanism(self, conditioned: ConditionedWindow, solution: Solution, picks: Sequence[Pick]) -> Solution:
+        """Return the solution with the result of each mechanism method, up to the first that gives a tensor."""
         context = self._context
         if (position_m := equivalent_position(solution, context.survey, context.grid)) is None:
-            return with_magnitudes(context, solution, picks)[0]
+            return solution
+        if self._clipped_share(conditioned, solution) > MAX_CLIPPED_SHARE:
+            return with_flag(solution, QcFlag.TOO_FEW_ARRIVALS_FOR_TENSOR)
         picked_s = np.full((len(self._names), 2), np.nan)
         numbers = context.survey.receiver_numbers
         for pick in (one for one in picks if one.receiver in numbers):
@@ -281,16 +290,11 @@ class EventProcessor:
             picked_s=picked_s,
             lead_s=self.lead_s,
         )
-        needs_mechanism = with_mechanism and not fits_waveforms(solution.method) and solution.east_m is not None
-        if needs_mechanism and self._clipped_share(conditioned, solution) > MAX_CLIPPED_SHARE:
-            solution = with_flag(solution, QcFlag.TOO_FEW_ARRIVALS_FOR_TENSOR)
-        elif needs_mechanism:
-            for method in MECHANISM_METHODS.values():
-                solution = _with_fields(solution, fields := method.load()(event))
-                if "tensor" in fields:
-                    break
-        solution = with_magnitudes(context, solution, picks, conditioned.window, amplitudes=amplitudes)[0]
-        return self.flag_clipping(conditioned, solution)
+        for method in MECHANISM_METHODS.values():
+            solution = _with_fields(solution, fields := method.load()(event))
+            if "tensor" in fields:
+                break
+        return solution
 
     def flag_clipping(self, conditioned: ConditionedWindow, solution: Solution) -> Solution:
         """Return the solution, with a QC flag and its magnitudes as lower limits if any of its arrivals is clipped.
@@ -306,7 +310,10 @@ class EventProcessor:
 
     def _clipped_share(self, conditioned: ConditionedWindow, solution: Solution) -> float:
         context, window = self._context, conditioned.window
-        if (position_m := equivalent_position(solution, context.survey, context.grid)) is None:
+        if (
+            not window.has_clipping
+            or (position_m := equivalent_position(solution, context.survey, context.grid)) is None
+        ):
             return 0.0
         times_s = window.seconds_at(solution.origin_time) + context.first_arrivals_s(position_m)
         return clipped_share(window, self.wavelet, times_s)

@@ -33,6 +33,11 @@ class Clock:
         """Return the number of the first sample at or after `time`."""
         return math.ceil(self.fractional_sample(time))
 
+    def seconds_after(self, sample: int, time: datetime) -> float:
+        """Return the number of seconds from a sample to `time`."""
+        samples, microseconds = self._per_microsecond.as_integer_ratio()
+        return (to_microseconds(time) * samples - int(sample) * microseconds) / microseconds / self.rate_hz
+
     def time_of(self, sample: int, later_s: float = 0.0) -> datetime:
         """Return the time `later_s` seconds after a sample, rounded to the microsecond."""
         samples, microseconds = self._per_microsecond.as_integer_ratio()
@@ -77,6 +82,11 @@ class Window:
         """The time of the first sample."""
         return self.time_at(0.0)
 
+    @cached_property
+    def has_clipping(self) -> bool:
+        """Whether any sample is clipped. It is remembered, so it must not be asked while the window is being filled."""
+        return self.clipped is not None and bool(self.clipped.any())
+
     def part(self, first: int, length: int) -> "Window":
         """Return a copy of `length` samples, starting at index `first` of this window."""
         span = slice(first, first + length)
@@ -90,7 +100,7 @@ class Window:
 
     def seconds_at(self, time: datetime) -> float:
         """Return the number of seconds from the first sample to `time`."""
-        return float(self.clock.fractional_sample(time) - self.first_sample) / self.rate_hz
+        return self.clock.seconds_after(self.first_sample, time)
 
 
 def concatenate_windows(windows: Sequence[Window]) -> tuple[Window, np.ndarray]:
