@@ -62,7 +62,9 @@ class _Excerpt:
         self.has_data = valid.any(axis=-1)
         self.has_gaps = bool((self.has_data & ~valid.all(axis=-1)).any())
         self.valid = valid[..., differences:] & valid[..., : stop - first] if self.has_gaps else valid
-        clipped = None if window.clipped is None else part(window.clipped)[..., differences:]
+        clipped = (
+            part(window.clipped)[..., differences:] if window.clipped is not None and window.has_clipping else None
+        )
         self.clipped = clipped.any(axis=1) if clipped is not None and clipped.any() else None
         self._receivers, self._indices = np.arange(len(valid)), np.arange(stop - first)
 
