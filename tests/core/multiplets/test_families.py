@@ -150,3 +150,10 @@ def test_a_template_that_holds_a_tube_wave_finds_its_repeat_and_no_other_tube_wa
     core.detect(tmp_path, method="matched", templates=["1"], correlation_threshold=0.2)
     times_s = [(event.solution.origin_time - template.time).total_seconds() for event in core.read_events(tmp_path)]
     assert times_s == pytest.approx([0, 6], abs=0.01)
+
+
+def test_an_event_under_a_tube_wave_is_not_chosen_as_a_template(tmp_path):
+    job, planted = Job(duration_s=6), family([1, 4], -2.4, HERE, 1)
+    job.write(tmp_path, stream=with_tube_waves(job.stream(planted), [1.05], 3000))
+    import_planted(tmp_path, planted)
+    assert core.detect(tmp_path, method="matched").reason == "1 template"
