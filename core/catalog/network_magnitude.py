@@ -24,6 +24,7 @@ _MAD_TO_SIGMA = 1.4826
 _USUAL_SCATTER, _USUAL_SCATTER_COUNT = 0.2, 2
 # An error of 10% in the S velocity at the source changes Mw by 0.08, and a distance curve is no better.
 _SHARED_SIGMA = 0.08
+_EFFICIENCY = 0.75  # of this estimate against the plain mean, if there is no outlier
 _ITERATIONS = 3
 
 
@@ -43,7 +44,7 @@ def robust_mean(values: Sequence[float], sigmas: Sequence[float]) -> tuple[float
         ]
         mean = sum(weight * value for weight, value in zip(weights, values, strict=True)) / sum(weights)
     largest = max(weights)
-    sigma = math.sqrt(1 / sum(weights) + _SHARED_SIGMA**2 + min(sigmas) ** 2)
+    sigma = math.sqrt(1 / _EFFICIENCY / sum(weights) + _SHARED_SIGMA**2 + min(sigmas) ** 2)
     return round(mean, 4), round(sigma, 3), [round(weight / largest, 2) for weight in weights]
 
 

@@ -76,11 +76,11 @@ def brune_spectrum(
 
 
 def usable_bands(
-    spectra: StationSpectra, is_picked: np.ndarray, may_roll_off: bool, min_power_snr: float = 2.5
+    spectra: StationSpectra, has_arrival: np.ndarray, may_roll_off: bool, min_power_snr: float = 2.5
 ) -> np.ndarray:
     """Return which frequencies can be fitted, shape (row, frequency): each row's best unbroken run above its noise.
 
-    A row with no noise window is used only if `is_picked` (row) shows that it holds an arrival. `may_roll_off` says
+    A row with no noise window is used only if `has_arrival` (row) shows that it holds an arrival. `may_roll_off` says
     that the sensors' responses are unknown, so that the lowest frequencies are dropped where the spectrum falls towards
     them. `min_power_snr` is the ratio to the noise that a band of many independent values must exceed. One of few needs
     more.
@@ -88,7 +88,7 @@ def usable_bands(
     counts = spectra.sample_counts
     ratios = spectra.signal / np.maximum(spectra.noise, 1e-6 * spectra.signal)
     is_above = spectra.is_recorded & (ratios > min_power_snr + 4 / np.sqrt(np.maximum(counts, 1)))
-    is_above &= (spectra.has_noise | is_picked)[:, None]
+    is_above &= (spectra.has_noise | has_arrival)[:, None]
     # One band that hum or a notch has spoiled does not end the run.
     is_joined = is_above.copy()
     is_joined[:, 1:-1] |= is_above[:, :-2] & is_above[:, 2:]

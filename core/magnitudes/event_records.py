@@ -46,7 +46,6 @@ class EventRecords:
         distances_m: The hypocentral distances.
         travel_s: The predicted travel times, shape (receiver, P or S).
         onsets_s: The picked times, or else the predicted ones, of the same shape.
-        is_picked: Which receivers have a pick.
         window: The records that are measured, or None if there are none. `read_as_recorded` replaces them.
         is_as_recorded: Whether `window` has the full recorded band, with no instrument response removed.
     """
@@ -85,8 +84,12 @@ class EventRecords:
         return picked_s
 
     @property
-    def is_picked(self) -> np.ndarray:
-        return ~np.isnan(self._picked_s).all(axis=1)
+    def has_arrival(self) -> np.ndarray:
+        """Which receivers are taken to hold the event even if no noise was recorded to compare it with.
+
+        They are those with a pick, or all of them if the event has not been picked.
+        """
+        return ~np.isnan(self._picked_s).all(axis=1) | (not self._picks)
 
     @cached_property
     def onsets_s(self) -> np.ndarray:

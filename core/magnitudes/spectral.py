@@ -68,7 +68,7 @@ def _fitted(event: EventRecords, lengthening: float) -> tuple[StationSpectra, Br
     if context.earth.has_attenuation:
         t_stars_s = context.travel_times.direct_rays(event.position_m).tstar_s[0][arrivals]
     travel_s, may_roll_off = event.travel_s[arrivals], not context.records.removes_responses
-    is_used = usable_bands(spectra, event.is_picked[spectra.receivers], may_roll_off)
+    is_used = usable_bands(spectra, event.has_arrival[spectra.receivers], may_roll_off)
     if len(rows := rows_to_pool(spectra, is_used)):
         return spectra, fit_pooled(spectra, rows, travel_s, t_stars_s, may_roll_off)
     fits = fit_spectra(spectra, is_used, travel_s, t_stars_s)

@@ -111,7 +111,7 @@ def _amplitude_at(event: EventRecords, receiver: int) -> Amplitude | None:
     if start >= (onset - first) / 2 > 2 * NOISE_WINDOWS:
         parts = np.array_split(written[:, :start], 2, axis=1)  # an earlier event may be in one of them
         noise = min(float(half_swings(part, window.rate_hz).mean()) for part in parts)
-    if not value > 0 or not (noise or event.is_picked[receiver]):
+    if not value > 0 or not (noise or event.has_arrival[receiver]):
         return None
     is_vertical = channels[0] == VERTICAL
     return Amplitude(

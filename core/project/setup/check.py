@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from focalis.core.context.processing_context import open_records, refuse_grid_out_of_reach
+from focalis.core.magnitudes.local_scale import local_scale
 from focalis.core.messages import warning_with_names
 from focalis.core.progress import Progress
 from focalis.core.project.project import Project, ProjectLike, grid_of, open_project, pumping_of
@@ -42,6 +43,7 @@ def check_project(project: ProjectLike, *, progress: Progress | None = None) -> 
     project = open_project(project)
     progress = progress or Progress()
     survey, settings = project.survey, project.settings
+    local_scale(project)  # it is read only to refuse a faulty table
     report: dict[str, Any] = {
         "origin": survey.geography and asdict(survey.geography),
         "datum_elevation_m": survey.datum_elevation_m,
