@@ -9,7 +9,7 @@ WINDOW_PACKAGES := libxcb-cursor0 libxcb-icccm4 libxcb-image0 libxcb-keysyms1 li
 	fonts-dejavu-core fonts-inter
 SCREEN_PACKAGES := xvfb xauth xdotool
 
-.PHONY: demo test compile-rays compile-waves lint accuracy bench examples pictures constraints
+.PHONY: demo test test-learned compile-rays compile-waves lint accuracy bench examples pictures constraints
 
 demo: .venv/.focalis
 	$(BIN)/focalis demo
@@ -18,6 +18,10 @@ demo: .venv/.focalis
 test: .venv/.test
 	$(MAKE) --no-print-directory --jobs 2 compile-rays lint compile-waves
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
+
+# Learned pickers with the real SeisBench, on a model that is trained first. It takes a few minutes.
+test-learned: .venv/learned/.installed
+	.venv/learned/bin/pytest tests/learned/check_seisbench.py
 
 compile-rays compile-waves: compile-%: .venv/.test
 	cd tests && ../$(BIN)/python -m support.compiling $*
@@ -67,3 +71,10 @@ $(BIN)/python:
 .venv/devito: | .venv/.bench
 	$(PYTHON) -m venv $@
 	$@/bin/python -m pip install --quiet devito==4.8.23
+
+# PyTorch is large, and `make test` must pass without it, so it gets an environment of its own.
+.venv/learned/.installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --constraint constraints.txt torch==2.13.0 seisbench==0.12.6 \
+		hypothesis pytest --editable ".[learned,cluster]"
+	touch $@

@@ -60,6 +60,8 @@ class Chunker:
         self._travel = int(context.longest_travel_s * context.rate_hz) + 1
         self._ringing = int(3 / context.band_hz[0] * context.rate_hz)
         self._settling = int((3 / context.band_hz[0] + lead_in_s(context.onset_width_s)) * context.rate_hz) + 3 * TILE
+        if context.learned_picker:
+            self._settling += context.learned_picker.margin_samples
         affordable = int(_WORKING_BYTES / (_BYTES_PER_SAMPLE_AND_RECEIVER * receivers))
         self.length = max(min(_USUAL_SAMPLES, affordable), 4 * self._travel)
         # The margin lets a chunk that owns very few samples still measure the noise.

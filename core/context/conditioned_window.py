@@ -13,6 +13,7 @@ from focalis.core.waveforms.filters import causally_filtered, filtered, prewhite
 from focalis.core.waveforms.health import ChannelHealth, assess_health
 from focalis.core.waveforms.hum import without_hum
 from focalis.core.waveforms.normalised import NormalisedTraces
+from focalis.core.waveforms.phase_probabilities import PhaseProbabilities
 from focalis.core.waveforms.residual import Residual
 from focalis.core.waveforms.window import Window
 
@@ -59,6 +60,12 @@ class ConditionedWindow:
     def prewhitened_traces(self) -> NormalisedTraces:
         """The prewhitened records in units of their noise, for picking onsets."""
         return NormalisedTraces(self.prewhitened, self._context.steep_incidence)
+
+    @cached_property
+    def phase_probabilities(self) -> PhaseProbabilities | None:
+        """The learned picker's probabilities of P and S, or None if the project has no learned picker."""
+        picker = self._context.learned_picker
+        return picker.probabilities(self.window, self._context.progress.check) if picker else None
 
     @cached_property
     def health(self) -> ChannelHealth:

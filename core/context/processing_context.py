@@ -33,6 +33,8 @@ from focalis.core.waveforms.archive.channels import Channel
 from focalis.core.waveforms.archive.entries import IndexEntry
 from focalis.core.waveforms.archive.reader import WaveformArchive
 from focalis.core.waveforms.filters import Whitener
+from focalis.core.waveforms.phase_probabilities import RescaledNetwork
+from focalis.core.waveforms.seisbench_models import load_network
 
 Cached = TypeVar("Cached")
 
@@ -163,6 +165,18 @@ class ProcessingContext:
         return time_scales.onset_width_s(self.band_hz, float(np.median(self._sampled_rays.time_s)))
 
     @cached_property
+    def learned_picker(self) -> RescaledNetwork | None:
+        """The model that `[picking] model` names, rescaled to the project's band, or None if none is named."""
+        picking = self.settings.picking
+        if picking.model is None:
+            return None
+        try:
+            network = load_network(picking.model, self.project.folder)
+        except InputError as error:
+            raise setting_error(self.project, "[picking] model", str(error), "") from None
+        return RescaledNetwork(network, self.band_hz, self.rate_hz, picking.trained_band_hz, picking.min_probability)
+
+    @cached_property
     def steep_incidence(self) -> np.ndarray:
         """A mask of the receivers that rays reach nearly vertically: those at the surface or far above the grid."""
         north_m, east_m, down_m = (self.grid.centre_m - self.survey.positions_m).T
@@ -230,6 +244,8 @@ class ProcessingContext:
         settings = self.settings.model_dump(mode="json", include=_RESULT_SETTINGS, exclude_defaults=True)
         settings = {f"{name}.{key}": value for name, own in settings.items() for key, value in own.items()}
         settings.pop("records.paths", None)
+        if self.learned_picker:
+            settings["picking.model"] = self.learned_picker.network.digest
         channels = sorted(self.records.channels.values(), key=lambda channel: channel.name)
         axes, survey = self._calibrated_axes.tolist(), self._calibrated_survey
         return StoredDigest(

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy  # `scipy.linalg` is slow to import, and this way is loaded on first use
 
+from focalis.core.arrays import true_runs
 from focalis.core.picking.multichannel import align_neighbours, smooth_moveout
 from focalis.core.picking.octave_energies import OctaveEnergies
 from focalis.core.picking.onset_pickers import Onset, pick_onset
@@ -51,7 +52,8 @@ def receiver_energies(
     """Return a receiver's energies and the span of the window that they cover, or None if it recorded too little."""
     period = dominant_period(band_hz, traces.rate_hz)
     valid = traces.window.valid[receiver]
-    valid = valid & (valid.sum(axis=1, keepdims=True) >= _MIN_RECORD_PERIODS * period)
+    longest_runs = np.array([np.diff(true_runs(own)).max(initial=0) for own in valid])
+    valid = valid & (longest_runs[:, None] >= _MIN_RECORD_PERIODS * period)
     if not len(recorded := np.flatnonzero(valid.any(axis=0))):
         return None
     span = slice(int(recorded[0]), int(recorded[-1]) + 1)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -185,7 +186,7 @@ def _median(values: np.ndarray) -> float | None:
 
 def _trial_project(folder: Path, study: DesignStudy, survey: Survey) -> Project:
     """Return a project in `folder` with the study's grid and settings and the survey's receivers and earth model."""
-    content = study.project.settings.model_dump(include={"grid", "search", "picking", "limits"}) | {
+    content: dict[str, Any] = study.project.settings.model_dump(include={"grid", "search", "picking", "limits"}) | {
         "format": FORMAT,
         "survey": {"receivers": "receivers.csv", "velocity": "velocity.csv"},
         "records": {
@@ -196,6 +197,8 @@ def _trial_project(folder: Path, study: DesignStudy, survey: Survey) -> Project:
         "source": {"time_function": study.parameters.signal.pulse_at(study.parameters.mw)},
         "greens": study.project.settings.greens.model_dump() | {"method": greens_in_use(study.project)},
     }
+    if (model := study.project.settings.picking.model) and (study.project.folder / model).is_dir():
+        content["picking"]["model"] = str((study.project.folder / model).resolve())
     return Project(folder, Settings.model_validate(content), Survey(survey.receivers, survey.earth))
 
 

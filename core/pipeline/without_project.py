@@ -16,6 +16,7 @@ from focalis.core.io.tables.table import write_table
 from focalis.core.io.waveforms.formats import as_obspy_stream, write_miniseed
 from focalis.core.io.waveforms.streams import gapless_traces, refuse_codes_unfit_for_miniseed, with_samples
 from focalis.core.io.waveforms.trace import Trace
+from focalis.core.picking.learned import learned_picks_of_record
 from focalis.core.picking.pick_attributes import make_picks
 from focalis.core.picking.picked_record import PickedRecord, picks_by_number
 from focalis.core.picking.triggered import dominant_period, pick_triggered
@@ -27,6 +28,8 @@ from focalis.core.waveforms.filters import validated_band
 from focalis.core.waveforms.health import assess_health
 from focalis.core.waveforms.hum import without_hum
 from focalis.core.waveforms.normalised import NormalisedTraces, background_noise_levels
+from focalis.core.waveforms.phase_probabilities import PhaseNetwork, RescaledNetwork
+from focalis.core.waveforms.seisbench_models import load_network
 from focalis.core.waveforms.short_records import band_passed, event_band_hz, without_filled_gaps
 from focalis.core.waveforms.triggered_records import (
     TriggeredRecord,
@@ -46,6 +49,7 @@ def pick_records(
     *,
     band_hz: tuple[float, float] | None = None,
     onset: OnsetMethod = "aic",
+    model: PathName | None = None,
     progress: Progress | None = None,
 ) -> list[PickedRecord]:
     """Pick at most one P and one S onset for each receiver in each triggered record.
@@ -59,6 +63,8 @@ def pick_records(
         band_hz: The band-pass, as (low, high). The default is from a fiftieth to two fifths of the sampling rate, or
             lower for a record whose event is oversampled.
         onset: The onset picker, as for `[picking] onset` in the settings.
+        model: A learned picker to use instead: a SeisBench model and its weights, such as "PhaseNet:instance", or a
+            folder that holds one. Time is rescaled so that the band falls on the model's. It needs the extra `learned`.
         progress: Receives progress, and can cancel the work.
 
     Returns:
@@ -67,13 +73,14 @@ def pick_records(
     progress = progress or Progress()
     _refuse_to_replace(records, output)
     PICKERS.named(onset)
+    network = None if model is None else load_network(os.fspath(model), Path())
     picked: list[PickedRecord] = []
     groups = group_overlapping(_traces_in(records))
     for done, traces in enumerate(groups):
         progress.step("Picking", done, len(groups))
         # Faults are judged on the samples as they were recorded, and onsets are picked with the spikes removed.
         for record, despiked in zip(assemble_records(traces), assemble_records(traces, despike=True), strict=True):
-            picked.append(_pick(record, despiked.window, band_hz, onset))
+            picked.append(_pick(record, despiked.window, band_hz, onset, network, progress))
     if output is not None:
         csv_tables.write_picks(Path(output), picks_by_number(picked))
     return picked
@@ -93,8 +100,7 @@ def _refuse_to_replace(records: "PathName | Stream", *outputs: PathName | None) 
 def conditioned_traces(
     window: Window, band_hz: tuple[float, float] | None
 ) -> tuple[NormalisedTraces, tuple[float, float]]:
-    """Return a despiked record's traces, free of hum and band-passed, and the band, which is chosen if it is None."""
-    window = without_hum(without_filled_gaps(window))
+    """Return the band-passed traces of a record that is free of spikes and hum, and the band, chosen if it is None."""
     band_hz = band_hz or event_band_hz(window)
     corners = band_hz[0] / window.rate_hz, band_hz[1] / window.rate_hz
     window = replace(window, samples=band_passed(window.samples, window.valid, corners))
@@ -102,13 +108,25 @@ def conditioned_traces(
 
 
 def _pick(
-    record: TriggeredRecord, despiked: Window, band_hz: tuple[float, float] | None, onset: OnsetMethod
+    record: TriggeredRecord,
+    despiked: Window,
+    band_hz: tuple[float, float] | None,
+    onset: OnsetMethod,
+    network: PhaseNetwork | None,
+    progress: Progress,
 ) -> PickedRecord:
-    rate_hz = despiked.rate_hz
-    traces, band_hz = conditioned_traces(despiked, band_hz and validated_band(band_hz, rate_hz, band_hz))
+    rate_hz, window = despiked.rate_hz, without_hum(without_filled_gaps(despiked))
+    traces, band_hz = conditioned_traces(window, band_hz and validated_band(band_hz, rate_hz, band_hz))
     health = assess_health(record.window, band_hz, ["one array"] * len(record.receivers))
-    onset_times, period = pick_triggered(traces, band_hz, onset), dominant_period(band_hz, rate_hz)
-    picks = make_picks(traces, onset_times, record.receivers, period, method=onset, channels=record.channels)
+    period = dominant_period(band_hz, rate_hz)
+    if network:
+        probabilities = RescaledNetwork(network, band_hz, rate_hz).probabilities(window, progress.check)
+        picks = make_picks(
+            traces, learned_picks_of_record(probabilities), record.receivers, period, method=network.name
+        )
+    else:
+        onset_times = pick_triggered(traces, band_hz, onset)
+        picks = make_picks(traces, onset_times, record.receivers, period, method=onset, channels=record.channels)
     return PickedRecord(picks=picks, bad_channels=health.channels_by_fault(record.channels))
 
 

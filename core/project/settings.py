@@ -280,6 +280,25 @@ class PickingSettings(Section):
     onset: OnsetMethod = Field(
         "aic", title="Picker", description="How onsets are picked where the waveforms do not fit."
     )
+    model: str | None = Field(
+        None,
+        min_length=1,
+        title="Learned picker",
+        description='A SeisBench model and its weights, such as "PhaseNet:instance", or a folder that holds one. It '
+        "then makes the picks, and gives the stack its onset functions. It needs the extra `learned`.",
+    )
+    trained_band_hz: Band | None = Field(
+        None,
+        title="Learned picker's band",
+        description="The band of the events that the model was trained on, which the project's band is mapped on. By "
+        "default, 2% to 40% of the model's sampling rate.",
+    )
+    min_probability: float | None = Field(
+        None,
+        gt=0,
+        lt=1,
+        description="The lowest peak of the model's output that is a pick. By default, the model's own threshold.",
+    )
     misfit: Misfit = Field("l1", description="The norm for locating from picks. L1 is robust to a wrong pick.")
 
 

@@ -15,6 +15,8 @@ from focalis.core.io.waveforms.streams import gapless_traces
 from focalis.core.picking.phase_pairs import EVIDENCE_WEIGHTS, candidate_pairs
 from focalis.core.picking.triggered import dominant_period, receiver_energies
 from focalis.core.pipeline.without_project import conditioned_traces
+from focalis.core.waveforms.hum import without_hum
+from focalis.core.waveforms.short_records import without_filled_gaps
 from focalis.core.waveforms.triggered_records import assemble_records
 from support.shared import SHARED, scoring
 
@@ -205,7 +207,7 @@ def pulse_examples(count=100):
 def _readings(example):
     """Return the measures of each candidate pair, and whether its P, and both its P and its S, are the analysts'."""
     (record, *_) = assemble_records(gapless_traces(example.stream), despike=True)
-    traces, band_hz = conditioned_traces(record.window, None)
+    traces, band_hz = conditioned_traces(without_hum(without_filled_gaps(record.window)), None)
     energies, span = receiver_energies(traces, 0, band_hz)
     pairs, period_s = candidate_pairs(energies), dominant_period(band_hz, traces.rate_hz) / traces.rate_hz
 

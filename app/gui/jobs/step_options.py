@@ -105,8 +105,15 @@ class Model(Section):
 class PickFile(Section):
     records: str = Field(description="A file of triggered records.")
     output: Annotated[str, _TABLE] = Field(description="The table of picks to write.")
-    band_hz: Band | None = Field(None, description="By default, 2% to 40% of the sampling rate.")
+    band_hz: Band | None = Field(
+        None, description="By default, 2% to 40% of the sampling rate, or lower for an oversampled event."
+    )
     onset: OnsetMethod = Field("aic", title="Picker", description="The method that times each onset.")
+    model: str | None = Field(
+        None,
+        title="Learned picker",
+        description='To use instead: a SeisBench model, such as "PhaseNet:instance", or a folder that holds one.',
+    )
 
 
 class Denoise(Section):

@@ -171,6 +171,8 @@ def _model(folder: Path, options: step_options.Model, progress: core.Progress) -
 
 def _pick_file(folder: Path, options: step_options.PickFile, progress: core.Progress) -> Report:
     given = _with_paths(folder, options)
+    if options.model and (folder / options.model).is_dir():
+        given["model"] = folder / options.model
     return reports.of_picked_records(core.pick_records(**given, progress=progress), given["output"])
 
 
