@@ -53,7 +53,7 @@ def _as_json(value: object) -> object:
         case range():
             return [value.start, value.stop, value.step]
         case tuple() | list():
-            return [_as_json(one) for one in value]
+            return [one if type(one) is int else _as_json(one) for one in value]  # learned delays are many integers
         case Mapping():
             return {str(key): _as_json(one) for key, one in value.items()}
     return _as_json(stated_fields(value))

@@ -67,18 +67,23 @@ def measure_polarisation(
     motion = np.asarray(north_east_down, float)
     if motion.ndim != 2 or len(motion) != 3 or motion.shape[1] < 4 or not np.isfinite(motion).all() or not motion.any():
         raise InputError("a polarisation needs three rows of at least four finite samples that move")
-    signal = _analytic_signal(motion) if method == "analytic" else motion
-    vectors = np.linalg.eigh(signal @ signal.conj().T)[1]
-    # A complex eigenvector has an arbitrary phase. Choose the phase that makes its real part longest.
-    axis = (vectors[:, 2] * np.exp(-0.5j * np.angle(vectors[:, 2] @ vectors[:, 2]))).real
-    axis /= np.linalg.norm(axis) * (-1 if axis[2] < 0 else 1)
-    across = motion - np.outer(axis, axis @ motion)
-    energy = max(float((across**2).sum()), 1e-300)
+    if method == "analytic":
+        signal = _analytic_signal(motion)
+        vector = np.linalg.eigh(signal @ signal.conj().T)[1][:, 2]
+        # A complex eigenvector has an arbitrary phase. Choose the phase that makes its real part longest.
+        axis = (vector * np.exp(-0.5j * np.angle(vector @ vector))).real
+    else:
+        axis = np.linalg.eigh(motion @ motion.T)[1][:, 2]
+    axis = axis / math.copysign(math.sqrt(axis @ axis), -1 if axis[2] < 0 else 1)
+    along = axis @ motion
+    across = motion - axis[:, None] * along
+    energy = max(float(np.vdot(across, across)), 1e-300)
     if independent_samples is None:
-        roughness = np.sqrt(3 * (np.diff(across) ** 2).sum() / energy) / np.pi * 1.3
+        steps = across[:, 1:] - across[:, :-1]
+        roughness = math.sqrt(3 * np.vdot(steps, steps) / energy) / math.pi * 1.3
         independent_samples = motion.shape[1] * min(1.0, roughness)
     degrees_of_freedom = max(independent_samples - 1, 1.0)
-    ratio = min(energy / 2 / float(((axis @ motion) ** 2).sum()), 0.999)
+    ratio = min(energy / 2 / float(along @ along), 0.999)
     error = math.sqrt(ratio / degrees_of_freedom) / (1 - ratio)
     horizontal = math.hypot(axis[0], axis[1])
     return Polarisation(
