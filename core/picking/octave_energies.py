@@ -87,7 +87,11 @@ class OctaveEnergies:
         It compares the `after` blocks that follow with the `before` blocks that precede, but none before `earliest`.
         """
         at = np.arange(self.count)
-        spans = self._span(np.maximum(at - before, earliest), at), self._span(at, at + after)
+        return self.rise_between(np.maximum(at - before, earliest), at, at + after)
+
+    def rise_between(self, start: np.ndarray, at: np.ndarray, end: np.ndarray) -> np.ndarray:
+        """Return L for each change at a block `at` in the span from `start` to `end`, shape (live channel, change)."""
+        spans = self._span(start, at), self._span(at, end)
         (n1, e1), (n2, e2) = ((stop - first, self._means(first, stop)) for first, stop in spans)
         ratios = (n1 + n2) * np.log((n1 * e1 + n2 * e2) / (n1 + n2)) - n1 * np.log(e1) - n2 * np.log(e2)
         return np.einsum("o,oct->ct", self._independent_samples / 2, np.maximum(ratios, 0) * (e2 > e1))

@@ -49,13 +49,19 @@ _MIN_NOISE_BLOCKS, _MIN_SIGNAL_BLOCKS = 6, 4
 _MIN_S_DELAY_BLOCKS = 5
 # Log-likelihood ratios, summed over the channels. Gaussian noise stays below the first, with 1, 2 or 3 channels.
 _MIN_EVENT_RISE = {1: 13.0, 2: 16.0, 3: 19.0}
+_MIN_P_SIGNIFICANCE = 0.55  # as a share of that. Noise reaches it in a few records of a hundred.
 _MIN_S_RISE = 3.0
-_MIN_EVENT_SNR, _MIN_S_SNR = 5.0, 2.0  # in energy
+_MIN_EVENT_SNR, _MIN_S_SNR = 5.0, 3.0  # in energy
 
 
 @dataclass(frozen=True, eq=False)
 class PhasePair:
-    """One reading of a record: the blocks at which P and S start, and the measures in `EVIDENCE_WEIGHTS` for it."""
+    """One reading of a record.
+
+    Attributes:
+        p, s: The blocks at which P and S start.
+        evidence: The measures in `EVIDENCE_WEIGHTS`, of which those for S are absent if there is no S.
+    """
 
     p: int
     s: int | None
@@ -71,8 +77,8 @@ def candidate_pairs(energies: OctaveEnergies) -> list[PhasePair]:
     rises = [energies.rise(*scale) for scale in _SCALES]
     log_envelope, log_peaks = (np.log(running_mean(energies.envelope, length)) for length in (16, 8))
     peak = int(log_peaks.argmax())
-    highest_rise = max(rise[:, _MIN_NOISE_BLOCKS:].sum(axis=0).max(initial=0) for rise in rises)
-    if highest_rise < _MIN_EVENT_RISE[len(rises[0])] or log_peaks[peak] < np.log(_MIN_EVENT_SNR):
+    significance = np.sum(rises, axis=1).max(axis=0) / _MIN_EVENT_RISE[len(rises[0])]
+    if significance[_MIN_NOISE_BLOCKS:].max(initial=0) < 1 or log_peaks[peak] < np.log(_MIN_EVENT_SNR):
         return []
     coda_end = peak + int(np.append(log_envelope[peak:] < max(log_peaks[peak] - 4, np.log(3)), True).argmax())
     curves = [rise[energies.vertical].mean(axis=0) + rise[energies.horizontal].mean(axis=0) / 2 for rise in rises]
@@ -88,11 +94,20 @@ def candidate_pairs(energies: OctaveEnergies) -> list[PhasePair]:
             "peak_over_p": max(log_peaks[peak] - after, 0),
             "time_to_peak": np.log1p(max(peak - p, 0) / 10),
         }
-        pairs.append(PhasePair(p, None, evidence))
-        pairs += [
-            PhasePair(p, s, evidence | own) for s, own in _s_candidates(energies, p, log_envelope, coda_end).items()
-        ]
+        readings = [(None, {}), *_s_candidates(energies, p, log_envelope, coda_end).items()]
+        pairs += [PhasePair(p, s, evidence | own) for s, own in readings]
     return pairs
+
+
+def is_p_significant(energies: OctaveEnergies, pair: PhasePair) -> bool:
+    """Return whether the energy rises at P by more than noise does, without the help of S.
+
+    If it does not, P is lost in the noise, and the pair says only that its second onset is an S.
+    """
+    before, after = np.transpose(_SCALES)
+    at = np.full(len(_SCALES), pair.p)
+    rises = energies.rise_between(at - before, at, np.minimum(at + after, (pair.s or energies.count) - 1))
+    return bool(rises.sum(axis=0).max() > _MIN_P_SIGNIFICANCE * _MIN_EVENT_RISE[len(rises)])
 
 
 def _s_candidates(

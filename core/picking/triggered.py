@@ -17,7 +17,7 @@ from focalis.core.picking.multichannel import align_neighbours, smooth_moveout
 from focalis.core.picking.octave_energies import OctaveEnergies
 from focalis.core.picking.onset_pickers import Onset, pick_onset
 from focalis.core.picking.onset_times import OnsetTimes
-from focalis.core.picking.phase_pairs import BLOCKS_PER_PERIOD, candidate_pairs
+from focalis.core.picking.phase_pairs import BLOCKS_PER_PERIOD, candidate_pairs, is_p_significant
 from focalis.core.registries.pickers import OnsetMethod
 from focalis.core.waveforms.normalised import NormalisedTraces
 
@@ -66,26 +66,49 @@ def pick_triggered(traces: NormalisedTraces, band_hz: tuple[float, float], metho
     """Return the P and S times at every receiver, from traces that have been filtered to `band_hz`."""
     period = dominant_period(band_hz, traces.rate_hz)
     onset_times = OnsetTimes.empty(len(traces.samples))
+    for receiver, (p, s) in _rough_onsets(traces, band_hz).items():
+        samples, valid = traces.samples[receiver].astype(float), traces.window.valid[receiver]
+        if p:
+            onset_times.set_onset(
+                receiver, 0, _onset_near(samples, valid, p, 0, _P_SEARCH, period, method), traces.rate_hz
+            )
+        if s:
+            onset = _onset_near(samples, valid, s, p + (s - p) // 4 if p else 0, _S_SEARCH, period, method)
+            onset_times.set_onset(receiver, 1, onset, traces.rate_hz)
+    for phase in (0, 1):
+        _repick_along_moveout(traces, onset_times, phase, period, method)
+    p_s, s_s = onset_times.times_s.T
+    for receiver in np.flatnonzero(s_s < p_s + period / traces.rate_hz / 2).tolist():
+        onset_times.set_onset(receiver, 1, None, traces.rate_hz)
+    return onset_times
+
+
+def _rough_onsets(traces: NormalisedTraces, band_hz: tuple[float, float]) -> dict[int, tuple[int | None, int | None]]:
+    """Return the samples near which P and S start, for each receiver that shows an event.
+
+    Where the best pair's P is lost in the noise, its S may instead be a P that has no S, as from an explosion. The
+    other receivers decide which it is, or the polarisation if there is only one receiver. With no evidence, it is a P.
+    """
+    onsets: dict[int, tuple[int | None, int | None]] = {}
+    lone_arrivals = {}
     for receiver in range(len(traces.samples)):
         if not (found := receiver_energies(traces, receiver, band_hz)):
             continue
         energies, span = found
-        if not (pairs := candidate_pairs(energies)):
-            continue
-        pair = max(pairs, key=lambda one: one.score)
-        samples, valid = traces.samples[receiver, :, span].astype(float), traces.window.valid[receiver, :, span]
-        p, s = pair.p * energies.block, pair.s and pair.s * energies.block
-        onset = _onset_near(samples, valid, p, 0, _P_SEARCH, period, method)
-        onset_times.set_onset(receiver, 0, onset, traces.rate_hz, span.start)
-        if s:
-            onset = _onset_near(samples, valid, s, p + (s - p) // 4, _S_SEARCH, period, method)
-            onset_times.set_onset(receiver, 1, onset, traces.rate_hz, span.start)
-    for phase in (0, 1):
-        _repick_along_moveout(traces, onset_times, phase, period, method)
-    p_s, s_s = onset_times.times_s.T
-    for receiver in np.flatnonzero(s_s <= p_s).tolist():
-        onset_times.set_onset(receiver, 1, None, traces.rate_hz)
-    return onset_times
+        pairs = sorted(candidate_pairs(energies), key=lambda one: -one.score)
+        if best := next((one for one in pairs if is_p_significant(energies, one)), None):
+            onsets[receiver] = span.start + best.p * energies.block, best.s and span.start + best.s * energies.block
+        if pairs and pairs[0] is not best and (s := pairs[0].s):
+            horizontal, vertical = (
+                energies.log_snr(s, s + 6, own)[0] for own in (energies.horizontal, energies.vertical)
+            )
+            lone_arrivals[receiver] = span.start + s * energies.block, horizontal > vertical
+    complete = [pair for receiver, pair in onsets.items() if pair[1] and receiver not in lone_arrivals]
+    for receiver, (sample, is_horizontal) in lone_arrivals.items():
+        is_late = bool(complete) and sample > np.median(np.array(complete), axis=0).mean()
+        if is_late or (is_horizontal and len(traces.samples) == 1):
+            onsets[receiver] = None, sample
+    return onsets
 
 
 def _onset_near(

@@ -197,7 +197,7 @@ def _trial_project(folder: Path, study: DesignStudy, survey: Survey) -> Project:
         "source": {"time_function": study.parameters.signal.pulse_at(study.parameters.mw)},
         "greens": study.project.settings.greens.model_dump() | {"method": greens_in_use(study.project)},
     }
-    if (model := study.project.settings.picking.model) and (study.project.folder / model).is_dir():
+    if (model := study.project.settings.picking.model) and (study.project.folder / model).exists():
         content["picking"]["model"] = str((study.project.folder / model).resolve())
     return Project(folder, Settings.model_validate(content), Survey(survey.receivers, survey.earth))
 

@@ -105,17 +105,15 @@ def _min_probability(model: Any, phase: str) -> float:
 def load_network(model: str, relative_to: Path) -> SeisBenchNetwork:
     """Return the network that `model` names: "Architecture:weights", or a folder in which one model was saved.
 
-    A relative folder is sought in `relative_to`. SeisBench downloads published weights that are not in its cache. A
-    process loads a model only once, unless its files change.
+    Either of a saved model's files may stand for its folder. A relative path starts at `relative_to`. SeisBench
+    downloads published weights that are not in its cache. A process loads a model only once, unless its files change.
     """
-    folder = relative_to / Path(model).expanduser()
+    given = relative_to / Path(model).expanduser()
     with _LOCK:
-        if folder.is_dir():
-            path, version = _saved_model_in(folder)
-            changed = tuple(
-                one.stat().st_mtime_ns for one in sorted(folder.iterdir()) if one.name.startswith(path.name)
-            )
-            return _load_saved(path, version, changed)
+        if given.exists():
+            path, version = _saved_model_at(given)
+            files = sorted(one for one in path.parent.iterdir() if one.name.startswith(path.name))
+            return _load_saved(path, version, tuple(one.stat().st_mtime_ns for one in files))
         if name := _PUBLISHED_NAME.fullmatch(model):
             return _load_published(name["architecture"], name["weights"])
     cure = 'Give a SeisBench model and its weights, such as "PhaseNet:instance", or the folder of a saved model'
@@ -157,17 +155,20 @@ def _load_published(architecture: str, weights: str) -> SeisBenchNetwork:
     return SeisBenchNetwork(model, f"{architecture}:{weights}")
 
 
-def _saved_model_in(folder: Path) -> tuple[Path, str | None]:
-    """Return the path without a suffix, and the version, of the one model that SeisBench saved in a folder."""
+def _saved_model_at(given: Path) -> tuple[Path, str | None]:
+    """Return the path without a suffix, and the version, of the one saved model that a folder holds or a file is of."""
+    folder = given if given.is_dir() else given.parent
     names = {path.name for path in folder.iterdir()}
     saved = [
         (found["stem"], found["version"])
         for name in sorted(names)
-        if (found := _SAVED_SETTINGS.fullmatch(name)) and f"{found['stem']}.pt{found[2] or ''}" in names
+        if (found := _SAVED_SETTINGS.fullmatch(name))
+        and (weights := f"{found['stem']}.pt{found[2] or ''}") in names
+        and (given == folder or given.name in (name, weights))
     ]
     if len(saved) != 1:
-        cure = "Keep one pair of files there, NAME.json and NAME.pt, as a SeisBench model's `save` writes them"
-        raise InputError(f"it holds {len(saved) or 'no'} saved models", file=folder, cure=cure)
+        cure = "Give a folder with one pair of files, NAME.json and NAME.pt, as a SeisBench model's `save` writes them"
+        raise InputError(f"it holds {len(saved) or 'no'} saved models", file=given, cure=cure)
     return folder / saved[0][0], saved[0][1]
 
 

@@ -100,6 +100,7 @@ def test_each_kind_of_output_is_read_as_seisbench_reads_it(models, tmp_path, arc
     (tmp_path / "m").mkdir()
     model.save(tmp_path / "m/untrained")
     network = load_network("m", tmp_path)
+    assert load_network("m/untrained.pt", tmp_path) is network
     assert network.name == f"{architecture}:untrained"
     job = Job(receivers={"A": (0, 0, 0)}, rate_hz=100, duration_s=network.segment_samples / 100)
     stream = job.stream([])

@@ -171,7 +171,7 @@ def _model(folder: Path, options: step_options.Model, progress: core.Progress) -
 
 def _pick_file(folder: Path, options: step_options.PickFile, progress: core.Progress) -> Report:
     given = _with_paths(folder, options)
-    if options.model and (folder / options.model).is_dir():
+    if options.model and (folder / options.model).exists():
         given["model"] = folder / options.model
     return reports.of_picked_records(core.pick_records(**given, progress=progress), given["output"])
 

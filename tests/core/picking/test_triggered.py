@@ -40,6 +40,24 @@ def test_p_and_s_are_picked_at_any_strength(peak):
     assert picked_s(stream_of(earthquake(10, 12, peak))) == pytest.approx([10, 12], abs=0.05)
 
 
+def test_noise_is_seldom_taken_for_a_p_that_is_too_weak_to_see():
+    after_s = np.maximum(np.arange(1000) / 100 - 6, 0)
+    s_alone = np.outer(10 * S_MOTION, np.sin(20 * np.pi * after_s) * np.exp(-15 * after_s))
+    earliest_s = np.array([min(picked_s(stream_of(s_alone, seed=seed))) for seed in range(20)])
+    assert np.mean(np.abs(earliest_s - 6) < 0.05) >= 0.8
+
+
+def test_an_explosion_beside_a_well_gets_p_and_no_s():
+    stream = obspy.Stream()
+    for number in range(5):
+        after_s = np.maximum(np.arange(1000) / 100 - 6 - number / 10, 0)
+        motion = np.outer([5, 30, 20], np.sin(20 * np.pi * after_s) * np.exp(-15 * after_s))
+        stream += stream_of(motion, station=f"R{number}", seed=number)
+    (record,) = core.pick_records(stream)
+    assert [pick.phase for pick in record.picks] == ["P"] * 5
+    assert picked_s(stream) == pytest.approx(6 + np.arange(5) / 10, abs=0.03)
+
+
 def test_a_smaller_earlier_event_is_not_taken_for_p():
     motion = earthquake(5, 7, 10, seed=3) + earthquake(10, 12, 100)
     assert picked_s(stream_of(motion)) == pytest.approx([10, 12], abs=0.05)
