@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy  # `scipy.signal` is slow to import, and this way is loaded on first use
 
+from focalis.core.arrays import true_runs
 from focalis.core.picking.onset_times import OnsetTimes
 from focalis.core.waveforms.phase_probabilities import PhaseProbabilities
 
@@ -31,18 +32,27 @@ def candidate_picks(
 
     Two peaks are separate candidates only if the probability between them falls to half of the lower one.
     """
-    curve, rate_hz = np.pad(probabilities.values[receiver, phase], 1), probabilities.rate_hz
-    peaks = scipy.signal.find_peaks(curve, height=probabilities.min_probabilities[phase])[0]
-    candidates = {}
-    for peak in peaks.tolist():
+    curve, rate_hz = probabilities.values[receiver, phase], probabilities.rate_hz
+    threshold = probabilities.min_probabilities[phase]
+    runs = true_runs(curve > threshold / 2)
+    candidates = (
+        CandidatePick((start + centre) / rate_hz, max(_WIDTH_TO_SIGMA * width, 0.5) / rate_hz, height)
+        for start, stop in runs[(runs[:, 1] >= first_s * rate_hz) & (runs[:, 0] <= last_s * rate_hz)].tolist()
+        for centre, width, height in _peaks(curve[start:stop], threshold)
+    )
+    return [one for one in candidates if first_s <= one.time_s <= last_s]
+
+
+def _peaks(curve: np.ndarray, threshold: float) -> list[tuple[float, int, float]]:
+    """Return the centroid, the width at half height (both in samples) and the height of each peak above a threshold."""
+    curve, peaks = np.pad(curve, 1), {}
+    for peak in scipy.signal.find_peaks(curve, height=threshold)[0].tolist():
         half = curve[peak] / 2
         start, stop = peak - int((curve[peak::-1] <= half).argmax()) + 1, peak + int((curve[peak:] <= half).argmax())
-        above = curve[start:stop] - half
-        time_s = (np.average(np.arange(start, stop), weights=above) - 1) / rate_hz
-        if curve[start:stop].max() == curve[peak] and first_s <= time_s <= last_s:
-            error_s = max(_WIDTH_TO_SIGMA * (stop - start), 0.5) / rate_hz
-            candidates[start] = CandidatePick(float(time_s), error_s, float(curve[peak]))
-    return list(candidates.values())
+        if curve[start:stop].max() == curve[peak]:
+            centre = np.average(np.arange(start, stop), weights=curve[start:stop] - half) - 1
+            peaks[start] = float(centre), stop - start, float(curve[peak])
+    return list(peaks.values())
 
 
 def learned_picks_near(
@@ -50,8 +60,8 @@ def learned_picks_near(
 ) -> OnsetTimes:
     """Return the best candidate within a tolerance of each predicted time.
 
-    Both arrays are in seconds, with the shape (receiver, P or S). A candidate's probability is weighted by a Gaussian
-    about the predicted time, whose standard deviation is the tolerance.
+    Both arrays are in seconds, with the shape (receiver, P or S). A time of NaN gets no pick. A candidate's
+    probability is weighted by a Gaussian about the predicted time, whose standard deviation is the tolerance.
     """
     onset_times = OnsetTimes.empty(len(expected_s))
     for receiver, (times_s, limits_s) in enumerate(zip(expected_s, tolerances_s, strict=True)):
