@@ -50,7 +50,7 @@ def _window_around(context: ProcessingContext, shot: Shot) -> ConditionedWindow:
 def _search_for(context: ProcessingContext, shot: Shot) -> tuple[Window, np.ndarray | None]:
     """Return the records round a shot, and its arrival times in them (receiver, P or S) if it is seen."""
     conditioned = _window_around(context, shot)
-    onsets = onset_functions(conditioned.causal, context.steep_incidence, context.onset_width_s)
+    onsets = onset_functions(conditioned.causal, context.steep_incidence, context.band_hz)
     earliest_s = conditioned.window.seconds_at(shot.time)
     return conditioned.window, find_shot(onsets, context.first_arrivals_s(shot.position_m), earliest_s, context.rate_hz)
 

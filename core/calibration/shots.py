@@ -15,7 +15,6 @@ This is the onset stack of Drew and others (2013) at a known position. The searc
 import numpy as np
 
 from focalis.core.detection.onset_functions import Onsets
-from focalis.core.detection.stack_threshold import soft_clip_onsets
 
 FIRING_WINDOW_S = 1.0  # a shot fires within this long after its stated time
 
@@ -29,7 +28,8 @@ def find_shot(onsets: Onsets, travel_s: np.ndarray, earliest_s: float, rate_hz: 
     `travel_s` (receiver, P or S) has the predicted travel times, and `earliest_s` is the shot's nominal time in the
     window. An explosion may radiate no S, so the P stack has twice the weight of the S stack.
     """
-    values = soft_clip_onsets(onsets.values)
+    # Large onsets are compressed, so that the stack reflects how many receivers have one more than how strong they are.
+    values = np.minimum(onsets.values, 1) + 0.6 * np.log1p(np.maximum(onsets.values - 1, 0) / 0.6)
     receivers = np.arange(len(values))[:, None]
     origins = np.arange(int((earliest_s - 0.05) * rate_hz), int((earliest_s + FIRING_WINDOW_S + 0.05) * rate_hz))
 

@@ -10,6 +10,8 @@ class QcFlag(StrEnum):
     ON_GRID_EDGE = "on-grid-edge"
     MIRROR_AMBIGUITY = "mirror-ambiguity"
     SECOND_LOCATION = "second-location"
+    AMBIGUOUS_PHASES = "ambiguous-phases"
+    MARGINAL_DETECTION = "marginal-detection"
     NO_AZIMUTH = "no-azimuth"
     RELATIVE_ERRORS = "relative-errors"
     TOO_FEW_ARRIVALS_FOR_TENSOR = "too-few-arrivals-for-tensor"
@@ -37,6 +39,8 @@ _WORDING = {
     QcFlag.ON_GRID_EDGE: "on the edge of the grid",
     QcFlag.MIRROR_AMBIGUITY: "its mirror image across the wells fits as well",
     QcFlag.SECOND_LOCATION: "another place fits nearly as well, which its errors allow for",
+    QcFlag.AMBIGUOUS_PHASES: "another labelling of P and S fits nearly as well, which its errors allow for",
+    QcFlag.MARGINAL_DETECTION: "below the detection threshold, but the likeliest source in its triggered record",
     QcFlag.NO_AZIMUTH: "times alone give no azimuth from one well",
     QcFlag.RELATIVE_ERRORS: "its errors are relative to its neighbours",
     QcFlag.TOO_FEW_ARRIVALS_FOR_TENSOR: "too few clear arrivals for a tensor",

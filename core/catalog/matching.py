@@ -1,15 +1,17 @@
 """Matching new solutions to the events that the catalogue already has, by origin time and position."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from focalis.core.catalog.event import Solution, position_of
+from focalis.core.catalog.event import Pick, Solution, position_of
 from focalis.core.survey.survey import Survey
 from focalis.core.times import to_microseconds
 
 _SHARE_OF_TRAVEL_TIME = 0.3
+_MIN_SHARED_ONSETS, _MIN_SHARED_SHARE = 3, 0.6
 
 
 @dataclass(frozen=True)
@@ -53,3 +55,18 @@ def match(new: Sequence[Solution], known: Sequence[Solution], tolerance: Toleran
             matches[index] = other
             taken.add(other)
     return matches
+
+
+def share_onsets(picks: Sequence[Pick], others: Sequence[Pick], tolerance_s: float) -> bool:
+    """Return whether two sets of picks are of one event: most of the smaller set lie at onsets of the other.
+
+    Phases are ignored, since two solutions of one event lie far apart just when they label its onsets differently.
+    """
+    fewer, more = sorted((picks, others), key=len)
+    times = defaultdict(list)
+    for pick in more:
+        times[pick.receiver].append(pick.time)
+    shared = sum(
+        any(abs((pick.time - time).total_seconds()) < tolerance_s for time in times[pick.receiver]) for pick in fewer
+    )
+    return shared >= _MIN_SHARED_ONSETS and shared > _MIN_SHARED_SHARE * len(fewer)

@@ -29,7 +29,7 @@ class SearchParameters(BaseModel):
         misfit_ratio: The signal energy that the model typically leaves unexplained, divided by what it explains.
         mean_unexplained: The mean share of the strong events' energy that the model leaves unexplained.
         noise_excess: The factor by which real noise raises the detection threshold above that for Gaussian noise.
-        onset_histogram: The distribution of the onset functions in noise, from which the stack's threshold follows.
+        onset_histogram: No search reads it. The digests of chunks that the first release finished include it.
         strong_events: The number of events that the estimates rest on.
         shifted_fits: Whether the onset stack's detections are solved by the semi-coherent fit.
     """

@@ -1,29 +1,28 @@
-"""Onset functions, which measure how sharply the energy of a receiver rises at each sample.
+"""Onset functions, which measure how significantly the energy of a receiver rises at each sample.
 
-The onset function is a logarithmic STA/LTA ratio, of the kind that Drew and others (2013) stack:
+For the ratio q of the mean energy just after a sample to that just before it, twice the log-likelihood ratio of a rise
+in variance is z² = ν (q − 1 − ln q), where ν is the number of independent values in the window after. The function is
 
-    o(t) = max(ln(Σ w (STA(t) + ¼) / Σ w (LTA(t) + ¼)), −½).
+    o(t) = ln(1 + max z² / 8),
 
-The sums run over a receiver's live channels, each with its energy in units of its noise variance. STA(t) is the average
-of two mean energies: that in a short window that starts at t, and that in the first half of this window. LTA(t) is the
-mean energy in a window twelve times as long that ends just before t, so o(t) peaks at an onset.
+which is below 0.5 in noise, and 1 to 5 at a clear onset. The maximum is over the sub-bands and over two lengths of the
+window after. The energy before is never taken below that of the noise, so the end of a lull is no onset.
 
-The channel weights w are 1, except where rays arrive nearly vertically. There the horizontals have a weight of 0.3 for
-P, and the vertical has 0.3 for S. The ¼ keeps the end of a lull in the noise from looking like an onset, and the floor
-of −½ keeps one event's decaying coda from cancelling the next event in a stack.
+Where rays arrive nearly vertically, the P function is that of the vertical channel and the S function that of the
+horizontals. Elsewhere both use all the live channels.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from focalis.core.context.time_scales import LTA_TO_STA
 from focalis.core.threads import map_threads
-from focalis.core.waveforms.filters import noise_levels
+from focalis.core.waveforms.sub_bands import energy_over_noise, sub_bands
 from focalis.core.waveforms.window import VERTICAL, Window
+from focalis.kernels.onsets import LONG_WINDOWS, energy_rises
 
-_OFF_COMPONENT_WEIGHT = 0.3  # the weight of the horizontals for P, and of the vertical for S
-_MIN_ONSET = -0.5  # so that the decaying coda of one event cannot cancel the next in a stack
+_MAX_FREEDOM = 60.0  # real noise is never so steady that more values would measure its level better
+_TAPER_FREEDOM = 0.8  # the short window weights its first half more, which leaves it this share of its values
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,87 +30,51 @@ class Onsets:
     """The onset functions of a window.
 
     Attributes:
-        values: The onset functions, shape (receiver, P or S, sample). They are zero where `valid` is false, so that a
-            gap neither raises nor lowers a stack.
-        valid: Where there are enough recorded samples for both averages, with the same shape.
+        values: The onset functions, shape (receiver, P or S, sample). They are zero where `valid` is false.
+        valid: Where enough samples were recorded before and after, with the same shape.
     """
 
     values: np.ndarray
     valid: np.ndarray
 
 
-def onset_functions(window: Window, is_near_vertical: np.ndarray, sta_length_s: float) -> Onsets:
+def phase_channels(is_live: np.ndarray, is_near_vertical: bool) -> list[np.ndarray]:
+    """Return masks of the channels that show P and S, or a single mask if the same channels must serve for both."""
+    is_vertical = np.arange(3) == VERTICAL
+    separate = is_near_vertical and is_live[VERTICAL] and is_live.sum() > 1
+    return [is_vertical, is_live & ~is_vertical] if separate else [is_live]
+
+
+def mean_over_channels(energy: np.ndarray, valid: np.ndarray, channels: np.ndarray) -> np.ndarray:
+    """Return the mean of `energy` (channel, sample) over those of the `channels` that have each sample."""
+    return energy[channels].sum(axis=0) / np.maximum(valid[channels].sum(axis=0, dtype=np.float32), 1)
+
+
+def onset_functions(window: Window, is_near_vertical: np.ndarray, band_hz: tuple[float, float]) -> Onsets:
     """Return the P and S onset functions of every receiver, from a causally filtered window.
 
-    `is_near_vertical` marks the receivers that rays reach nearly vertically. There the P function is mostly that of the
-    vertical channel, and the S function that of the horizontals. Elsewhere the three channels have equal weight.
+    `is_near_vertical` marks the receivers that rays reach nearly vertically.
     """
-    sta_length = max(2, round(sta_length_s * window.rate_hz))
-    levels = noise_levels(window.samples, window.valid)
-    shape = (len(levels), 2, window.length)
+    shape = (len(window.samples), 2, window.length)
     onsets = Onsets(np.zeros(shape, np.float32), np.zeros(shape, bool))
 
     def fill(receiver: int) -> None:
-        live = levels[receiver] > 0
-        if not live.any():
+        if not len(recorded := np.flatnonzero(window.valid[receiver].any(axis=0))):
             return
-        energy = (window.samples[receiver] / np.where(live, levels[receiver], np.inf)[:, None]) ** 2
-        sta, lta, usable = _sta_and_lta(energy, window.valid[receiver], sta_length)
-        vertical = np.arange(3) == VERTICAL
-        for phase, preferred in enumerate((vertical, ~vertical)):
-            weights = np.where(
-                preferred | ~is_near_vertical[receiver] | ~(preferred & live).any(), 1.0, _OFF_COMPONENT_WEIGHT
-            )
-            valid = onsets.valid[receiver, phase] = usable.any(axis=0)
-            ratio = (weights @ sta)[valid] / (weights @ lta)[valid]
-            onsets.values[receiver, phase, valid] = np.maximum(np.log(ratio), _MIN_ONSET)
+        span = slice(recorded[0], recorded[-1] + 1)
+        valid = window.valid[receiver, :, span]
+        groups = phase_channels(np.asarray(valid.any(axis=1)), is_near_vertical[receiver])
+        rises = np.full((len(groups), valid.shape[1]), -1, np.float32)
+        for band in sub_bands(band_hz, window.rate_hz):
+            energy = energy_over_noise(band.filtered(window.samples[receiver, :, span]), valid, band.width)
+            for row, channels in zip(rises, groups, strict=True):
+                freedoms = np.array([_TAPER_FREEDOM, LONG_WINDOWS]) * band.freedom * channels.sum()
+                short, long = 1 / (1 / freedoms + 1 / _MAX_FREEDOM)
+                mean = mean_over_channels(energy, valid, channels)
+                own = energy_rises(mean, valid[channels].any(axis=0), band.width, short, long)[band.delay :]
+                np.maximum(row[: len(own)], own, out=row[: len(own)])
+        onsets.valid[receiver, :, span] = rises >= 0
+        onsets.values[receiver, :, span] = np.log1p(np.maximum(rises, 0) / 8)
 
-    map_threads(fill, range(len(levels)))
+    map_threads(fill, range(shape[0]))
     return onsets
-
-
-def weight_for_stacking(onsets: Onsets, distances_m: np.ndarray) -> Onsets:
-    """Return the onset functions, each multiplied by a weight for its noise and a weight for its distance.
-
-    The noise weight is the median fluctuation of all the functions divided by this one's, limited to between 0.5 and
-    1.5. The distance weight is 1 for the nearest 40% of the receivers, and falls as 1 / distance beyond them.
-    `distances_m` is each receiver's distance from the search volume.
-    """
-    live = onsets.valid.sum(axis=-1) > 0
-    if not live.any():
-        return onsets
-    spreads = np.ones(live.shape)
-    for trace in zip(*np.nonzero(live), strict=True):
-        spreads[trace] = max(np.ptp(np.quantile(onsets.values[trace][onsets.valid[trace]][::3], [0.5, 0.95])), 1e-3)
-    distance_weights = np.minimum(np.quantile(distances_m[live.any(axis=1)], 0.4) / np.maximum(distances_m, 1e-9), 1)
-    noise_weights = np.clip(np.median(spreads[live]) / spreads, 0.5, 1.5)[..., None].astype(np.float32)
-    values = np.maximum(onsets.values * noise_weights, _MIN_ONSET) * distance_weights[:, None, None].astype(np.float32)
-    return Onsets(values, onsets.valid)
-
-
-def _sta_and_lta(energy: np.ndarray, valid: np.ndarray, sta_length: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return each channel's STA after each sample, its LTA before it, and a mask of where both are usable.
-
-    All three have the shape (channel, sample). The averages are zero where too few samples were recorded.
-    """
-    lta_length = LTA_TO_STA * sta_length
-    length = energy.shape[-1]
-    total, count = (
-        np.cumsum(np.pad(rows, ((0, 0), (lta_length + 1, sta_length))), axis=-1) for rows in (energy, valid)
-    )
-
-    def window_sums(sums: np.ndarray, first: int, last: int) -> np.ndarray:
-        return (
-            sums[:, lta_length + last : lta_length + last + length]
-            - sums[:, lta_length + first : lta_length + first + length]
-        )
-
-    counted = window_sums(count, -lta_length, 0)
-    usable = (window_sums(count, 0, sta_length) == sta_length) & (counted >= 2 * sta_length)
-    # The mean of two window lengths weights the first samples most, so that the ratio peaks at the onset.
-    sta = (
-        window_sums(total, 0, sta_length) / sta_length + window_sums(total, 0, sta_length // 2) / (sta_length // 2)
-    ) / 2
-    lta = window_sums(total, -lta_length, 0) / np.maximum(counted, 1)
-    # A quarter of the usual noise energy is added, so that the end of a lull in the noise does not look like an onset.
-    return (np.maximum(sta, 0) + 0.25) * usable, (np.maximum(lta, 0) + 0.25) * usable, usable

@@ -7,32 +7,21 @@ is in `onset_stack`.
 
 import numpy as np
 
+from focalis.core.catalog.event import Solution
 from focalis.core.catalog.flags import QcFlag
 from focalis.core.context.conditioned_window import ConditionedWindow
 from focalis.core.context.processing_context import ProcessingContext
 from focalis.core.context.search_parameters import SearchParameters
 from focalis.core.context.search_protocol import Detections
-from focalis.core.detection import onset_stack
-from focalis.core.detection.onset_functions import onset_functions, weight_for_stacking
-from focalis.core.detection.onset_stack import OnsetStack, StackGeometry, StackPeak
+from focalis.core.detection.known_events import onset_candidates, timed_onsets
+from focalis.core.detection.onset_stack import OnsetStack, StackPeak
+from focalis.core.detection.stack_geometry import StackGeometry, stack_geometry
 from focalis.core.detection.stack_origins import solution_from_peak
 from focalis.core.inversion.local_fit import fit_near
 from focalis.core.inversion.semicoherent.search import KnownEventFitter
+from focalis.core.picking.onset_times import OnsetTimes
+from focalis.core.registries import thresholds
 from focalis.core.waveforms.residual import Residual
-
-
-def stack_geometry(context: ProcessingContext) -> StackGeometry:
-    """Return the coarse nodes and travel times of the project's onset stack.
-
-    An error is raised if they would exceed the project's memory limit.
-    """
-    lattice = onset_stack.stack_lattice(context.grid_times, context.grid, context.onset_width_s)
-    context.refuse_beyond_memory(
-        lattice.node_count * len(context.survey.receivers) * onset_stack.BYTES_PER_NODE_AND_RECEIVER,
-        f"travel times to {lattice.node_count:,} nodes",
-        "Shrink the grid, lower the band",
-    )
-    return StackGeometry(context.grid_times, context.grid, *lattice.cells(), context.onset_width_s, context.rate_hz)
 
 
 def build_onset_stack(
@@ -43,14 +32,22 @@ def build_onset_stack(
 ) -> OnsetStack:
     """Return the onset stack of a window, ready to be scanned.
 
-    If `arrival_samples` is given, the onset functions are set to zero outside that range of the window's samples.
+    If `arrival_samples` is given, the onsets outside that range of the window's samples are left out.
     """
-    onsets = onset_functions(conditioned.prewhitened, context.steep_incidence, geometry.width_s)
-    distances_m = np.linalg.norm(context.survey.positions_m - context.grid.centre_m, axis=1)
-    onsets = weight_for_stacking(onsets, distances_m)
+    candidates = onset_candidates(context, conditioned.prewhitened)
     if arrival_samples:
-        onsets.values[..., : arrival_samples.start] = onsets.values[..., arrival_samples.stop :] = 0
-    return OnsetStack(geometry, onsets, context.progress)
+        kept = candidates.between(arrival_samples.start / context.rate_hz, arrival_samples.stop / context.rate_hz)
+        candidates.discount(slice(kept.start), 0.0)
+        candidates.discount(slice(kept.stop, None), 0.0)
+    return OnsetStack(geometry, candidates, context.progress)
+
+
+def unfitted_event(
+    context: ProcessingContext, conditioned: ConditionedWindow, peak: StackPeak
+) -> tuple[Solution, OnsetTimes]:
+    """Return the solution of an event of the onset stack, and the times that the picker gives to its onsets."""
+    solution = solution_from_peak(peak, context.grid, context.survey, conditioned.window)
+    return solution, timed_onsets(context, conditioned, peak.best, fewest=thresholds.MIN_PICKS_TO_RELOCATE)
 
 
 class OnsetStackSearch:
@@ -70,36 +67,26 @@ class OnsetStackSearch:
         context, parameters, wavelet = self._context, self._parameters, self._greens.wavelet
         peaks, statistic = self._find_peaks(conditioned)
         peaks = [peak for peak in peaks if round(peak.origin_s * context.rate_hz) in origins]
-        if parameters.shifted_fits:
-            return self._with_shifted_fits(conditioned, peaks, statistic)
-        residual = Residual(conditioned.whitened(wavelet), wavelet) if parameters.coherent and peaks else None
-        solutions = [
-            (
-                residual
-                and fit_near(
-                    context, parameters, self._greens, conditioned.window, residual, peak.position_m, peak.origin_s
-                )
-            )
-            or solution_from_peak(peak, self._geometry, context.survey, conditioned.window)
-            for peak in peaks
-        ]
-        return Detections(solutions, statistic)
-
-    def _with_shifted_fits(
-        self, conditioned: ConditionedWindow, peaks: list[StackPeak], statistic: np.ndarray
-    ) -> Detections:
-        """Return the detections, each solved by the semi-coherent fit unless that fits it poorly."""
-        fitter, solutions, times = KnownEventFitter(self._context, self._parameters), [], []
+        tolerant = KnownEventFitter(context, parameters) if parameters.shifted_fits else None
+        is_coherent = parameters.coherent and not tolerant and peaks
+        residual = Residual(conditioned.whitened(wavelet), wavelet) if is_coherent else None
+        solutions: list[Solution] = []
+        times: list[OnsetTimes | None] = []
         for peak in peaks:
-            self._context.progress.check()
-            found = fitter.fit(conditioned, peak.position_m, peak.origin_s, is_rough=True)
-            found = found if found and QcFlag.POOR_FIT not in found[0].flags else None
-            solutions.append(
-                found[0]
-                if found
-                else solution_from_peak(peak, self._geometry, self._context.survey, conditioned.window)
+            context.progress.check()
+            start = peak.position_m, peak.origin_s
+            found: tuple[Solution, OnsetTimes | None] | None = (
+                tolerant.fit(conditioned, *start, is_rough=True) if tolerant else None
             )
-            times.append(found[1] if found else None)
+            if found and QcFlag.POOR_FIT in found[0].flags:
+                found = None
+            if residual and (
+                fitted := fit_near(context, parameters, self._greens, conditioned.window, residual, *start)
+            ):
+                found = fitted, None
+            solution, own_times = found or unfitted_event(context, conditioned, peak)
+            solutions.append(solution)
+            times.append(own_times)
         return Detections(solutions, statistic, onset_times=times)
 
     def strongest(self, conditioned: ConditionedWindow, origins: range, most: int) -> list[StackPeak]:
@@ -107,10 +94,10 @@ class OnsetStackSearch:
         peaks = [
             peak for peak in self._find_peaks(conditioned)[0] if round(peak.origin_s * self._context.rate_hz) in origins
         ]
-        return sorted(peaks, key=lambda peak: -peak.detection_ratio)[:most]
+        return sorted(peaks, key=lambda peak: -peak.best.log_evidence)[:most]
 
     def _find_peaks(self, conditioned: ConditionedWindow) -> tuple[list[StackPeak], np.ndarray]:
         """Return the detected events, and the stack over its threshold at each trial origin time."""
         stack = build_onset_stack(self._context, self._geometry, conditioned)
-        peaks = stack.run(self._parameters.onset_histogram, self._context.settings.search.false_alarms_per_hour)
+        peaks = stack.run(self._context.settings.search.false_alarms_per_hour)
         return peaks, stack.statistic

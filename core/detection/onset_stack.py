@@ -1,112 +1,49 @@
-"""Detection and location by stacking onset functions along predicted travel times (Drew and others, 2013).
+"""Detection and location by stacking onsets along predicted travel times, after Drew and others (2013).
 
-For a trial position x and origin time t0, the stack and the detection ratio are
+What is stacked is each arrival's term of ln Λ, the likelihood ratio of `association`, on coarse nodes and decimated
+times. A node's stack is the greatest sum over its nearest receivers, however many, so that far stations which see
+nothing do not hide a weak event. The highest peaks of the stack are the starts from which `association` fits sources.
 
-    S(x, t0) = Σ_k g(w_k o_k(t0 + T_k(x))),    ratio = (S − B) / threshold.
+The best source is an event if its evidence E, in seconds, satisfies
 
-Here k runs over the P and S traces of all receivers, o_k is the onset function and T_k is the travel time. The weight
-w_k is lower for noisy traces and distant receivers (`weight_for_stacking`, which also keeps the floor under o_k). The
-soft clip g is linear up to 1, logarithmic above that, and at most 3, so that a few strong traces cannot make a
-detection. The background B is the sum of the clipped traces' means from two to six onset widths before and after their
-arrivals, or zero if that sum is negative. The threshold comes from `stack_threshold`. The weights, the clip and the
-background are Focalis's own additions.
+    E × (false alarms a second) > 1 / c.
 
-S is first scanned on coarse nodes and decimated times, without B. Each peak is then moved to the maximum of the
-unclipped stack on finer and finer grids, and is accepted if its ratio there reaches 1 and enough receivers show onsets.
-
-Lengths of time are measured in onset widths. One onset width is the length of the short-term average.
+In noise the mean of Λ is 1, so with c = 1 Markov's inequality bounds the false alarms by those asked for. The bound is
+loose, and c makes up for that. The threshold thus depends on nothing that is measured after events are removed, and
+cannot run away. An event takes its peaks with it, so no arrival serves two events.
 """
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from itertools import dropwhile
 
 import numpy as np
+from scipy import ndimage
 
-from focalis.core.context.time_scales import lead_in_s
-from focalis.core.detection.onset_functions import Onsets
-from focalis.core.detection.stack_threshold import onset_histogram, soft_clip_onsets, sum_thresholds
+from focalis.core.arrays import dilate, separated_peaks, true_runs
+from focalis.core.detection.association import Association, Hypothesis, time_density
+from focalis.core.detection.candidates import Candidates
+from focalis.core.detection.stack_geometry import StackGeometry
 from focalis.core.progress import Progress
-from focalis.core.survey.grid import Grid
-from focalis.core.survey.lattice import Lattice, fit_lattice, subdivide
-from focalis.core.threads import map_slices
-from focalis.core.traveltimes.base import TravelTimes
+from focalis.core.threads import map_threads
 from focalis.kernels import stack
 from focalis.kernels.simd import TILE
 
-BYTES_PER_NODE_AND_RECEIVER = 2 * (4 + 4)
-
-_CELL_DELAY_STD = 0.6  # the standard deviation of the delays across a coarse cell, in onset widths
-_COARSE_STEPS_PER_WIDTH = 4
-_MIN_COARSE_RATIO = 0.7  # a coarse peak is refined if its detection ratio exceeds this
-_REFINEMENT_LEVELS = 4
-_ONSET_FALSE_ALARM_PROBABILITY = 0.01  # an onset is significant if noise exceeds it with this probability
-_MIN_RECEIVERS, _MIN_ONSETS = 3, 4  # the significant onsets that an event needs
-_MIN_STACK = 1.0  # the threshold where something else has already detected the event
-# Refining a peak within one coarse cell and one onset width amounts to about this many independent trials in noise.
-_TRIALS_PER_CELL = 150
-
-
-def stack_lattice(times: TravelTimes, grid: Grid, width_s: float) -> Lattice:
-    """Return the nodes of the coarse scan, spaced so that the moveout changes by a fraction of `width_s` between them.
-
-    `width_s` is the onset width, which is the length of the short-term average.
-    """
-
-    def cells_per_metre(positions_m: np.ndarray) -> np.ndarray:
-        return times.gradients_s_m(positions_m).std(axis=(1, 2)) / (_CELL_DELAY_STD * width_s)
-
-    return fit_lattice(grid, cells_per_metre)
-
-
-@dataclass(frozen=True, eq=False)
-class StackGeometry:
-    """The nodes and travel times of an onset stack, which are the same for every window.
-
-    Attributes:
-        times: The travel times within the grid.
-        grid: The search volume.
-        nodes_m: The coarse nodes, shape (node, north or east or depth).
-        cells_m: The size of each node's cell, with the same shape.
-        width_s: The onset width.
-        rate_hz: The sampling rate of the records.
-    """
-
-    times: TravelTimes
-    grid: Grid
-    nodes_m: np.ndarray
-    cells_m: np.ndarray
-    width_s: float
-    rate_hz: float
-
-    @property
-    def width(self) -> int:
-        """The onset width in samples."""
-        return max(2, round(self.width_s * self.rate_hz))
-
-    @property
-    def decimation(self) -> int:
-        """The number of samples from one origin time of the coarse scan to the next."""
-        return max(1, self.width // _COARSE_STEPS_PER_WIDTH)
-
-    @cached_property
-    def coarse_delays(self) -> np.ndarray:
-        """The travel times from the coarse nodes in decimated samples, shape (node, trace)."""
-        return self.delays_at(self.nodes_m, self.rate_hz / self.decimation)
-
-    @cached_property
-    def max_delay(self) -> int:
-        """An upper bound on the travel time from anywhere in the grid, in samples."""
-        corner_s = float(self.times.times_s(self.grid.sample(5)).max())
-        return max(int(self.coarse_delays.max()) * self.decimation, int(corner_s * self.rate_hz)) + 4 * self.width
-
-    def delays_at(self, positions_m: np.ndarray, rate_hz: float) -> np.ndarray:
-        """Return the travel times in samples of `rate_hz`, shape (position, trace). A trace is 2 × receiver + phase."""
-        return (
-            np.rint(self.times.times_s(positions_m) * np.float32(rate_hz))
-            .astype(np.int32)
-            .reshape(len(positions_m), -1)
-        )
+_LOG_SLACK = 3.7  # ln c
+_FALSE_ALARMS_PER_TRIGGER = 0.25  # that are allowed in a short record in which nothing else is found
+_REGIONS = 16  # the nodes are split into this many groups, each of which offers its own starts
+_STARTS = 32
+_SHOWN_PROBABILITY = 0.5  # of an arrival in the coarse scan, which takes P and S one by one
+_COARSE_ERROR = 0.9  # of the coarse scan's times, in onset widths
+_MIN_COARSE_RATIO = 0.7  # a coarse peak is fitted if its stack is this share of the threshold
+_STRETCHES = np.array([-0.25, -0.12, 0.12, 0.25, 0.38])  # of the S times, which are tried for an event
+_MIN_RECEIVERS, _MIN_ARRIVALS = 3, 4
+_RIVAL_LOG_EVIDENCE = 3.0  # a rival that is less likely by more than this is ignored
+_MIN_OTHER_ONSETS = 0.25  # the share of its onsets in which a rival with the same labels must differ
+_RIVAL_SIGMAS = 3.0  # a source that is nearer than this is the same solution
+_CODA_ENERGY_SHARE = 0.1  # a peak that follows an event, with less than this share of its energy, is its coda
+_CODA_RATE_FACTOR = 6.0  # how many more of the stronger peaks there are in the coda of a known event
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,201 +51,238 @@ class StackPeak:
     """An event that the onset stack detected. Times are in seconds from the window's first sample.
 
     Attributes:
-        position_m: The position of the peak, as (north, east, depth).
-        origin_s: The origin time.
-        expected_s: The predicted arrival times, shape (receiver, P or S).
-        onsets_s: The observed onset times, with the same shape. They are NaN where no onset is significant.
-        detection_ratio: The stack, less its background, divided by the threshold.
+        best: The source that explains its onsets best.
+        rivals: The sources elsewhere that explain some of the same onsets nearly as well.
+        is_marginal: Whether it is below the threshold, and counts only as the best source in a triggered record.
     """
 
-    position_m: np.ndarray
-    origin_s: float
-    expected_s: np.ndarray
-    onsets_s: np.ndarray
-    detection_ratio: float
+    best: Hypothesis
+    rivals: tuple[Hypothesis, ...] = ()
+    is_marginal: bool = False
+
+    @property
+    def position_m(self) -> np.ndarray:
+        """The position, as (north, east, depth)."""
+        return self.best.position_m
+
+    @property
+    def origin_s(self) -> float:
+        return self.best.origin_s
 
 
-def _lacks_moveout(onsets_s: np.ndarray, expected_s: np.ndarray) -> bool:
-    """Return whether the onsets look like electrical noise, which has one phase and starts everywhere at once."""
-    has_onset = ~np.isnan(onsets_s)
-    phase = int(has_onset.sum(axis=0).argmax())
-    times_s, predicted_s = (array[has_onset[:, phase], phase] for array in (onsets_s, expected_s))
-    return bool(4 * has_onset[:, 1 - phase].sum() < len(times_s) and times_s.std() < (times_s - predicted_s).std())
+def _min_log_evidence(false_alarms_per_second: float) -> float:
+    return -math.log(false_alarms_per_second) - _LOG_SLACK
+
+
+def is_relabelling(one: Hypothesis, other: Hypothesis) -> bool:
+    """Return whether one source takes any peak for P that the other takes for S, or the reverse."""
+    return bool(((one.peaks == other.peaks[:, ::-1]) & (one.peaks >= 0)).any())
 
 
 class OnsetStack:
-    """The onset stack of one window, from which events are extracted one at a time.
+    """The onset stack of one window, from which events are extracted one at a time, the strongest first.
 
-    After each detection its arrivals are erased from the onset functions, so that they cannot stack into a second
-    event, and the nearby origin times are scanned again.
+    It lowers the `ratios_s` of the candidates that it is given, as it explains them.
 
     Attributes:
-        statistic: The detection ratio of the coarse scan at each origin sample, before any event is erased. It is
+        statistic: The coarse stack over its usual threshold at each origin sample, before any event is removed. It is
             filled in by `run`.
     """
 
-    def __init__(self, geometry: StackGeometry, onsets: Onsets, progress: Progress) -> None:
-        self._geometry, self._progress = geometry, progress
-        self._length = onsets.values.shape[-1]
-        step = geometry.decimation
-        padded = step * (-(-(self._length + geometry.max_delay + 8 * geometry.width) // step) + 4 * TILE)
-        padding = ((0, 0), (0, padded - self._length))
-        self._values = np.pad(onsets.values.reshape(-1, self._length), padding)
-        self._valid = np.pad(onsets.valid.reshape(-1, self._length), padding)
-        self._is_noise = self._valid.copy()
-        self._coarse = soft_clip_onsets(self._values[:, ::step].copy())
-        self._before_erasing = soft_clip_onsets(self._values)
-        self.statistic = np.zeros(self._length, np.float32)
+    def __init__(self, geometry: StackGeometry, candidates: Candidates, progress: Progress) -> None:
+        self._geometry, self._candidates, self._progress = geometry, candidates, progress
+        receivers, length = candidates.valid.shape
+        self._step_s = geometry.decimation / geometry.rate_hz
+        self._columns = length // geometry.decimation
+        self._reach = geometry.max_delay // geometry.decimation + 1
+        self._terms = np.zeros((2 * receivers, self._columns + self._reach + 4 * TILE), np.float32)
+        self._fill_terms(0, self._columns)
+        edges = np.linspace(0, len(geometry.nodes_m), min(_REGIONS, len(geometry.nodes_m)) + 1).astype(int)
+        self._regions = list(map(slice, edges[:-1], edges[1:]))
+        self._sums = np.zeros((len(self._regions), self._columns), np.float32)
+        self._nodes = np.zeros(self._sums.shape, np.int32)
+        self.statistic = np.zeros(length, np.float32)
 
-    def histogram(self) -> tuple[int, ...]:
-        """Return the histogram of the onset values in noise, leaving out the arrivals of the events found so far."""
-        return onset_histogram(self._before_erasing[self._is_noise])
-
-    def run(self, histogram: tuple[int, ...], false_alarms_per_hour: float) -> list[StackPeak]:
-        """Detect and locate the window's events, and return them in order of origin time.
-
-        `histogram` is the distribution of the onset values in noise, as the method `histogram` returns it. The
-        threshold is set so that such noise gives `false_alarms_per_hour`.
-        """
-        geometry, step = self._geometry, self._geometry.decimation
-        trials = _TRIALS_PER_CELL * len(geometry.nodes_m) * 3600 / geometry.width_s
-        thresholds = sum_thresholds(histogram, len(self._values), false_alarms_per_hour / trials)
-        min_rise = sum_thresholds(histogram, 1, _ONSET_FALSE_ALARM_PROBABILITY)[1]
-        count, reach = self._length // step, geometry.max_delay // step
-        ratios, nodes = self._scan(0, count, thresholds)
-        self.statistic[: count * step] = np.repeat(ratios, step)
-        tried = np.zeros(count, bool)
-        detections = []
-        while count:
-            column = int(np.where(tried, -1, ratios).argmax())
-            if tried[column] or not ratios[column] > _MIN_COARSE_RATIO:
-                break
+    def run(self, false_alarms_per_hour: float) -> list[StackPeak]:
+        """Detect and locate the window's events, and return them in order of origin time."""
+        step, min_log_evidence = self._geometry.decimation, _min_log_evidence(false_alarms_per_hour / 3600)
+        self._scan(0, self._columns)
+        highest, min_sum = self._sums.max(axis=0), self._usual_sum(min_log_evidence)
+        self.statistic[: self._columns * step] = np.repeat(highest / min_sum, step)
+        is_tried, detections = np.zeros(self._columns, bool), []
+        while (untried := np.where(is_tried, 0, highest)).max(initial=0) > _MIN_COARSE_RATIO * min_sum:
             self._progress.check()
-            tried[max(0, column - _COARSE_STEPS_PER_WIDTH) : column + _COARSE_STEPS_PER_WIDTH + 1] = True
-            detection = self._confirm(*self._refine(nodes[column], column * step), thresholds, min_rise)
-            if detection:
+            near = self._rival_columns(int(untried.argmax()))
+            if detection := self._best_in(near, min_log_evidence):
                 detections.append(detection)
-                self._erase(detection)
-                first = max(0, column - reach)
-                last = min(count, column + reach)
-                ratios[first:last], nodes[first:last] = self._scan(first, last - first, thresholds)
+                changed = self._remove(detection)
+                highest[changed] = self._sums[:, changed].max(axis=0)
+            else:
+                is_tried[near] = True
+        detections += self._marginal_events(detections, min_log_evidence)
         return sorted(detections, key=lambda detection: detection.origin_s)
 
-    def best_within(self, spans: Sequence[range], histogram: tuple[int, ...]) -> list[StackPeak]:
-        """Return the highest peak in each span of origin samples, if enough receivers have significant onsets.
+    def _usual_sum(self, log_evidence: float) -> float:
+        """Return about the coarse stack that a source with this evidence has.
+
+        The evidence is Λ times the share of the grid and the time that the source's errors span. Those are about an
+        onset width and a few cells, the more so the finer the cells are.
+        """
+        return max(log_evidence + math.log(len(self._geometry.nodes_m) ** 0.75 / self._geometry.width_s), 3.0)
+
+    def _marginal_events(self, detections: Sequence[StackPeak], min_log_evidence: float) -> list[StackPeak]:
+        """Return the best source of each short record that has none of the `detections`, if it nearly is one.
+
+        Such a record was most likely kept because it holds an event, so it is allowed more false alarms for its length.
+        """
+        step, found = self._geometry.decimation, []
+        is_recorded = dilate(self._candidates.valid[:, : self._columns * step : step].max(axis=0), self._reach // 2)
+        for start, stop in true_runs(is_recorded).tolist():
+            first = max(0, start - self._reach // 2)
+            own_min = _min_log_evidence(_FALSE_ALARMS_PER_TRIGGER / ((stop - start) * self._step_s))
+            is_whole = start > 0 and stop < self._columns
+            if (
+                not is_whole
+                or own_min >= min_log_evidence
+                or any(first <= one.origin_s / self._step_s < stop for one in detections)
+            ):
+                continue
+            peaks = separated_peaks(
+                self._sums[:, first:stop].max(axis=0), _MIN_COARSE_RATIO * self._usual_sum(own_min), self._reach // 4
+            )
+            fits = (self._best_in(self._rival_columns(first + peak), own_min) for peak in peaks[:4])
+            if best := max(filter(None, fits), key=lambda one: one.best.log_evidence, default=None):
+                found.append(replace(best, is_marginal=True))
+        return found
+
+    def best_within(self, spans: Sequence[range]) -> list[StackPeak]:
+        """Return the best source in each span of origin samples, if it explains onsets at enough receivers.
 
         The false-alarm threshold is not applied, because a trigger or an analyst has already detected the event.
         """
-        step = self._geometry.decimation
-        minimal_thresholds = np.full(len(self._values) + 1, _MIN_STACK)
-        min_rise = sum_thresholds(histogram, 1, _ONSET_FALSE_ALARM_PROBABILITY)[1]
-        detections = []
+        step, detections = self._geometry.decimation, []
         for span in spans:
             self._progress.check()
-            first = max(0, span.start // step)
-            sums, nodes = self._scan(first, max(1, min(span.stop, self._length) // step - first), minimal_thresholds)
-            best = int(sums.argmax())
-            if detection := self._confirm(
-                *self._refine(nodes[best], (first + best) * step), minimal_thresholds, min_rise
-            ):
+            first = min(max(0, span.start // step), self._columns - 1)
+            last = min(max(span.stop // step, first + 1), self._columns)
+            self._scan(first, last)
+            if detection := self._best_in(slice(first, last), -math.inf):
                 detections.append(detection)
-                self._erase(detection)
+                self._remove(detection)
         return detections
 
-    def _scan(self, first: int, count: int, thresholds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the highest stack over its threshold, and the coarse node that gives it, at each trial origin time.
+    def _rival_columns(self, column: int) -> slice:
+        """Return the origin times that the arrivals behind a column's peak could have under another labelling."""
+        node = self._nodes[self._sums[:, column].argmax(), column]
+        reach = int(np.median(self._geometry.coarse_delays[node, 1::2])) + 4
+        return slice(max(0, column - reach), min(column + reach, self._columns))
 
-        There are `count` trial times, from the decimated sample `first`. `thresholds[n]` is the threshold where n
-        traces have records at the node's arrival times.
-        """
-        delays = self._geometry.coarse_delays
+    def _fill_terms(self, first: int, last: int) -> None:
+        """Compute each trace's term of ln Λ for an arrival at each of those columns."""
+        candidates, step_s = self._candidates, self._step_s
+        error_s = _COARSE_ERROR * self._geometry.width_s
+        reach = math.ceil(6 * error_s / step_s)
+        span = candidates.between((first - reach) * step_s, (last + reach) * step_s)
+        columns = np.rint(candidates.times_s[span] / step_s).astype(int)[:, None] + np.arange(-reach, reach + 1)
+        densities = time_density(columns * step_s - candidates.times_s[span, None], np.array(error_s))
+        is_inside = (columns >= first) & (columns < last)
+        cells = (candidates.receivers[span, None] * (last - first) + columns - first)[is_inside]
+        step = self._geometry.decimation
+        valid = candidates.valid[:, first * step : last * step : step]
+        for phase in (0, 1):
+            sums = np.bincount(cells, (densities * candidates.scan_ratios_s[span, phase, None])[is_inside], valid.size)
+            self._terms[phase::2, first:last] = np.log1p(_SHOWN_PROBABILITY * (sums.reshape(valid.shape) - valid))
 
-        def part(rows: slice) -> tuple[np.ndarray, np.ndarray]:
-            best, nodes = stack.best_over_nodes(self._coarse, delays[rows], first, count)
-            return best, nodes + rows.start
+    def _scan(self, first: int, last: int) -> None:
+        """Find each region's highest stack, and the node that gives it, for the origin times of those columns."""
+        delays, order = self._geometry.coarse_delays, self._geometry.nearest_first
 
-        sums, nodes = map(np.array, zip(*map_slices(part, len(delays), grain=256), strict=True))
-        best = nodes[sums.argmax(axis=0), np.arange(count)]
-        samples = (delays[best] + np.arange(first, first + count)[:, None]) * self._geometry.decimation
-        traces = self._valid[np.arange(len(self._valid)), samples].sum(axis=1)
-        return sums.max(axis=0) / thresholds[traces], best
+        def scan_region(number: int) -> None:
+            rows = self._regions[number]
+            sums, nodes = stack.best_over_nodes(self._terms, delays[rows], order[rows], first, last - first)
+            self._sums[number, first:last], self._nodes[number, first:last] = sums, nodes + rows.start
 
-    def _refine(self, node: int, origin: int) -> tuple[np.ndarray, int]:
-        """Return the position and origin sample of the highest stack near a coarse peak, by nested grid searches."""
-        geometry = self._geometry
-        position_m = geometry.nodes_m[node]
-        cell_m = geometry.cells_m[node]
-        reach = 2 * geometry.width
-        for level in range(_REFINEMENT_LEVELS):
-            nodes_m = geometry.grid.clip(subdivide(position_m[None], 3.5 * cell_m[None] / 2**level, 7))
-            delays = np.minimum(geometry.delays_at(nodes_m, geometry.rate_hz), geometry.max_delay)
-            first = max(0, origin - reach)
-            sums = stack.stack_map(self._values, delays, first, min(2 * reach + 1, self._length - first))
-            best, offset = np.unravel_index(sums.argmax(), sums.shape)
-            position_m = nodes_m[best]
-            origin = first + int(offset)
-        return position_m, origin
+        map_threads(scan_region, range(len(self._regions)))
 
-    def _confirm(
-        self, position_m: np.ndarray, origin: int, thresholds: np.ndarray, min_rise: float
-    ) -> StackPeak | None:
-        """Return the peak at this position and origin sample as a detection, or None if it fails one of three tests.
+    def _starts(self, columns: slice) -> np.ndarray:
+        """Return the highest peaks of the coarse stack in those columns, as sources for `Association`."""
+        sums = self._sums[:, columns]
+        regions, offsets = np.nonzero(sums == ndimage.maximum_filter1d(sums, 5, axis=1))
+        kept = np.argsort(-sums[regions, offsets], kind="stable")[:_STARTS]
+        regions, at = regions[kept], offsets[kept] + columns.start
+        return np.column_stack([self._geometry.nodes_m[self._nodes[regions, at]], at * self._step_s, np.zeros(len(at))])
 
-        Its stack, less the background, must reach `thresholds[n]`, where n traces have records. Enough of its onset
-        functions must rise by more than `min_rise` near the predicted arrivals. Those onsets must show a moveout, which
-        electrical noise does not.
-        """
-        geometry = self._geometry
-        traces = np.arange(len(self._values))
-        samples = origin + np.minimum(geometry.delays_at(position_m[None], geometry.rate_hz)[0], geometry.max_delay)
-        valid = self._valid[traces, samples]
-        # A strong event raises all the onset functions while it passes, and some node will align enough of them. Their
-        # mean just before and after the arrivals is therefore subtracted.
-        off_peak = np.maximum(
-            samples[:, None] + np.outer([-1, 1], np.arange(2 * geometry.width, 6 * geometry.width)).ravel(), 0
-        )
-        background = max(0.0, float(self._before_erasing[traces[:, None], off_peak].mean(axis=1).sum()))
-        detection_ratio = float(
-            (soft_clip_onsets(self._values[traces, samples]).sum() - background) / thresholds[valid.sum()]
-        )
-        near = np.maximum(samples[:, None] + np.arange(-geometry.width, geometry.width + 1), 0)
-        heights = self._values[traces[:, None], near]
-        peaks = heights.argmax(axis=1)
-        # A ripple on the flank of an earlier onset is high too, so the rise from the preceding minimum is tested.
-        before = np.maximum(near[traces, peaks][:, None] - np.arange(1, 2 * geometry.width), 0)
-        rise = heights.max(axis=1) - np.maximum(self._values[traces[:, None], before].min(axis=1), 0)
-        is_significant = (soft_clip_onsets(rise) > min_rise) & (peaks > 0) & (peaks < 2 * geometry.width)
-        with_onset, with_records = (flags.reshape(-1, 2).any(axis=1).sum() for flags in (is_significant, valid))
-        if (
-            detection_ratio < 1
-            or with_onset < max(2, min(_MIN_RECEIVERS, with_records - 1))
-            or is_significant.sum() < _MIN_ONSETS
-        ):
+    def _best_in(self, columns: slice, min_log_evidence: float) -> StackPeak | None:
+        """Return the source with the greatest evidence among those that start in the columns, if it is an event."""
+        geometry, starts = self._geometry, self._starts(columns)
+        latest_s = starts[:, 3].max() + 1.3 * geometry.times.times_s(starts[:, :3]).max() + 4 * geometry.width_s
+        association = Association(self._candidates, geometry.times, geometry.grid, starts[:, 3].min(), latest_s)
+        sources = association.fit(starts, geometry.width_s)
+        ranked = self._ranked(association, sources)
+        if not ranked or ranked[0].log_evidence < min_log_evidence - _RIVAL_LOG_EVIDENCE:
             return None
-        origin_s = origin / geometry.rate_hz
-        onsets_s = np.where(is_significant, near[traces, peaks] / geometry.rate_hz, np.nan).reshape(-1, 2)
-        expected_s = origin_s + geometry.times.times_s(position_m)[0].astype(float)
-        if _lacks_moveout(onsets_s, expected_s):
+        stretched = np.column_stack(
+            [np.tile([*ranked[0].position_m, ranked[0].origin_s], (len(_STRETCHES), 1)), _STRETCHES]
+        )
+        sources = np.vstack([sources, association.fit(stretched, geometry.width_s, p_only_steps=3)])
+        best, *others = self._ranked(association, sources)
+        if best.log_evidence < min_log_evidence:
             return None
-        return StackPeak(position_m, origin_s, expected_s, onsets_s, detection_ratio)
+        return StackPeak(best, _rivals_of(best, others))
 
-    def _erase(self, detection: StackPeak) -> None:
-        """Remove an event's arrivals from the onset functions.
+    def _ranked(self, association: Association, sources: np.ndarray) -> list[Hypothesis]:
+        """Return the sources that could be events, the likeliest first."""
+        hypotheses = association.hypotheses(sources, self._geometry.log_priors(sources[:, :3]))
+        hypotheses.sort(key=lambda one: -one.log_evidence)
+        return list(dropwhile(lambda one: not self._is_plausible(one, association), hypotheses))
 
-        Each arrival appears in both the P and the S function of its receiver, for as long as its energy goes on rising.
-        """
-        geometry, width, step = self._geometry, self._geometry.width, self._geometry.decimation
-        times_s = np.where(np.isnan(detection.onsets_s), detection.expected_s, detection.onsets_s)
-        for (receiver, _), time_s in np.ndenumerate(times_s):
-            sample = round(time_s * geometry.rate_hz)
-            start = max(0, sample - 2 * width)
-            for trace in (2 * receiver, 2 * receiver + 1):
-                rising = self._values[trace, sample + 2 * width : sample + 6 * width] > 0
-                erased = self._values[trace, start : sample + 2 * width + np.append(rising, False).argmin()]
-                np.minimum(erased, 0, out=erased)
-                # The onset function stays low while the arrival is within its LTA, so those samples are not noise
-                # either.
-                self._is_noise[trace, start : sample + 2 * width + round(lead_in_s(width))] = False
-        first = max(0, int(times_s.min() * geometry.rate_hz) - 2 * width) // step
-        last = int(times_s.max() * geometry.rate_hz + 7 * width) // step
-        self._coarse[:, first:last] = soft_clip_onsets(self._values[:, first * step : last * step : step])
+    def _is_plausible(self, hypothesis: Hypothesis, association: Association) -> bool:
+        """Return whether a source explains enough onsets to be located, and better than electrical noise does."""
+        has_onset = hypothesis.peaks >= 0
+        recorded = self._candidates.is_recorded(hypothesis.expected_s).any(axis=1).sum()
+        return bool(
+            has_onset.any(axis=1).sum() >= max(2, min(_MIN_RECEIVERS, recorded - 1))
+            and has_onset.sum() >= _MIN_ARRIVALS
+            and hypothesis.log_ratio > association.glitch_log_ratio(hypothesis.onsets_s[has_onset])
+        )
+
+    def _remove(self, detection: StackPeak) -> slice:
+        """Take an event's arrivals and coda out of the stack, and return the columns that were scanned again."""
+        candidates, best = self._candidates, detection.best
+        times_s = np.where(np.isnan(best.onsets_s), best.expected_s, best.onsets_s)
+        margins_s = 2 * best.tolerances_s + candidates.width_s
+        ends_s = times_s[:, 1] + np.maximum(best.expected_s[:, 1] - best.origin_s, 10 * candidates.width_s)
+        first_s, last_s = (times_s - margins_s).min(), max(ends_s.max(), (times_s + margins_s).max())
+        span = candidates.between(first_s, last_s)
+        receivers, peaks_s = candidates.receivers[span], candidates.times_s[span]
+        is_arrival = (np.abs(peaks_s[:, None] - times_s[receivers]) < margins_s[receivers]).any(axis=1)
+        follows = (peaks_s > times_s[receivers, 0]) & (peaks_s < ends_s[receivers])
+        energies = np.append(candidates.energies, 0)[best.peaks].max(axis=1)
+        is_coda = follows & (candidates.energies[span] < _CODA_ENERGY_SHARE * energies[receivers])
+        kept = ~(is_arrival | is_coda) / (1 + _CODA_RATE_FACTOR * follows * candidates.in_coda[span])
+        candidates.discount(span, kept, is_arrival | follows)
+        blur = math.ceil(6 * _COARSE_ERROR * self._geometry.width_s / self._step_s)
+        first = min(max(0, int(first_s / self._step_s) - blur), self._columns - 1)
+        last = min(int(last_s / self._step_s) + blur + 1, self._columns)
+        self._fill_terms(first, last)
+        self._scan(max(0, first - self._reach), last)
+        return slice(max(0, first - self._reach), last)
+
+
+def _rivals_of(best: Hypothesis, others: Sequence[Hypothesis]) -> tuple[Hypothesis, ...]:
+    """Return the distinct sources, of the `others` in order, that explain the event's onsets nearly as well."""
+    kept, peaks = [best], best.peaks[best.peaks >= 0]
+    for other in others:
+        if other.log_evidence < best.log_evidence - _RIVAL_LOG_EVIDENCE:
+            break
+        is_distinct = all(
+            (offset_m := other.position_m - one.position_m) @ np.linalg.solve(one.covariance[:3, :3], offset_m)
+            > _RIVAL_SIGMAS**2
+            for one in kept
+        )
+        shared = np.isin(peaks, other.peaks)
+        # Another place that fits the very same onsets is for the locator to weigh, which has their polarisations too.
+        has_other_onsets = is_relabelling(best, other) or 1 - shared.mean() >= _MIN_OTHER_ONSETS
+        if is_distinct and has_other_onsets and shared.sum() >= 2:
+            kept.append(other)
+    return tuple(kept[1:])

@@ -76,6 +76,7 @@ class ScreenedSearch:
 
     def __init__(self, context: ProcessingContext, parameters: SearchParameters, search: EventSearch) -> None:
         self.context, self.parameters, self._search = context, parameters, search
+        self._fits_waveforms = parameters.coherent or fits_waveforms(parameters.method)
         self.wavelet = context.ray_greens(parameters).wavelet
         self.locator = UnboundedLocator(context, self.wavelet.period_s)
         self.outside_test = OutsideTest(context, parameters, self.locator)
@@ -85,7 +86,8 @@ class ScreenedSearch:
         detections = self._search.detect_in(conditioned, origins)
         unchecked, checked = events_of(detections, conditioned), list[ScreenedEvent]()
         screen = _WindowScreen(self, conditioned)
-        screen.mute_clipped_events(unchecked, origins)
+        if self._fits_waveforms:  # clipping leaves an event's onsets as they are
+            screen.mute_clipped_events(unchecked, origins)
         for searches in range(1, _MAX_SEARCHES + 1):
             checked += screen.mute_outside_events(unchecked, checked)
             if searches == 1:

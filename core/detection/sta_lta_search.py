@@ -44,7 +44,7 @@ class StaLtaSearch(OnsetStackSearch):
         starts = self._trigger.triggers(conditioned.prewhitened)
         spans = [range(start - geometry.max_delay, start + self._trigger.moveout) for start in starts]
         stack = build_onset_stack(context, geometry, conditioned)
-        peaks = stack.best_within(spans, self._parameters.onset_histogram)
+        peaks = stack.best_within(spans)
         return sorted(peaks, key=lambda peak: peak.origin_s), stack.statistic
 
 

@@ -1,50 +1,50 @@
-"""Turning a peak of the onset stack into an origin for the catalogue, with an estimate of its errors.
+"""Turning an event of the onset stack into an origin for the catalogue, with errors that allow for its rivals."""
 
-The position and the origin time are those of the peak. Their covariance is that of a linearised least-squares location
-(Geiger, 1912) from the n significant onsets:
-
-    C = (JᵀJ / (q σ²) + C0⁻¹)⁻¹,    with σ² = Σ r² / max(n − 4, 1).
-
-J holds the derivatives of the arrival times with respect to position and origin time, and r is an onset's time less the
-predicted one. The error σ is never taken below a quarter of the short-term average's length. The factor q is the number
-of onsets per receiver, from 1 to 2, because P and S share the model's error along their path. C0 is the covariance of a
-position that is uniform over the grid.
-"""
+from dataclasses import replace
 
 import numpy as np
 
-from focalis.core.catalog.event import Solution, location_fields
+from focalis.core.catalog.event import Solution, location_fields, position_of, with_flag
 from focalis.core.catalog.flags import QcFlag
-from focalis.core.detection.onset_stack import StackGeometry, StackPeak
-from focalis.core.location.covariance import covariance_with_grid_prior
+from focalis.core.detection.onset_stack import StackPeak, is_relabelling
 from focalis.core.location.origins import without_unresolved_azimuth
+from focalis.core.survey.grid import Grid
 from focalis.core.survey.survey import Survey
 from focalis.core.waveforms.window import Window
 
-_MIN_ONSET_ERROR = 0.25  # in onset widths
+_RIVAL_FLAGS = (QcFlag.AMBIGUOUS_PHASES, QcFlag.SECOND_LOCATION)
+# Neighbouring arrivals share their errors, so a difference of log-evidence is trusted by this share only.
+_TRUST = 0.5
+_MIN_RIVAL_WEIGHT = 0.17  # which puts a rival just inside the 95% region
 
 
-def solution_from_peak(peak: StackPeak, geometry: StackGeometry, survey: Survey, window: Window) -> Solution:
-    """Return the solution at a peak of the onset stack.
+def solution_from_peak(peak: StackPeak, grid: Grid, survey: Survey, window: Window) -> Solution:
+    """Return the solution of an event of the onset stack.
 
-    The covariance is that of a least-squares location from the significant onsets. Their error is taken from their
-    scatter about the predicted times.
+    If it has rivals, it is flagged, and its covariance is the second moment about its own position of them all.
     """
-    has_onset = ~np.isnan(peak.onsets_s)
-    residuals_s = (peak.onsets_s - peak.expected_s)[has_onset]
-    rms_s = float(np.sqrt((residuals_s**2).mean()))
-    error_s = max(rms_s * np.sqrt(has_onset.sum() / max(has_onset.sum() - 4, 1)), _MIN_ONSET_ERROR * geometry.width_s)
-    jacobian = np.column_stack(
-        [geometry.times.gradients_s_m(peak.position_m[None])[0][has_onset], np.ones(has_onset.sum())]
-    )
-    # P and S follow the same path to a receiver and share its model error, so they count as one observation.
-    onsets_per_receiver = has_onset.sum() / has_onset.any(axis=1).sum()
-    fields = location_fields(
-        peak.position_m,
-        covariance_with_grid_prior(geometry.grid, jacobian.T @ jacobian / (onsets_per_receiver * error_s**2)),
-    )
-    fields |= {
-        "origin_time": window.time_at(peak.origin_s),
-        "flags": (QcFlag.ON_GRID_EDGE,) if geometry.grid.on_edge(peak.position_m) else (),
-    }
-    return Solution(**without_unresolved_azimuth(fields, survey), method="stack")
+    best, covariance = peak.best, peak.best.covariance
+    flags = [QcFlag.ON_GRID_EDGE] * grid.on_edge(best.position_m) + [QcFlag.MARGINAL_DETECTION] * peak.is_marginal
+    if peak.rivals:
+        odds = np.exp([_TRUST * (rival.log_evidence - best.log_evidence) for rival in peak.rivals])
+        weights = np.maximum(odds / (1 + odds.sum()), _MIN_RIVAL_WEIGHT / len(odds))
+        offsets = np.array([[*(one.position_m - best.position_m), one.origin_s - best.origin_s] for one in peak.rivals])
+        covariance = covariance + offsets.T * weights @ offsets
+        is_relabelled = any(is_relabelling(best, rival) for rival in peak.rivals)
+        flags.append(QcFlag.AMBIGUOUS_PHASES if is_relabelled else QcFlag.SECOND_LOCATION)
+    fields = without_unresolved_azimuth(location_fields(best.position_m, covariance), survey)
+    fields["flags"] = (*fields.get("flags", ()), *flags)
+    return Solution(**fields, origin_time=window.time_at(best.origin_s), method="stack")
+
+
+def with_doubts_of(detected: Solution, located: Solution) -> Solution:
+    """Return a location from picks with the flags of the detection, and with the errors that its rivals gave it."""
+    for flag in (QcFlag.MARGINAL_DETECTION, *_RIVAL_FLAGS):
+        located = with_flag(located, flag) if flag in detected.flags else located
+    if set(_RIVAL_FLAGS) & set(detected.flags) and located.covariance and detected.covariance:
+        # Each covariance has the errors of the picks, so only what the detection's has beyond the other is added.
+        scales = np.sqrt(np.outer(*[np.diag(located.covariance) + 1e-12] * 2))
+        excess, axes = np.linalg.eigh(np.subtract(detected.covariance, located.covariance) / scales)
+        covariance = np.array(located.covariance) + axes * np.maximum(excess, 0) @ axes.T * scales
+        return replace(located, **location_fields(position_of(located), covariance))
+    return located

@@ -39,6 +39,12 @@ def select_greens(
     )
 
 
+def has_few_channels(conditioned: ConditionedWindow) -> bool:
+    """Return whether too few oriented channels have records for an imperfect waveform fit to be trusted."""
+    window = conditioned.window
+    return bool((window.valid.any(axis=-1) & window.axes.any(axis=-1)).sum() < thresholds.MIN_TRUSTED_CHANNELS)
+
+
 def _with_more_waves(
     context: ProcessingContext,
     conditioned: ConditionedWindow,
@@ -60,6 +66,7 @@ def _with_more_waves(
     if not (
         may_try_full
         and best.mean_unexplained > thresholds.MISFIT_TO_TRY_FULL_WAVEFORMS
+        and not has_few_channels(conditioned)
         and full_waveforms_are_quick(context, parameters)
     ):
         return best
@@ -134,10 +141,16 @@ def _with_trial_fit(
     shares = [quality.signal_explained for quality in qualities.values()]
     # A quantile above the median is taken, since an event that overlaps another seems to fit worse than it does.
     explained = float(np.quantile(shares, 0.7))
+    if has_few_channels(conditioned):
+        is_coherent = explained > thresholds.FEW_CHANNELS_FIT
+    else:
+        is_coherent = (
+            explained > thresholds.COHERENT_FIT
+            or _gain_from_timing(search, window, qualities) > thresholds.MIN_COHERENCE_GAIN
+        )
     judged = parameters.model_copy(
         update={
-            "coherent": explained > thresholds.COHERENT_FIT
-            or _gain_from_timing(search, window, qualities) > thresholds.MIN_COHERENCE_GAIN,
+            "coherent": is_coherent,
             "misfit_ratio": round(1 / explained - 1, 4),
             "mean_unexplained": round(1 - float(np.mean(shares)), 4),
             "strong_events": len(qualities),

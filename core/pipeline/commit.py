@@ -3,12 +3,13 @@
 from datetime import timedelta
 
 from focalis.core.catalog.event import Event, EventType
-from focalis.core.catalog.matching import match, tolerance_near
+from focalis.core.catalog.matching import match, share_onsets, tolerance_near
 from focalis.core.catalog.solution_rows import StoredSolution
 from focalis.core.catalog.store import Store
 from focalis.core.context.chunks import Chunk
 from focalis.core.context.processing_context import ProcessingContext
 from focalis.core.pipeline.chunk_solver import ChunkResult, ChunkTask
+from focalis.core.registries import fits_waveforms
 
 
 class ChunkCommit:
@@ -19,6 +20,7 @@ class ChunkCommit:
         self._start, self._end = map(context.records.clock.time_of, (chunk.own.start, chunk.own.stop))
         self._tolerance = tolerance_near(context.survey, context.grid.centre_m)
         self._travel = timedelta(seconds=context.longest_travel_s)
+        self._onset_tolerance_s = context.onset_width_s / 2
 
     def _known(self, margin: timedelta) -> list[StoredSolution]:
         reach = timedelta(seconds=self._tolerance.time_s) + margin
@@ -41,6 +43,7 @@ class ChunkCommit:
             known = self._known(solved.sliver)
             found = [own[index][0] if index in own else one for index, one in enumerate(solved.found)]
             matches = match(found, [one.solution for one in known], self._tolerance)
+            self._match_by_onsets(solved, known, matches)
             for index, (solution, picks) in own.items():
                 if index not in matches:
                     kind: EventType = "shot" if index in solved.shots else "event"
@@ -56,6 +59,27 @@ class ChunkCommit:
                 store.finish_chunk(self._start, self._end, digest)
         again = len(own.keys() & matches.keys())
         return len(own) - again, again
+
+    def _match_by_onsets(self, solved: ChunkResult, known: list[StoredSolution], matches: dict[int, int]) -> None:
+        """Add to `matches` the new events that have a known event's onsets, although they are placed far from it.
+
+        Such a known event is added to `known` if it is not there. A waveform fit tells overlapping events apart by
+        itself, so only events that were placed by their onsets are matched in this way.
+        """
+        for index, (solution, picks) in solved.own.items():
+            if index in matches or fits_waveforms(solution.method):
+                continue
+            taken = {known[number].event_id for number in matches.values()}
+            for other in self._store.known_between(
+                solution.origin_time - self._travel, solution.origin_time + self._travel
+            ):
+                if other.event_id not in taken and share_onsets(
+                    picks, self._store.picks(other.event_id), self._onset_tolerance_s
+                ):
+                    ids = [one.event_id for one in known]
+                    known += [] if other.event_id in ids else [other]
+                    matches[index] = [*ids, other.event_id].index(other.event_id)
+                    break
 
     def _withdraw_lost(self, lost: list[StoredSolution], sliver: timedelta) -> None:
         """Withdraw the events in `lost`, which this search did not find again, if an earlier `run` added them.

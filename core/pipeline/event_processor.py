@@ -22,6 +22,8 @@ from focalis.core.detection.clipped_events import (
     supports_fit,
     with_unclipped_polarisations,
 )
+from focalis.core.detection.known_events import onsets_of_known_event
+from focalis.core.detection.stack_origins import with_doubts_of
 from focalis.core.greens.base import Greens
 from focalis.core.inversion.local_fit import fit_near
 from focalis.core.inversion.semicoherent.search import KnownEventFitter
@@ -29,10 +31,10 @@ from focalis.core.location.origins import equivalent_position
 from focalis.core.location.pick_locator import PickLocator
 from focalis.core.magnitudes.all_methods import with_magnitudes
 from focalis.core.picking.correlation import BY_CORRELATION, pick_by_correlation
-from focalis.core.picking.guided import pick_near_predicted
 from focalis.core.picking.onset_times import OnsetTimes
 from focalis.core.picking.pick_attributes import make_picks
-from focalis.core.registries import MECHANISM_METHODS, fits_waveforms, thresholds
+from focalis.core.registries import MECHANISM_METHODS, fits_waveforms, origin_method, thresholds
+from focalis.core.registries.base import Basis
 from focalis.core.registries.inversions import SEMI_COHERENT
 from focalis.core.source.pulse import GaussianPulse
 from focalis.core.traveltimes.rays import ray_directions
@@ -40,7 +42,6 @@ from focalis.core.waveforms.residual import Residual
 from focalis.core.waveforms.window import VERTICAL
 
 _MIN_ARRIVAL_ENERGY = 16.0  # an arrival's energy, in units of the noise variance, below which it is not picked
-_MODEL_ERROR = 0.04  # how far a first location's times may be wrong, as a share of the travel time
 _OUTLIER_SIGMAS = 3.5
 _SIZE_FIELDS = ("magnitudes", "mw", "spectral_mw", "relative_magnitude", "corner_hz")
 
@@ -88,13 +89,16 @@ class EventProcessor:
         analyst's `corrections` take the place of automatic picks, and excluded receivers are left out. If the
         search has measured the `onset_times`, they become the picks.
         """
+        is_from_onsets = origin_method(solution.method).basis is Basis.ONSETS
         if onset_times is None:
             automatic, located = self.pick(conditioned, solution, corrections)
+        elif is_from_onsets:
+            automatic, located = self._located(self._onset_picks(conditioned, solution, onset_times), corrections)
         else:
             automatic, located = self._picks_at(conditioned, solution, onset_times), None
         picks = corrections.used(automatic)
         conditioned = conditioned.without(corrections.excluded)
-        fits = onset_times is not None or (
+        fits = (onset_times is not None and not is_from_onsets) or (
             fits_waveforms(solution.method) and (solution.signal_explained or 0) > thresholds.UNUSABLE_FIT
         )
         if by_picks:
@@ -104,6 +108,7 @@ class EventProcessor:
         elif not corrections.picks and len(automatic) < thresholds.MIN_PICKS_TO_RELOCATE:
             located = None
         if located:
+            located = with_doubts_of(solution, located) if is_from_onsets and not corrections.picks else located
             solution = replace(located, snr=solution.snr, settings=solution.settings)
         return self.add_source_parameters(
             conditioned, self.pick_locator.add_arrivals_and_errors(solution, picks), picks
@@ -116,7 +121,7 @@ class EventProcessor:
 
         Both are measured for its source, which is at `outside`. The solution keeps the origin `on_edge`.
         """
-        automatic = self._onsets_near(conditioned, outside, _MODEL_ERROR / 2)
+        automatic = self._onsets_near(conditioned, outside)
         picks, conditioned = corrections.used(automatic), conditioned.without(corrections.excluded)
         sized = self.add_source_parameters(conditioned, outside, picks, with_mechanism=False)
         solution = replace(
@@ -166,10 +171,7 @@ class EventProcessor:
             and QcFlag.POOR_FIT not in solution.flags
         ):
             return self._pick_by_correlation(conditioned, solution, position_m), None
-        picks, located = self._pick_onsets(conditioned, solution, _MODEL_ERROR, corrections)
-        # A better location predicts the arrivals better, which helps to choose between competing onsets.
-        again = self._pick_onsets(conditioned, located, _MODEL_ERROR / 2, corrections) if located else ((), None)
-        return again if len(again[0]) >= len(picks) - 1 and again[1] else (picks, located)
+        return self._located(self._onsets_near(conditioned, solution), corrections)
 
     def incident_directions(self, solution: Solution) -> np.ndarray | None:
         """Return the direction in which P travels at each receiver, or None if the event's azimuth is unknown."""
@@ -203,45 +205,36 @@ class EventProcessor:
             method=BY_CORRELATION,
         )
 
-    def _onsets_near(self, conditioned: ConditionedWindow, solution: Solution, model_error: float) -> tuple[Pick, ...]:
-        """Pick onsets near the times that the solution predicts.
-
-        `model_error` is how wrong the predictions may be, as a share of the travel time.
-        """
-        context = self._context
+    def _onsets_near(self, conditioned: ConditionedWindow, solution: Solution) -> tuple[Pick, ...]:
+        """Pick onsets near the times that the solution predicts."""
+        context, origin_s = self._context, conditioned.window.seconds_at(solution.origin_time)
         position_m = equivalent_position(solution, context.survey, context.grid)
         assert position_m is not None
-        travel_s, rays = context.first_arrivals_s(position_m), self.incident_directions(solution)
-        expected_s = conditioned.window.seconds_at(solution.origin_time) + travel_s
-        tolerances_s = context.onset_width_s + model_error * travel_s
-        onset = context.settings.picking.onset
-        onset_times = pick_near_predicted(
-            conditioned.prewhitened_traces,
-            conditioned.traces,
-            context.survey,
-            expected_s,
-            tolerances_s,
-            rays,
-            self.period_samples,
-            onset,
+        return self._onset_picks(
+            conditioned, solution, onsets_of_known_event(context, conditioned, position_m, origin_s)
         )
+
+    def _onset_picks(
+        self, conditioned: ConditionedWindow, solution: Solution, onset_times: OnsetTimes
+    ) -> tuple[Pick, ...]:
+        """Return the picks, with polarities and polarisations, for the times that the onset picker gave."""
+        context = self._context
         picks = make_picks(
             conditioned.traces,
             onset_times,
             self._names,
             self.period_samples,
-            rays,
-            method=onset,
+            self.incident_directions(solution),
+            method=context.settings.picking.onset,
             channels=context.records.names,
         )
         numbers = context.survey.receiver_numbers
         return with_unclipped_polarisations(picks, conditioned.window, numbers, 3 * self.period_samples // 2)
 
-    def _pick_onsets(
-        self, conditioned: ConditionedWindow, solution: Solution, model_error: float, corrections: PickCorrections
+    def _located(
+        self, picks: tuple[Pick, ...], corrections: PickCorrections
     ) -> tuple[tuple[Pick, ...], Solution | None]:
-        """Pick onsets as `_onsets_near` does and locate from them, once more without any outliers."""
-        picks = self._onsets_near(conditioned, solution, model_error)
+        """Return the automatic picks without any outliers, and the location that they and the corrections give."""
         if (found := self.pick_locator.fit(corrections.used(picks))) is None:
             return picks, None
         seen, location = found

@@ -1,6 +1,7 @@
 """Estimating the search parameters from the first records: the noise, the pulse, the method and its threshold."""
 
 import json
+from collections import Counter
 from functools import cache, cached_property
 
 import numpy as np
@@ -11,11 +12,12 @@ from focalis.core.context.conditioned_window import ConditionedWindow
 from focalis.core.context.processing_context import ProcessingContext
 from focalis.core.context.search_parameters import SearchParameters
 from focalis.core.context.stored_digest import StoredDigest
-from focalis.core.detection.onset_search import build_onset_stack, stack_geometry
+from focalis.core.detection.onset_search import build_onset_stack
+from focalis.core.detection.stack_geometry import stack_geometry
 from focalis.core.digests import digest_of
 from focalis.core.inversion.dictionary_search import scan_plan_for
 from focalis.core.inversion.local_fit import fit_near
-from focalis.core.inversion.model_selection import UNTESTED, select_greens
+from focalis.core.inversion.model_selection import UNTESTED, has_few_channels, select_greens
 from focalis.core.inversion.pulse_estimate import noise_and_pulse
 from focalis.core.inversion.semicoherent.trial import can_scan, is_dense, trial_at_detections, trial_by_scan
 from focalis.core.registries import thresholds
@@ -24,6 +26,7 @@ from focalis.core.waveforms.residual import Residual
 
 _MAX_TRIAL_CHUNKS = 6
 _INCOHERENT = "the strongest events do not fit coherently"
+_FEW_CHANNELS = "there are too few channels to trust a waveform fit that is not exact"
 
 
 def _provisional_digest(context: ProcessingContext, chunker: Chunker) -> StoredDigest:
@@ -75,10 +78,13 @@ def project_parameters(
         candidates.append((_estimate_from(context, conditioned, method), int(conditioned.window.valid.sum())))
         if candidates[-1][0].strong_events >= thresholds.MIN_STRONG_EVENTS:
             break
-    parameters = max(candidates, key=lambda pair: (pair[0].strong_events, pair[1]))[0]
-    if parameters.method == "stack":
-        histograms = [one.onset_histogram for one, _ in candidates if one.onset_histogram]
-        parameters = parameters.model_copy(update={"onset_histogram": tuple(np.sum(histograms, axis=0).tolist())})
+    # The search that most events favour is taken, so that one unusual event cannot decide.
+    votes = Counter[tuple[str, bool]]()
+    for one, _ in candidates:
+        votes[one.method, one.coherent] += one.strong_events
+    parameters = max(
+        candidates, key=lambda pair: (votes[pair[0].method, pair[0].coherent], pair[0].strong_events, pair[1])
+    )[0]
     digest = (
         context.digest
         if parameters.strong_events >= thresholds.MIN_STRONG_EVENTS
@@ -129,6 +135,8 @@ def _most_coherent(
         if not plan.is_affordable or (stacked.strong_events and not stacked.coherent):
             return stacked
     direct, best = select_greens(context, conditioned, parameters)
+    if not best.strong_events and not is_dense(context) and stack.strongest:
+        return stack.for_stack("its onsets show events that no waveform fit does")
     if best.coherent and best.misfit_ratio < thresholds.EXACT_MISFIT:
         return best
     if (tolerant := semi_coherent()) and tolerant.strong_events:
@@ -141,7 +149,7 @@ def _most_coherent(
     if best.coherent:
         return best
     # If the stack finds no event either, what fitted poorly was a burst of noise, and the fit remains untested.
-    stacked = stack.for_stack(_INCOHERENT)
+    stacked = stack.for_stack(_FEW_CHANNELS if has_few_channels(conditioned) else _INCOHERENT)
     return (
         stacked
         if stacked.strong_events
@@ -165,28 +173,21 @@ class _StackTrial:
         self._context, self._conditioned, self._parameters = context, conditioned, parameters
 
     @cached_property
-    def _result(self) -> tuple[list[tuple[np.ndarray, float]], tuple[int, ...]]:
-        """The position and origin time of each detection, strongest first, and the distribution of onsets in noise.
-
-        The threshold needs that distribution, and removing the events from it needs a threshold. So the two are
-        estimated in turn, three times.
-        """
-        context, peaks = self._context, []
+    def _detections(self) -> list[tuple[np.ndarray, float]]:
+        """The position and origin time of each detection, strongest first."""
+        context = self._context
         stack = build_onset_stack(context, stack_geometry(context), self._conditioned)
-        for _ in range(3):
-            peaks += stack.run(stack.histogram(), context.settings.search.false_alarms_per_hour)
-        peaks.sort(key=lambda peak: -peak.detection_ratio)
-        return [(peak.position_m, peak.origin_s) for peak in peaks], stack.histogram()
+        peaks = stack.run(context.settings.search.false_alarms_per_hour)
+        return [(peak.position_m, peak.origin_s) for peak in sorted(peaks, key=lambda peak: -peak.best.log_evidence)]
 
     @property
     def strongest(self) -> list[tuple[np.ndarray, float]]:
         """The position and origin time of the few strongest detections."""
-        return self._result[0][: thresholds.MIN_STRONG_EVENTS]
+        return self._detections[: thresholds.MIN_STRONG_EVENTS]
 
     def for_stack(self, reason: str) -> SearchParameters:
         """Return parameters for the onset stack alone."""
-        detections, histogram = self._result
-        update = {"method": "stack", "reason": reason, "onset_histogram": histogram, "strong_events": len(detections)}
+        update = {"method": "stack", "reason": reason, "strong_events": len(self._detections)}
         return self._parameters.model_copy(update=update)
 
     def with_shifted_fits(self, tried: SearchParameters) -> SearchParameters:
@@ -208,5 +209,7 @@ class _StackTrial:
         shares = [solution.signal_explained or 1.0 for solution in fitted if solution]
         if 2 * len(shares) <= len(fitted):
             return parameters.model_copy(update={"reason": _INCOHERENT})
+        if has_few_channels(self._conditioned) and np.median(shares) < thresholds.FEW_CHANNELS_FIT:
+            return parameters.model_copy(update={"reason": _FEW_CHANNELS})
         update = {"reason": f"{reason}; waveforms are fitted round each detection", "coherent": True}
         return parameters.model_copy(update=update | {"misfit_ratio": round(1 / float(np.median(shares)) - 1, 4)})

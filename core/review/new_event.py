@@ -9,8 +9,8 @@ from focalis.core.catalog.event import Event, Pick, Solution, position_of
 from focalis.core.catalog.matching import match, tolerance_near
 from focalis.core.catalog.store import Store
 from focalis.core.context.conditioned_window import ConditionedWindow
-from focalis.core.detection.onset_search import build_onset_stack, stack_geometry
-from focalis.core.detection.stack_origins import solution_from_peak
+from focalis.core.detection.onset_search import build_onset_stack, unfitted_event
+from focalis.core.detection.stack_geometry import stack_geometry
 from focalis.core.errors import InputError
 from focalis.core.inversion.semicoherent.search import SemiCoherentSearch
 from focalis.core.location.grid_search_geiger import MIN_PICKS
@@ -80,12 +80,13 @@ def _by_onset_stack(session: ReviewSession, conditioned: ConditionedWindow, arri
     context = session.context
     geometry = stack_geometry(context)
     stacked = build_onset_stack(context, geometry, conditioned, arrival_samples=arrivals)
-    noise = session.parameters.onset_histogram or build_onset_stack(context, geometry, conditioned).histogram()
-    if not (found := stacked.best_within([range(arrivals.start - geometry.max_delay, arrivals.stop)], noise)):
+    if not (found := stacked.best_within([range(arrivals.start - geometry.max_delay, arrivals.stop)])):
         return None
-    solution = solution_from_peak(found[0], geometry, context.survey, conditioned.window)
-    solution = (session.parameters.coherent and session.processor.refit(conditioned, solution)) or solution
-    solution, picks = session.processor.complete(conditioned, solution)
+    solution, onset_times = unfitted_event(context, conditioned, found[0])
+    if session.parameters.coherent and (fitted := session.processor.refit(conditioned, solution)):
+        solution, picks = session.processor.complete(conditioned, fitted)
+    else:
+        solution, picks = session.processor.complete(conditioned, solution, onset_times=onset_times)
     if origin_method(solution.method).basis is Basis.ONSETS and len(picks) < MIN_PICKS:
         return None
     return solution, picks, np.asarray(found[0].position_m)

@@ -56,7 +56,7 @@ def scan_volume(session: ReviewSession, record: EventRecord) -> Volume:
         return rays.scanner(residual, residual.valid.any(axis=-1)).best_over_time(first, count)[0]
 
     def onset_stack(nodes_m: np.ndarray) -> np.ndarray:
-        onsets = onset_functions(conditioned.prewhitened, context.steep_incidence, context.onset_width_s).values
+        onsets = onset_functions(conditioned.prewhitened, context.steep_incidence, context.band_hz).values
         delays = np.minimum(np.rint(context.grid_times.times_s(nodes_m) * context.rate_hz), max_delay).astype(np.int32)
         rows = onsets.reshape(-1, conditioned.window.length)
         return stack.stack_map(rows, delays.reshape(len(nodes_m), -1), first, count).max(axis=1)

@@ -114,14 +114,21 @@ def is_noise_free(window: Window) -> bool:
     return bool(np.median(constant_fractions) > 0.3)
 
 
-def filtered(window: Window, response: Callable[[np.ndarray], np.ndarray], lowest_hz: float) -> Window:
+def filtered(
+    window: Window,
+    response: Callable[[np.ndarray], np.ndarray],
+    lowest_hz: float,
+    lost_samples: tuple[int, int] | None = None,
+) -> Window:
     """Return the window passed through the filter whose complex gain at frequencies in Hz is `response`.
 
     The gain may be one for all channels, or have the shape (receiver, channel, frequency). `lowest_hz` is the filter's
     lower corner, which sets how long it rings. Samples are marked invalid where a channel is dead (constant), and near
-    gaps and the ends of the window, where the filter rings.
+    gaps and the ends of the window, where the filter rings. `lost_samples` says how many are lost before a gap and
+    after it. By default they are half a period of the lower corner, and a whole one.
     """
     guard = int(window.rate_hz / lowest_hz)
+    before, after = lost_samples or (guard // 2, guard)
     size = scipy.fft.next_fast_len(window.length + 4 * guard, real=True)
     gains = response(scipy.fft.rfftfreq(size, 1 / window.rate_hz)).astype(np.complex64)
     samples = np.empty(window.samples.shape, np.float32)
@@ -134,7 +141,7 @@ def filtered(window: Window, response: Callable[[np.ndarray], np.ndarray], lowes
             channel_valid = valid[rows][channel]
             _interpolate_gaps(window.samples[rows][channel], channel_valid, bridged[channel], max_constant_samples)
             for start, stop in true_runs(~channel_valid):
-                channel_valid[max(0, start - guard // 2) : stop + guard] = False
+                channel_valid[max(0, start - before) : stop + after] = False
             channel_valid[:guard] = channel_valid[max(0, len(channel_valid) - guard // 2) :] = False
         spectra = scipy.fft.rfft(bridged)
         spectra *= gains[rows] if gains.ndim > 1 else gains
@@ -151,8 +158,12 @@ def receiver_blocks(samples: np.ndarray) -> list[slice]:
 
 
 def causally_filtered(window: Window, band_hz: tuple[float, float]) -> Window:
-    """Return the window after the causal Butterworth band-pass, which adds no precursors and so preserves onsets."""
-    return filtered(window, partial(causal_band_pass, band_hz), band_hz[0])
+    """Return the window after the causal Butterworth band-pass, which adds no precursors and so preserves onsets.
+
+    Gaps are bridged without a step, so the filter settles within a period of its upper corner. A triggered record thus
+    keeps the little noise that it has before the first arrival.
+    """
+    return filtered(window, partial(causal_band_pass, band_hz), band_hz[0], (0, round(window.rate_hz / band_hz[1])))
 
 
 def prewhitened(window: Window) -> Window:

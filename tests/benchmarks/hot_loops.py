@@ -47,8 +47,10 @@ def _workloads(folder):
     onsets, noisy = onsets.astype("f4"), arrivals.three_component(arrivals.ricker, length=2000)[1]
     subspaces = [build_subspace([event_window], np.zeros(1)) for event_window in similar_event_windows(30, 12)]
 
+    order = np.argsort(delays[:, ::2], axis=1).astype("i4")
+
     def stacked():
-        return map_slices(lambda rows: stack.best_over_nodes(onsets, delays[rows], 0, 5000), len(delays))
+        return map_slices(lambda rows: stack.best_over_nodes(onsets, delays[rows], order[rows], 0, 5000), len(delays))
 
     return {
         "scan": partial(search.coarse_energy, 1000, 51_000),

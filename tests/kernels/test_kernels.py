@@ -35,9 +35,12 @@ def test_scan_matches_numpy():
 
 def test_stack_matches_numpy():
     onsets, delays = RANDOM.standard_normal((8, 400)).astype("f4"), RANDOM.integers(100, size=(30, 8), dtype="i4")
-    expected = onsets[np.arange(8)[:, None], delays[..., None] + np.arange(5, 5 + 130)].sum(axis=1)
-    best, nodes = stack.best_over_nodes(onsets, delays, 5, 130)
-    np.testing.assert_allclose(stack.stack_map(onsets, delays, 5, 130), expected, atol=1e-5)
+    delayed = onsets[np.arange(8)[:, None], delays[..., None] + np.arange(5, 5 + 130)]
+    np.testing.assert_allclose(stack.stack_map(onsets, delays, 5, 130), delayed.sum(axis=1), atol=1e-5)
+    order = np.argsort(delays[:, ::2], axis=1).astype("i4")
+    by_distance = np.take_along_axis(delayed.reshape(30, 4, 2, -1).sum(axis=2), order[..., None], axis=1)
+    expected = by_distance.cumsum(axis=1).max(axis=1, initial=0)
+    best, nodes = stack.best_over_nodes(onsets, delays, order, 5, 130)
     np.testing.assert_allclose(best, expected.max(axis=0), atol=1e-5)
     np.testing.assert_array_equal(nodes, expected.argmax(axis=0))
 
@@ -63,7 +66,7 @@ def test_delays_beyond_the_arrays_are_refused(first, count):
     with pytest.raises(ValueError, match="beyond"):
         scan.best_over_nodes(correlations, starts + first, rays, factors, np.eye(4), count)
     with pytest.raises(ValueError, match="beyond"):
-        stack.best_over_nodes(np.zeros((2, 400), "f4"), np.zeros((3, 2), "i4"), first, count)
+        stack.best_over_nodes(np.zeros((2, 400), "f4"), np.zeros((3, 2), "i4"), np.zeros((3, 1), "i4"), first, count)
 
 
 def test_gram_matrices_match_numpy():
