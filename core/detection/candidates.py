@@ -97,11 +97,12 @@ class Candidates:
 
 
 def find_candidates(
-    onsets: Onsets, window: Window, is_near_vertical: np.ndarray, band_hz: tuple[float, float]
+    onsets: Onsets, window: Window, is_near_vertical: np.ndarray, band_hz: tuple[float, float], is_learned: bool = False
 ) -> Candidates:
     """Return the peaks of the onset functions of a prewhitened window.
 
-    `is_near_vertical` marks the receivers that rays reach nearly vertically.
+    `is_near_vertical` marks the receivers that rays reach nearly vertically. With `is_learned`, the functions come from
+    a network, and their ratio is taken for the odds of the two phases.
     """
     width, rate_hz = sub_bands(band_hz, window.rate_hz)[0].width, window.rate_hz
 
@@ -117,6 +118,8 @@ def find_candidates(
         before, after, later = _levels([mean_over_channels(energy, valid, one) for one in groups], samples, width)
         has_steep_p = is_near_vertical[receiver] and valid[VERTICAL].any()
         log_odds = _log_odds_of_p(heights, before, later, has_steep_p, is_vertical_only=len(groups) == 1)
+        if is_learned:
+            log_odds = np.log((heights[0] + 1e-6) / (heights[1] + 1e-6))
         p_probabilities = special.expit(log_odds).clip(_MIN_PHASE_PROBABILITY, 1 - _MIN_PHASE_PROBABILITY)
         columns = samples / rate_hz, heights.max(axis=0), after, before / _MAX_LOG_LEVEL, p_probabilities
         return np.column_stack([np.full(len(samples), receiver), *columns])
@@ -155,7 +158,7 @@ def _log_odds_of_p(
     """
     sequence = 1.7 * later - 1.9 * before
     if not has_steep_p:
-        return sequence / 2 + heights[0] - heights[1]  # the two differ there only if a learned model gave them
+        return sequence / 2
     direction = 0.4 if is_vertical_only else -0.2
     sharpness = np.log(heights.max(axis=0)).clip(-0.5, 1.5)
     return sequence + direction + 1.5 * np.clip(heights[0] - heights[1], -1.5, 1.5) + sharpness

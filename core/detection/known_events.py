@@ -8,11 +8,12 @@ from focalis.core.context.conditioned_window import ConditionedWindow
 from focalis.core.context.processing_context import ProcessingContext
 from focalis.core.detection.association import Association, Hypothesis
 from focalis.core.detection.candidates import Candidates, find_candidates
+from focalis.core.detection.learned_onsets import learned_onsets
 from focalis.core.detection.onset_functions import onset_functions
 from focalis.core.picking.guided import time_onsets
+from focalis.core.picking.learned import learned_picks_near
 from focalis.core.picking.onset_times import OnsetTimes
 from focalis.core.traveltimes.rays import ray_directions
-from focalis.core.waveforms.window import Window
 
 _NOISE_WIDTHS = 100  # how much of the records on each side of a known event shows its noise, in onset widths
 _START_ERRORS = (0.02, 0.1)  # how far a known origin's times may be out, as shares of its median S time
@@ -21,10 +22,19 @@ _MIN_LOG_GAIN = 3.0  # in ln Λ: moving a source gains about this much from nois
 _MAX_SHIFT = 0.25  # of the median S time. A source whose times move further is another event.
 
 
-def onset_candidates(context: ProcessingContext, prewhitened: Window) -> Candidates:
-    """Return the peaks of a window's onset functions, with the evidence that each is a P or an S."""
-    onsets = onset_functions(prewhitened, context.steep_incidence, context.band_hz)
-    return find_candidates(onsets, prewhitened, context.steep_incidence, context.band_hz)
+def onset_candidates(
+    context: ProcessingContext, conditioned: ConditionedWindow, samples: range | None = None
+) -> Candidates:
+    """Return the peaks of a window's onset functions, with the evidence that each is a P or an S.
+
+    With `samples`, only that part of the window is used, and times count from its start.
+    """
+    prewhitened = conditioned.prewhitened.part(samples.start, len(samples)) if samples else conditioned.prewhitened
+    if probabilities := conditioned.phase_probabilities:
+        onsets = learned_onsets(probabilities, samples)
+    else:
+        onsets = onset_functions(prewhitened, context.steep_incidence, context.band_hz)
+    return find_candidates(onsets, prewhitened, context.steep_incidence, context.band_hz, bool(probabilities))
 
 
 def timed_onsets(
@@ -32,8 +42,12 @@ def timed_onsets(
 ) -> OnsetTimes:
     """Return the times that the project's picker gives to the onsets that a source explains.
 
-    Low peaks help to detect an event, but cannot be timed. They are picked only to make up the `fewest` picks.
+    Low peaks help to detect an event, but cannot be timed. They are picked only to make up the `fewest` picks. A
+    learned picker has its own threshold instead.
     """
+    if probabilities := conditioned.phase_probabilities:
+        timed = learned_picks_near(probabilities, source.onsets_s, np.full_like(source.onsets_s, context.onset_width_s))
+        return OnsetTimes(timed.times_s, np.hypot(timed.errors_s, source.doubts_s))
     heights = np.sort(source.heights, axis=None)[::-1]
     min_height = min(_MIN_PICK_HEIGHT, heights[:fewest].min(initial=np.inf))
     # Times alone do not give the direction of the rays at one well, nor tell a source from its mirror image.
@@ -58,7 +72,7 @@ def onsets_of_known_event(
     last = round((origin_s + 1.5 * travel_s.max() + _NOISE_WIDTHS * width_s) * rate_hz)
     if min(last, conditioned.window.length) <= first:
         return OnsetTimes.empty(len(travel_s))
-    candidates = onset_candidates(context, conditioned.prewhitened.part(first, last - first))
+    candidates = onset_candidates(context, conditioned, range(first, last))
     source, s_time_s = np.array([[*position_m, origin_s - first / rate_hz, 0.0]]), float(np.median(travel_s[:, 1]))
     reach_m = _MAX_SHIFT * s_time_s * context.earth.velocities_at(position_m).vp_m_s
     around = replace(context.grid, low_m=position_m - reach_m, high_m=position_m + reach_m)

@@ -12,6 +12,8 @@ from focalis.core.waveforms.phase_probabilities import PhaseProbabilities
 _CERTAIN_ONSET = 3.0
 
 
-def learned_onsets(probabilities: PhaseProbabilities) -> Onsets:
-    """Return the onset functions that correspond to a window's probabilities."""
-    return Onsets(_CERTAIN_ONSET * probabilities.values, np.repeat(probabilities.valid[:, None], 2, axis=1))
+def learned_onsets(probabilities: PhaseProbabilities, samples: range | None = None) -> Onsets:
+    """Return the onset functions that correspond to a window's probabilities, or to those at its `samples`."""
+    span = slice(samples.start, samples.stop) if samples else slice(None)
+    valid = np.repeat(probabilities.valid[:, None, span], 2, axis=1)
+    return Onsets(_CERTAIN_ONSET * probabilities.values[..., span], valid)

@@ -34,7 +34,7 @@ def build_onset_stack(
 
     If `arrival_samples` is given, the onsets outside that range of the window's samples are left out.
     """
-    candidates = onset_candidates(context, conditioned.prewhitened)
+    candidates = onset_candidates(context, conditioned)
     if arrival_samples:
         kept = candidates.between(arrival_samples.start / context.rate_hz, arrival_samples.stop / context.rate_hz)
         candidates.discount(slice(kept.start), 0.0)

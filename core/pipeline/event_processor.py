@@ -90,7 +90,7 @@ class EventProcessor:
         search has measured the `onset_times`, they become the picks.
         """
         is_from_onsets = origin_method(solution.method).basis is Basis.ONSETS
-        if onset_times is None:
+        if onset_times is None or (self._context.learned_picker and not is_from_onsets):
             automatic, located = self.pick(conditioned, solution, corrections)
         elif is_from_onsets:
             automatic, located = self._located(self._onset_picks(conditioned, solution, onset_times), corrections)
@@ -156,11 +156,14 @@ class EventProcessor:
         """Return the event's automatic picks, and the location that they give.
 
         An event whose waveforms fit well is picked by correlation with the wavelet. It needs no new location, so the
-        second value is then None. Any other event is picked on its onsets.
+        second value is then None. Any other event is picked on its onsets, as is every event if the project has a
+        learned picker.
         """
         position_m = equivalent_position(solution, self._context.survey, self._context.grid)
         if position_m is None:
             return (), None
+        if self._context.learned_picker:
+            return self._located(self._onsets_near(conditioned, solution), corrections)
         if self._tolerant and solution.method == SEMI_COHERENT:
             origin_s = conditioned.window.seconds_at(solution.origin_time)
             if found := self._tolerant.fit(conditioned, position_m, origin_s, is_rough=False):
@@ -225,8 +228,8 @@ class EventProcessor:
             self._names,
             self.period_samples,
             self.incident_directions(solution),
-            method=context.settings.picking.onset,
-            channels=context.records.names,
+            method=context.learned_picker.network.name if context.learned_picker else context.settings.picking.onset,
+            channels=None if context.learned_picker else context.records.names,
         )
         numbers = context.survey.receiver_numbers
         return with_unclipped_polarisations(picks, conditioned.window, numbers, 3 * self.period_samples // 2)

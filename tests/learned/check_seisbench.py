@@ -13,9 +13,10 @@ import pytest
 
 from focalis import core
 from focalis.app.cli.main import main
+from focalis.core.context import chunks
 from focalis.core.waveforms.seisbench_models import load_network
 from support import exact
-from support.surveys import MEDIUM, START, Job, scatter, surface_job
+from support.surveys import MEDIUM, START, Job, position_of, scatter, surface_job
 
 
 class _NoWeights(BaseHTTPRequestHandler):
@@ -88,6 +89,26 @@ def test_a_model_gives_the_same_picks_by_name_and_from_its_folder(saved, tmp_pat
         assert main(["pick", records, "--output", str(tmp_path / name), "--model", model]) == 0
     assert (tmp_path / "named.csv").read_text() == (tmp_path / "saved.csv").read_text()
     assert len((tmp_path / "named.csv").read_text().splitlines()) > 12
+
+
+def test_a_run_detects_and_picks_with_the_model_whatever_its_chunks_and_workers(saved, tmp_path, monkeypatch):
+    job, planted = causal_job(24), planted_at(np.arange(2, 23, 2.9))
+    job.settings |= {"search": {"method": "stack"}, "picking": {"model": "model"}}
+    shutil.copytree(saved, job.write(tmp_path / "one", planted) / "model")
+    for name in ("workers", "short"):
+        shutil.copytree(tmp_path / "one", tmp_path / name)
+    core.run(tmp_path / "one")
+    core.run(tmp_path / "workers", workers=2)
+    monkeypatch.setattr(chunks, "_USUAL_SAMPLES", 4000)
+    core.run(tmp_path / "short")
+    events, *others = (core.read_events(tmp_path / name) for name in ("one", "workers", "short"))
+    assert len(events) == len(planted)
+    for event, true, *same in zip(events, planted, *others, strict=True):
+        assert {pick.method for pick in event.picks} == {"PhaseNet:synthetic"} and len(event.picks) >= 16
+        assert np.median(np.abs(errors_ms(job, true, event.picks))) < 4
+        assert np.linalg.norm(position_of(event) - true.position_m) < 25
+        for other in same:
+            np.testing.assert_allclose(errors_ms(job, true, other.picks), errors_ms(job, true, event.picks), atol=0.01)
 
 
 @pytest.mark.parametrize(

@@ -9,11 +9,13 @@ import numpy as np
 import pytest
 
 from focalis import app, core, kernels
+from focalis.core.context import processing_context
 from focalis.core.detection.learned_onsets import learned_onsets
 from focalis.core.picking.learned import candidate_picks, learned_picks_near, learned_picks_of_record
 from focalis.core.waveforms.phase_probabilities import PhaseProbabilities, RescaledNetwork
 from focalis.core.waveforms.window import Clock, Window
 from support.networks import EnergyNetwork
+from support.surveys import configure, position_of, scatter, surface_job
 
 
 def record(length, period, *onsets, rate_hz=100.0, first_sample=171_000_000_007):
@@ -107,12 +109,38 @@ def test_the_candidate_near_the_predicted_time_is_taken():
     assert onset_times.times_s[0] == pytest.approx([5.1, np.nan], nan_ok=True)
 
 
+@pytest.mark.parametrize("method", ["stack", None])
+def test_a_project_is_picked_by_its_model_and_searched_again_with_other_weights(tmp_path, monkeypatch, method):
+    network = EnergyNetwork()
+    monkeypatch.setattr(processing_context, "load_network", lambda *_: network)
+    job, planted = surface_job(6, 0.0, half_width_m=400, depth_m=(700, 900)), scatter([1, 3.5], -1)
+    for event in planted:
+        event.position_m[2] -= 1200
+    job.settings |= {"search": {"method": method}, "picking": {"model": "any"}}
+    folder = job.write(tmp_path, planted)
+    assert core.run(folder).added == 2
+    for event, true in zip(core.read_events(folder), planted, strict=True):
+        assert {pick.method for pick in event.picks} == {network.name} and len(event.picks) >= 10
+        # The network's peaks have a standard deviation of four of its samples, which is over 6 ms here.
+        assert min(pick.uncertainty_s for pick in event.picks) > 0.006
+        assert np.linalg.norm(position_of(event) - true.position_m) < 40
+    assert core.pick_events(folder).done == 2
+    network.segments.clear()
+    core.run(folder)
+    assert not network.segments
+    network.digest = "1"
+    core.run(folder)
+    assert network.segments
+
+
 def test_a_model_that_cannot_be_had_is_refused_with_the_cure(project, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "seisbench", None)
     monkeypatch.setitem(sys.modules, "seisbench.models", None)
     for model, words in (("PhaseNet:instance", r"\[learned\]"), ("PhaseNet", "neither"), (tmp_path, "no saved models")):
         with pytest.raises(core.InputError, match=words):
             core.pick_records(project / "waveforms/all.mseed", model=model)
+    with pytest.raises(core.InputError, match=r"project.toml, \[picking\] model: .*\[learned\]"):
+        core.run(configure(project, picking={"model": "PhaseNet:instance"}))
 
 
 def test_only_loading_a_model_imports_pytorch():
