@@ -63,6 +63,7 @@ def of_run(summary: "core.RunSummary", took_s: float, project: "ProjectLike | No
         report.append(why_no_corrections(project) if project else "No corrections were learned.")
     label = origin_method(summary.method).label
     report += [f"Method: {label[0].lower()}{label[1:]}; {summary.reason}.", _pulse_sentence(summary)]
+    report += map(warning, summary.warnings)
     if not summary.searched_s:
         return [*report, "The records were all searched already, with these settings."]
     if intruders := [count(number, kind) for kind, number in sorted(summary.intruders.items(), reverse=True)]:
@@ -180,7 +181,7 @@ def of_picking(summary: "core.StepSummary") -> Report:
 
 
 def of_locating(summary: "core.StepSummary") -> Report:
-    return _of_step(summary, "Located", "too few picks")
+    return [*map(warning, summary.warnings), *_of_step(summary, "Located", "too few picks")]
 
 
 def of_waves(summary: "core.WaveSummary") -> Report:

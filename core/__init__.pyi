@@ -107,12 +107,14 @@ from .source.pulse import GaussianPulse as GaussianPulse
 from .source.pulse import RecoveredPulse as RecoveredPulse
 from .source.tensor_errors import TensorErrors as TensorErrors
 from .statistics.alarms import Light as Light
+from .statistics.catalog_vp_vs import check_vp_vs as check_vp_vs
 from .statistics.cloud import Cloud as Cloud
 from .statistics.magnitudes import GutenbergRichter as GutenbergRichter
 from .statistics.plane import FittedPlane as FittedPlane
 from .statistics.summary import Statistics as Statistics
 from .statistics.summary import catalog_statistics as catalog_statistics
 from .statistics.summary import stage_statistics as stage_statistics
+from .statistics.vp_vs import VpVsCheck as VpVsCheck
 from .survey.calibration import Calibration as Calibration
 from .survey.corrections import Corrections as Corrections
 from .version import __version__ as __version__

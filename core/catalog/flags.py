@@ -18,6 +18,8 @@ class QcFlag(StrEnum):
     NO_TENSOR_FITS = "no-tensor-fits"
     UNKNOWN_PULSE_SHAPE = "unknown-pulse-shape"
     REVERSED_TEMPLATE = "reversed-template"
+    VP_VS_MISMATCH = "vp-vs-mismatch"
+    FIXED_DEPTH = "fixed-depth"
     FOUND_IN_RESIDUALS = "found-in-residuals"
     PLACEHOLDER_POSITION = "placeholder-position"
     INHERITED_MECHANISM = "inherited-mechanism"
@@ -47,6 +49,8 @@ _WORDING = {
     QcFlag.NO_TENSOR_FITS: "no tensor fits the arrivals",
     QcFlag.UNKNOWN_PULSE_SHAPE: "its pulse is of no simple kind, so the tensor's size and sign are not known",
     QcFlag.REVERSED_TEMPLATE: "the reverse of its template",
+    QcFlag.VP_VS_MISMATCH: "its picks give another Vp/Vs than the velocity model, which its errors allow for",
+    QcFlag.FIXED_DEPTH: "its depth was fixed",
     QcFlag.FOUND_IN_RESIDUALS: "found where the residuals focus",
     QcFlag.PLACEHOLDER_POSITION: "its position in the table was a placeholder",
     QcFlag.INHERITED_MECHANISM: "the mechanism is from an earlier location",

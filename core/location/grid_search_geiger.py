@@ -138,7 +138,7 @@ class GeigerLocator:
     def _posterior(
         self, data: Observations, polarisations: PolarisationMisfit, solution: np.ndarray, errors_s: np.ndarray
     ) -> LocationPosterior:
-        return LocationPosterior(self._grid, self._times, self._receivers_m, data, polarisations, solution, errors_s)
+        return LocationPosterior(self._grid, self._times, self._survey, data, polarisations, solution, errors_s)
 
     def _polarisations_near(self, data: Observations, position_m: np.ndarray) -> PolarisationMisfit:
         """Return the misfit of the polarisations, with the rays of S refracted as they are from a position."""

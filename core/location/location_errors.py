@@ -18,11 +18,13 @@ from focalis.core.location.posterior_moments import sample_posterior
 from focalis.core.location.time_errors import TimeLikelihood
 from focalis.core.statistics.vp_vs import VpVsCheck, fit_vp_vs, phase_pairs
 from focalis.core.survey.grid import Grid
+from focalis.core.survey.survey import Survey
 from focalis.core.traveltimes.base import TravelTimes
 
 _MAX_PICKS = 160  # with more, the model's errors rule, and an even selection of the receivers shows them as well
 _OUTLIER_SIGMAS = 3.5
-_POLARISATION_CORRELATION = 0.1  # between the errors of two polarisations
+_MIN_PICKS_FOR_EXACT_MODEL = 12
+_POLARISATION_CORRELATION = 0.1  # between two polarisations' errors, and less if they scatter less than expected
 _AIR_PENALTY = 3.0  # the misfit of a position well above the likeliest ground, where there may yet be a hill
 _OUTSIDE_PENALTY = 3.0  # the misfit of a position outside the grid, for an event that is inside it
 _SECOND_PLACE_SIGMAS, _SECOND_PLACE_PROBABILITY = 5.0, 0.15
@@ -40,6 +42,16 @@ def air_penalties(grid: Grid, positions_m: np.ndarray) -> np.ndarray:
         heights = np.clip(3 * (likely_m - rows_m[:, 2]) / np.maximum(likely_m - highest_m, 1e-6), 0, 1)
         penalties[shallow] = np.where(rows_m[:, 2] < highest_m - 1e-6, 1e6, _AIR_PENALTY * heights)
     return penalties
+
+
+def _may_be_exact(survey: Survey, receivers: np.ndarray) -> bool:
+    """Return whether the earth model might have no error for the picks at the receivers with these indices.
+
+    Learned delays show that the earth is heterogeneous, and never remove all of its effect. Receivers on the ground
+    have the weathered layer below them, so it takes many picks that fit to believe in an exact model there.
+    """
+    on_ground = any(survey.receivers[number].surface for number in receivers)
+    return survey.earth.source_terms is None and (not on_ground or len(receivers) >= _MIN_PICKS_FOR_EXACT_MODEL)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +75,7 @@ class LocationPosterior:
     Args:
         grid: The search volume.
         times: The travel times within it.
-        receivers_m: The positions of the survey's receivers.
+        survey: The receivers and the earth model.
         data: The observations.
         polarisations: The misfit of their polarisations.
         solution: The (north, east, depth, origin time) that was fitted.
@@ -74,7 +86,7 @@ class LocationPosterior:
         self,
         grid: Grid,
         times: TravelTimes,
-        receivers_m: np.ndarray,
+        survey: Survey,
         data: Observations,
         polarisations: PolarisationMisfit,
         solution: np.ndarray,
@@ -94,14 +106,16 @@ class LocationPosterior:
         errors_s = np.hypot(data.errors_s, 2 * residuals_s * is_outlier)
         kept = np.unique(data.columns // 2, return_inverse=True)[1] % -(-len(travel_s) // _MAX_PICKS) == 0
         self._columns, self._times_s, travel_s = data.columns[kept], data.times_s[kept], travel_s[kept]
-        rays_m = receivers_m[self._columns // 2] - self._position_m
+        rays_m = survey.positions_m[self._columns // 2] - self._position_m
         directions = rays_m / (np.linalg.norm(rays_m, axis=1, keepdims=True) + 1e-9)
-        self._likelihood = TimeLikelihood(errors_s[kept], travel_s, directions, self._columns % 2 == 1, velocity_error)
+        is_s, may_be_exact = self._columns % 2 == 1, _may_be_exact(survey, self._columns // 2)
+        self._likelihood = TimeLikelihood(errors_s[kept], travel_s, directions, is_s, velocity_error, may_be_exact)
         shifts_s = self._gradients_s_m(self._position_m) * grid.size_m / np.sqrt(12)
         self._weights = self._likelihood.weight_matrix(residuals_s[kept], shifts_s)
         scaled = np.abs(polarisations.linearised(self._position_m)[0]) / polarisations.errors
         self._polarisation_scale = float((np.sqrt(2) * scaled.sum() + 2) / (max(len(scaled) - 1, 0) + 2))
-        self._polarisation_weight = 1 / (1 + _POLARISATION_CORRELATION * max(len(scaled) - 1, 0))
+        correlation = _POLARISATION_CORRELATION * min(self._polarisation_scale, 1) ** 2
+        self._polarisation_weight = 1 / (1 + correlation * max(len(scaled) - 1, 0))
 
     def _travel_times_s(self, positions_m: np.ndarray) -> np.ndarray:
         """Return the travel times of the picks, as (position, pick)."""
@@ -125,7 +139,8 @@ class LocationPosterior:
         weights = self._polarisation_weight / (self._polarisation_scale * self._polarisations.errors) ** 2
         information = jacobian.T @ self._weights @ jacobian + rows.T * weights @ rows
         covariance = covariance_with_grid_prior(self._grid, information)
-        return (covariance @ jacobian.T @ self._weights @ residuals_s)[:3], covariance
+        step_m = (covariance @ jacobian.T @ self._weights @ residuals_s)[:3]
+        return np.clip(step_m, -self._grid.size_m, self._grid.size_m), covariance
 
     def errors(self, axes: np.ndarray, rivals_m: Sequence[np.ndarray]) -> LocationErrors:
         """Return the location's errors.
@@ -161,7 +176,7 @@ class LocationPosterior:
         delays_s = (
             self._times_s - self._travel_times_s(position_m + offsets_m @ axes)
         ) @ origin_weights - self._origin_s
-        slopes = np.linalg.solve(offsets_m.T * weights @ offsets_m + 1e-6 * near, offsets_m.T @ (weights * delays_s))
+        slopes = np.linalg.lstsq(offsets_m * np.sqrt(weights)[:, None], delays_s * np.sqrt(weights))[0]
         lift = np.vstack([axes.T, slopes])
         covariance = lift @ spread @ lift.T
         covariance[3, 3] += 1 / self._weights.sum() + weights @ (delays_s - offsets_m @ slopes) ** 2

@@ -25,8 +25,10 @@ def origin_fields(location: Location, observations: Observations, survey: Survey
     flags = {
         QcFlag.ON_GRID_EDGE: grid.on_edge(location.position_m),
         QcFlag.SECOND_LOCATION: location.has_second_place,
+        QcFlag.VP_VS_MISMATCH: bool(location.vp_vs and location.vp_vs.disagrees),
+        QcFlag.FIXED_DEPTH: (is_depth_fixed := bool(grid.size_m[2] == 0)),
     }
-    fields = location_fields(location.position_m, location.covariance) | {
+    fields = position_fields(location.position_m, location.covariance, is_depth_fixed) | {
         "origin_time": observations.reference_time + timedelta(seconds=location.origin_s),
         "method": "picks",
         "arrivals": tuple(
@@ -37,6 +39,14 @@ def origin_fields(location: Location, observations: Observations, survey: Survey
         "flags": tuple(flag for flag, is_raised in flags.items() if is_raised),
     }
     return fields if observations.has_azimuth else without_unresolved_azimuth(fields, survey)
+
+
+def position_fields(position_m: np.ndarray, covariance: np.ndarray, is_depth_fixed: bool) -> dict[str, Any]:
+    """Return a solution's fields for a position and its 4 × 4 covariance. A fixed depth has no error."""
+    if not is_depth_fixed:
+        return location_fields(position_m, covariance)
+    is_free = np.array([1, 1, 0, 1])
+    return location_fields(position_m, covariance * np.outer(is_free, is_free) + 0.0) | {"sigma_depth_m": None}
 
 
 def without_unresolved_azimuth(fields: dict[str, Any], survey: Survey) -> dict[str, Any]:
@@ -50,7 +60,8 @@ def without_unresolved_azimuth(fields: dict[str, Any], survey: Survey) -> dict[s
     if np.ptp(plan_m, axis=0).max() >= MIN_APERTURE * distance_m:
         return fields
     unknown = dict.fromkeys(("east_m", "north_m", "sigma_east_m", "sigma_north_m", "covariance"))
-    return fields | unknown | {"well_distance_m": distance_m, "flags": (QcFlag.NO_AZIMUTH,)}
+    flags = (flag for flag in fields.get("flags", ()) if flag in (QcFlag.VP_VS_MISMATCH, QcFlag.FIXED_DEPTH))
+    return fields | unknown | {"well_distance_m": distance_m, "flags": (QcFlag.NO_AZIMUTH, *flags)}
 
 
 def equivalent_position(solution: Solution, survey: Survey, grid: Grid) -> np.ndarray | None:

@@ -9,32 +9,42 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from focalis.core.catalog.event import Pick, Solution, location_fields, position_of, with_flag
+from focalis.core.catalog.event import Pick, Solution, position_of, with_flag
 from focalis.core.catalog.flags import QcFlag
 from focalis.core.context.processing_context import ProcessingContext
+from focalis.core.errors import InputError
 from focalis.core.location.arrivals import make_arrivals, pick_residuals_s
 from focalis.core.location.calibration_errors import CalibrationErrors
 from focalis.core.location.grid_search_geiger import GeigerLocator, Location
 from focalis.core.location.observations import Observations, observations_from_picks
-from focalis.core.location.origins import equivalent_position, origin_fields
+from focalis.core.location.origins import equivalent_position, origin_fields, position_fields
 from focalis.core.registries.inversions import SEMI_COHERENT
 from focalis.core.registries.locators import Misfit
-from focalis.core.survey.grid import Volume
+from focalis.core.survey.grid import Grid, Volume
 
 _DENSITY_NODES = 31
 DEFAULT_PICK_ERROR = 0.005  # the error of a pick that states none, as a fraction of the S travel time
 
 
 class PickLocator:
-    """Locates events from picks within a project's grid. By default the misfit is that of the project's settings."""
+    """Locates events from picks within a project's grid, or within its plan at a fixed depth.
 
-    def __init__(self, context: ProcessingContext, misfit: Misfit | None = None) -> None:
+    By default the misfit and the fixed depth are those of the project's settings.
+    """
+
+    def __init__(
+        self, context: ProcessingContext, misfit: Misfit | None = None, fixed_depth_m: float | None = None
+    ) -> None:
         self._context, self.misfit = context, misfit or context.settings.picking.misfit
+        self.fixed_depth_m = context.settings.picking.fixed_depth_m if fixed_depth_m is None else fixed_depth_m
+        self._grid = context.grid if self.fixed_depth_m is None else _grid_at_depth(context.grid, self.fixed_depth_m)
         self._default_error_s = DEFAULT_PICK_ERROR * context.survey.shear_time_s(context.grid.centre_m) + 1e-6
 
     @cached_property
     def locator(self) -> GeigerLocator:
-        return GeigerLocator(self._context.survey, self._context.grid, self._context.grid_times, self.misfit)
+        context = self._context
+        times = context.grid_times if self.fixed_depth_m is None else context.travel_times.tabulated(self._grid)
+        return GeigerLocator(context.survey, self._grid, times, self.misfit)
 
     @cached_property
     def _calibration_errors(self) -> CalibrationErrors | None:
@@ -63,7 +73,7 @@ class PickLocator:
             return None
         observations, location = found
         half_m = 4 * np.sqrt(np.diag(location.covariance)[:3])
-        low_m, high_m = self._context.grid.clip_to_box(location.position_m + np.array([-half_m, half_m]))
+        low_m, high_m = self._grid.clip_to_box(location.position_m + np.array([-half_m, half_m]))
         return Volume.from_function(
             low_m, high_m, _DENSITY_NODES, partial(self.locator.density, observations, location)
         )
@@ -73,7 +83,7 @@ class PickLocator:
 
         It is flagged if no polarisation distinguishes it from a mirror image, within the grid, that has the same times.
         """
-        survey, grid = self._context.survey, self._context.grid
+        survey, grid = self._context.survey, self._grid
         solution = Solution(**origin_fields(location, observations, survey, grid))
         mirror_m = survey.mirror_position_m(location.position_m)
         if observations.has_azimuth or mirror_m is None or not np.array_equal(grid.clip(mirror_m), mirror_m):
@@ -102,11 +112,22 @@ class PickLocator:
             residual_rms_s=rms_s,
             earth_model=solution.earth_model or context.earth.name,
         )
+        if not solution.covariance:
+            return solution
+        covariance, is_depth_fixed = np.array(solution.covariance), QcFlag.FIXED_DEPTH in solution.flags
         # The semi-coherent fit has the errors of the earth model in its covariance already.
-        if solution.covariance and solution.method != SEMI_COHERENT and self._calibration_errors:
+        if solution.method != SEMI_COHERENT and self._calibration_errors:
             seconds_per_radian = max(solution.residual_rms_s or 0.0, self._default_error_s)
-            covariance = np.array(solution.covariance) + self._calibration_errors.covariance_at(
-                position_m, seconds_per_radian
-            )
-            solution = replace(solution, **location_fields(position_of(solution), covariance))
-        return solution
+            covariance += self._calibration_errors.covariance_at(position_m, seconds_per_radian)
+        elif not is_depth_fixed:
+            return solution
+        return replace(solution, **position_fields(position_of(solution), covariance, is_depth_fixed))
+
+
+def _grid_at_depth(grid: Grid, depth_m: float) -> Grid:
+    """Return the grid's plan at one depth, or raise an `InputError` if all of that is in the air."""
+    level = replace(grid, low_m=np.append(grid.low_m[:2], depth_m), high_m=np.append(grid.high_m[:2], depth_m))
+    if depth_m < (ground_m := float(grid.ground.min_depth_m(level.sample(21)).min())):
+        cure = f"Depth is positive down, and the ground is nowhere above {ground_m:,.0f} m"
+        raise InputError(f"the fixed depth of {depth_m:,g} m is above the ground", cure=cure)
+    return level

@@ -11,11 +11,11 @@ they leave little residual. They are therefore tied to the part that does, throu
 
 Neither s nor ε is known. The likelihood is summed over both with broad priors, and integrated over the origin time t0,
 as in restricted maximum likelihood. So many picks that fit well give small errors, while with few picks the prior, of a
-few per cent, rules. The covariance of theoretical times is the idea of Tarantola and Valette (1982). The form of R is
-Focalis's own.
+few per cent, rules. The covariance of theoretical times is the idea of Tarantola and Valette (1982). The form of R and
+the priors are Focalis's own, and were chosen so that the errors hold both on field data and in exact synthetic models.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -48,6 +48,7 @@ _KINDS = (
     # The velocities are wrong on the whole, as they often are for the similar rays to a string of receivers.
     _ErrorKind(0.02, 0.4, 1.0, 0.7, 0.4, 2, (0, 0, 0.002, 0.005, 0.013, 0.025, 0.03, 0.02, 0.005)),
 )
+_INEXACT_KINDS = tuple(replace(kind, prior=(0.0, *kind.prior[1:])) for kind in _KINDS)
 
 
 class _Covariances:
@@ -119,6 +120,7 @@ class TimeLikelihood:
         directions: The unit vector from the solution to each pick's receiver, as (pick, axis).
         is_s: A mask of the S picks.
         velocity_error: A further relative error of the P and of the S velocities, which is not tied to ε.
+        may_be_exact: Whether ε = 0 is possible.
     """
 
     def __init__(
@@ -128,10 +130,12 @@ class TimeLikelihood:
         directions: np.ndarray,
         is_s: np.ndarray,
         velocity_error: float,
+        may_be_exact: bool,
     ) -> None:
         self._errors_s, self._travel_s = errors_s, travel_s
         self._phase_errors = velocity_error * np.array([~is_s, is_s])
-        self._kinds = [_Covariances(kind, errors_s, travel_s, directions, is_s) for kind in _KINDS]
+        kinds = _KINDS if may_be_exact else _INEXACT_KINDS
+        self._kinds = [_Covariances(kind, errors_s, travel_s, directions, is_s) for kind in kinds]
 
     def log_likelihoods(self, times_s: np.ndarray, travel_s: np.ndarray) -> np.ndarray:
         """Return the log-likelihood, apart from a constant, at each trial position. `travel_s` is (position, pick)."""

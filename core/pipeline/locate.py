@@ -21,6 +21,7 @@ from focalis.core.progress import Progress
 from focalis.core.project.project import ProjectLike, open_project
 from focalis.core.registries.locators import LOCATORS, PICK_LOCATORS, LocateMethod, Misfit
 from focalis.core.reprs import summary_repr
+from focalis.core.statistics.catalog_vp_vs import vp_vs_warnings
 from focalis.core.threads import one_blas_thread
 
 
@@ -54,6 +55,7 @@ def locate_events(
     *,
     method: LocateMethod = "picks",
     misfit: Misfit | None = None,
+    fixed_depth_m: float | None = None,
     progress: Progress | None = None,
     **options: Any,
 ) -> StepSummary:
@@ -64,19 +66,24 @@ def locate_events(
     Args:
         project: The project, or its folder.
         method: The locator. For time reversal, use `solve_by_waves`.
-        misfit: "l1" for least absolute residuals or "l2" for least squares. By default, the project's.
+        misfit: "l1" for least absolute residuals, "l2" for least squares or "edt" for equal differential times. By
+            default, the project's.
+        fixed_depth_m: A depth in metres at which every event is held. By default, the project's, if it sets one.
         progress: Receives the progress and the warnings, and can cancel the step.
         **options: Any other options that the method declares in its registry.
 
     Returns:
-        How many events were located, and the names of those with too few picks.
+        How many events were located, the names of those with too few picks, and a warning if the picks refute the
+        model's Vp/Vs.
     """
     if method in LOCATORS and method not in PICK_LOCATORS:
         raise InputError(f"{method!r} is no way to locate from picks", cure="Use solve_by_waves")
     context = open_context(open_project(project), progress or Progress())
-    locating = _locator(context, method, misfit=misfit, **options)
+    locating = _locator(context, method, misfit=misfit, fixed_depth_m=fixed_depth_m, **options)
     skipped = []
     settings = context.recorded_settings() | {"misfit": locating.misfit}
+    if locating.fixed_depth_m is not None:
+        settings["fixed_depth_m"] = float(locating.fixed_depth_m)
     with Store(context.project.catalog_path, create=True) as store:
         events = unrejected(store.events())
         pairs: Iterator[tuple[ConditionedWindow | None, Event]] = ((None, event) for event in events)
@@ -95,7 +102,8 @@ def locate_events(
                     conditioned.without(event.excluded), solution, event.picks, amplitudes=event.amplitudes
                 )
             store.solve_again(store.id_of(event.name), solution)
-    return StepSummary(done=len(events) - len(skipped), skipped=tuple(skipped))
+    warnings = vp_vs_warnings(context.project.catalog_path)
+    return StepSummary(done=len(events) - len(skipped), skipped=tuple(skipped), warnings=warnings)
 
 
 def location_density(project: ProjectLike, event: str, *, misfit: Misfit | None = None) -> LocationDensity:
@@ -104,7 +112,8 @@ def location_density(project: ProjectLike, event: str, *, misfit: Misfit | None 
     Args:
         project: The project, or its folder.
         event: The event's name.
-        misfit: "l1" for least absolute residuals or "l2" for least squares. By default, the project's.
+        misfit: "l1" for least absolute residuals, "l2" for least squares or "edt" for equal differential times. By
+            default, the project's.
 
     Returns:
         The probability on a grid around the best position.

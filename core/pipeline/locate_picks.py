@@ -36,6 +36,7 @@ def locate_picks(
     depth_m: tuple[float, float] | None = None,
     origin: tuple[float, float] | None = None,
     misfit: Misfit | None = None,
+    fixed_depth_m: float | None = None,
     progress: Progress | None = None,
 ) -> "DataFrame":
     """Locate events from their picks as `locate_events` does, with no project. Nothing is written.
@@ -56,6 +57,7 @@ def locate_picks(
             receivers the default is their centre.
         misfit: "l1", the default, which is little affected by a wrong pick, "l2", or "edt" for equal differential
             times, which withstands several wrong picks.
+        fixed_depth_m: A depth in metres at which every event is held. By default, the depth is solved for.
         progress: Receives progress, and can cancel the work.
 
     Returns:
@@ -70,7 +72,7 @@ def locate_picks(
             "velocity": table_name(velocity, "velocity", frames),
             "origin": None if origin is None else dict(zip(("latitude", "longitude"), origin, strict=True)),
         },
-        "picking": {"misfit": misfit} if misfit else {},
+        "picking": {"fixed_depth_m": fixed_depth_m} | ({"misfit": misfit} if misfit else {}),
     }
     project = _unwritten_project(sections, frames, {"east_m": east_m, "north_m": north_m, "depth_m": depth_m})
     by_event = csv_tables.group_picks(csv_tables.read_picks(as_table(picks, "picks")), project.survey)

@@ -40,6 +40,7 @@ from focalis.core.project.project import ProjectLike, open_project
 from focalis.core.registries.inversions import SEMI_COHERENT
 from focalis.core.reprs import summary_repr
 from focalis.core.source.pulse import Pulse
+from focalis.core.statistics.catalog_vp_vs import vp_vs_warnings
 from focalis.core.survey.calibration import Calibration
 from focalis.core.survey.corrections import Corrections
 from focalis.core.threads import map_concurrently, one_blas_thread
@@ -66,6 +67,7 @@ class RunSummary:
         known: The number of events found that the catalogue already had.
         corrections: The learned corrections that were in use, if any.
         intruders: How many disturbances of each kind, such as "tube wave", were recognised and left out.
+        warnings: What the result shows to be wrong with the project, such as the Vp/Vs of its velocity model.
     """
 
     method: str
@@ -79,6 +81,7 @@ class RunSummary:
     known: int
     corrections: Corrections | None = None
     intruders: Mapping[str, int] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
 
     __repr__ = summary_repr
 
@@ -119,7 +122,8 @@ def run(
     with Store(context.project.catalog_path, create=True) as store:
         parameters = project_parameters(context, chunker, store, redo=redo)
         context = with_learning(context, chunker, store, parameters, redo)
-        return search_unfinished(context, chunker, store, parameters, chunks, redo, spread)
+        summary = search_unfinished(context, chunker, store, parameters, chunks, redo, spread)
+    return replace(summary, warnings=vp_vs_warnings(context.project.catalog_path))
 
 
 def chunker_for(context: ProcessingContext) -> Chunker:

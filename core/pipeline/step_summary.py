@@ -14,10 +14,12 @@ class StepSummary:
     Attributes:
         done: The number of events that it processed.
         skipped: The names of the events that it had to leave as they were.
+        warnings: What the result shows to be wrong with the project, such as the Vp/Vs of its velocity model.
     """
 
     done: int
     skipped: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
 
     __repr__ = summary_repr
 

@@ -11,7 +11,7 @@ from focalis.core.registries import RunSearch
 from focalis.core.registries.detectors import DETECTORS, Statistic
 from focalis.core.registries.greens import GreensMethod
 from focalis.core.registries.inversions import Optimiser
-from focalis.core.registries.locators import Misfit, Similarity
+from focalis.core.registries.locators import MAX_FIXED_DEPTH_M, Misfit, Similarity
 from focalis.core.registries.ml_curves import DEFAULT_ML_CURVE, ML_CURVES
 from focalis.core.registries.pickers import OnsetMethod
 from focalis.core.reprs import summary_repr
@@ -299,7 +299,15 @@ class PickingSettings(Section):
         lt=1,
         description="The lowest peak of the model's output that is a pick. By default, the model's own threshold.",
     )
-    misfit: Misfit = Field("l1", description="The norm for locating from picks. L1 is robust to a wrong pick.")
+    misfit: Misfit = Field(
+        "l1", description="The misfit for locating from picks. L1 is robust to a wrong pick, and EDT to several."
+    )
+    fixed_depth_m: float | None = Field(
+        None,
+        gt=-MAX_FIXED_DEPTH_M,
+        lt=MAX_FIXED_DEPTH_M,
+        description="A depth at which events are held when they are located from picks. By default, it is solved for.",
+    )
 
 
 class StaLtaSettings(Section):

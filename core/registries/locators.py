@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING
 from focalis.core.registries.base import Basis, Method, Need, Option, Registry
 from focalis.core.registries.wave_solver import WAVE_SOLVER_OPTIONS
 
+MAX_FIXED_DEPTH_M = 1e6
+
 MISFITS = Registry(
     "misfit",
     Method(name="l1", label="Least absolute residuals (L1)"),
@@ -42,6 +44,14 @@ LOCATORS = Registry(
                 label="Misfit",
                 description="L1 is little affected by a wrong pick, and EDT by several. By default, the project's.",
                 kind=MISFITS,
+            ),
+            Option(
+                name="fixed_depth_m",
+                label="Fixed depth (m)",
+                description="Hold every event at this depth. By default, the project's, which is usually none.",
+                kind=float,
+                above=-MAX_FIXED_DEPTH_M,
+                below=MAX_FIXED_DEPTH_M,
             ),
         ),
         needs=(Need.PICKS,),

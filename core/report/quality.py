@@ -10,6 +10,7 @@ from focalis.core.report.blocks import Block, Note, Picture, Table, Text
 from focalis.core.report.formatting import format_rounded
 from focalis.core.report.report_data import ReportData, finite_values
 from focalis.core.report.style import ACCENT, INK, set_plain_log_ticks
+from focalis.core.statistics.catalog_vp_vs import vp_vs_in_catalog
 from focalis.core.statistics.qc_flags import review_flag_counts
 from focalis.core.statistics.selection import fit_percent
 
@@ -20,8 +21,9 @@ _RESIDUAL = "RMS pick residual (ms)"
 _FIT = "Variance reduction (%)"
 _FORMAL_ERRORS_TEXT = (
     "Errors are formal: one standard deviation, estimated from the noise and the misfit. The location error is the "
-    "square root of the sum of the three variances. A wrong velocity model that still fits well does not show in these "
-    "errors, so the true errors can be larger."
+    "square root of the sum of the three variances. The errors of locations from picks allow for an error in the "
+    "velocity model. In those of waveform fits, a wrong model that still fits well does not show, so the true "
+    "errors can be larger."
 )
 
 
@@ -64,7 +66,21 @@ def quality_section(data: ReportData) -> list[Block]:
     if flag_counts := review_flag_counts(events):
         listed = ", ".join(f"{flag.wording} ({number:,})" for flag, number in flag_counts.most_common())
         blocks.append(Text(f"QC flags, with the number of events that carry each: {listed}."))
-    return blocks
+    return blocks + _vp_vs_blocks(data)
+
+
+def _vp_vs_blocks(data: ReportData) -> list[Block]:
+    """Return the Vp/Vs of the picks beside that of the model, as a warning if they disagree."""
+    if (check := vp_vs_in_catalog(data.project.catalog_path)) is None:
+        return []
+    if check.warning:
+        return [Text(f"Warning: {check.warning}")]
+    return [
+        Text(
+            f"A Wadati fit to {check.pairs:,} pairs of P and S picks gives Vp/Vs = {check.observed:.2f} ± "
+            f"{check.sigma:.2f}. The velocity model gives {check.modelled:.2f} for the same rays."
+        )
+    ]
 
 
 def _draw_histograms(measures: dict[str, np.ndarray], figure: FigureBase) -> None:

@@ -29,6 +29,7 @@ class ReviewFlag(Enum):
     IMPRECISE = "imprecise", 1.5
     POOR_FIT = "poor fit", 1.0
     WEAK = "weak", 1.0
+    VP_VS_MISMATCH = "Vp/Vs", 1.5
 
     def __init__(self, wording: str, weight: float) -> None:
         self.wording, self.weight = wording, weight
@@ -55,6 +56,7 @@ def review_columns(table: EventTable, survey: Survey) -> dict[str, np.ndarray]:
         ReviewFlag.IMPRECISE: error > _UNUSUAL_RATIO,
         ReviewFlag.POOR_FIT: table.has_flag(QcFlag.POOR_FIT),
         ReviewFlag.WEAK: _ratio_to_median(table["snr"]) < 1 / _UNUSUAL_RATIO,
+        ReviewFlag.VP_VS_MISMATCH: table.has_flag(QcFlag.VP_VS_MISMATCH),
     }
     flags = np.array([masks[flag] for flag in ReviewFlag])
     # Among events with the same flags, the less certain one comes first.

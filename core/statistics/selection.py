@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from focalis.core.catalog.event_table import EventTable
+from focalis.core.catalog.flags import QcFlag
 from focalis.core.catalog.magnitude import MOMENT
 from focalis.core.statistics.magnitude_types import commonest_type, with_magnitude_type
 from focalis.core.statistics.qc_flags import review_columns
@@ -25,6 +26,7 @@ def with_derived_columns(table: EventTable, survey: Survey) -> EventTable:
     - `search_text`: the text in which `EventFilter` looks for words.
     """
     variances = np.array([table[f"sigma_{axis}_m"] for axis in ("north", "east", "depth")]) ** 2
+    variances[2, table.has_flag(QcFlag.FIXED_DEPTH)] = 0
     is_fitted = np.isfinite(table["mnn"]) | np.isfinite(table["signal_explained"])
     preferred = table["preferred_type"]
     magnitude_type = commonest_type(preferred[_is_counted(table)]) or commonest_type(preferred) or MOMENT

@@ -11,7 +11,7 @@ Errors in t_P would flatten a least-squares line. The predicted P times have non
 
     k = Σ w z t_S / Σ w z t_P,
 
-where each quantity has its event's weighted mean removed, and w is Cauchy's weight of the residual.
+where each quantity has its event's weighted mean removed, and w is Tukey's biweight of the residual.
 """
 
 from collections.abc import Iterable, Sequence
@@ -21,12 +21,15 @@ import numpy as np
 
 from focalis.core.catalog.event import Event
 
-MIN_PAIRS = 4  # the receivers with both P and S that one event needs for a Vp/Vs of its own
-_MIN_RECEIVERS = 4
+_MIN_RECEIVERS = 4  # with both P and S
 _PATH_ERROR = 0.02  # how far one ray's S time is expected off the line, as a share of that time
 _PRIOR_PAIRS = 3  # how many residuals that expectation counts as
-_OUTLIER_SIGMAS = 2.5
-_MIN_SIGMAS, _MIN_DIFFERENCE = 3.0, 0.05  # a disagreement exceeds this many standard errors, and this share of Vp/Vs
+_OUTLIER_SIGMAS = 4.7
+# The share of the variance of one event's path errors that may follow distance, and so tilts the line however many
+# pairs there are. It matters for a network whose receivers are all at nearly one distance.
+_TREND_SHARE = 0.1
+_MIN_SIGMAS = 3.0
+_MIN_DIFFERENCE = 0.05  # as a share of Vp/Vs. The rays of a single event may differ from the mean by as much again
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,8 +52,12 @@ class VpVsCheck:
 
     @property
     def disagrees(self) -> bool:
-        """Whether the two ratios differ by more than 5% and by more than three standard deviations."""
-        return abs(self.observed - self.modelled) > max(_MIN_SIGMAS * self.sigma, _MIN_DIFFERENCE * self.modelled)
+        """Whether the ratios differ by three standard deviations, and by one more than a tolerance.
+
+        The tolerance is 10% for one event, and approaches 5% for many.
+        """
+        tolerance = _MIN_DIFFERENCE * (1 + self.events**-0.5) * self.modelled
+        return abs(self.observed - self.modelled) > max(_MIN_SIGMAS * self.sigma, tolerance + self.sigma)
 
     @property
     def warning(self) -> str | None:
@@ -111,7 +118,7 @@ def fit_vp_vs(events: Sequence[PhasePairs]) -> VpVsCheck | None:
     """Return the common Vp/Vs of one or more events, or None if their pairs are too few or at one distance."""
     events = [one for one in events if len(one.receivers) >= 2]
     receivers = np.unique([name for one in events for name in one.receivers], return_inverse=True)[1]
-    if len(receivers) < MIN_PAIRS or receivers.max() + 1 < _MIN_RECEIVERS:
+    if receivers.max(initial=0) + 1 < _MIN_RECEIVERS:
         return None
     groups = np.repeat(np.arange(len(events)), [len(one.receivers) for one in events])
     picked_s, travel_s, errors_s = (
@@ -120,7 +127,8 @@ def fit_vp_vs(events: Sequence[PhasePairs]) -> VpVsCheck | None:
     if (slope := _median_slope(picked_s, travel_s[:, 0], groups)) is None:
         return None
     lengths_s = np.hypot(travel_s[:, 1], 0.5 * np.median(travel_s[:, 1]))
-    expected_s = np.sqrt(errors_s**2 @ [3, 1] + (_PATH_ERROR * lengths_s) ** 2) + 1e-9
+    pick_variances_s2 = errors_s**2 @ [3, 1]  # an error in P counts k times, and k² is about 3
+    expected_s = np.sqrt(pick_variances_s2 + (_PATH_ERROR * lengths_s) ** 2) + 1e-9
     residuals_s = picked_s @ [-slope, 1]
     residuals_s -= np.array([np.median(one) for one in np.split(residuals_s, np.flatnonzero(np.diff(groups)) + 1)])[
         groups
@@ -130,7 +138,7 @@ def fit_vp_vs(events: Sequence[PhasePairs]) -> VpVsCheck | None:
         scaled = residuals_s / expected_s
         scatter = 1.4826 * np.median(np.abs(scaled))
         variance = (len(groups) * scatter**2 + _PRIOR_PAIRS) / (freedom + _PRIOR_PAIRS)
-        weights = expected_s**-2 / (1 + scaled**2 / (variance * _OUTLIER_SIGMAS**2))
+        weights = expected_s**-2 * np.maximum(1 - scaled**2 / (variance * _OUTLIER_SIGMAS**2), 1e-3) ** 2
         means = np.column_stack([np.bincount(groups, weights * one) for one in columns.T])
         p_s, s_s, model_p_s, model_s_s = (columns - (means / np.bincount(groups, weights)[:, None])[groups]).T
         levers = weights * model_p_s
@@ -142,7 +150,9 @@ def fit_vp_vs(events: Sequence[PhasePairs]) -> VpVsCheck | None:
     moments = np.bincount(receivers, levers * p_s)
     changes = np.bincount(receivers, levers * residuals_s) / np.maximum(moments.sum() - moments, 0.05 * moments.sum())
     independent = variance * ((levers * expected_s) ** 2).sum() / moments.sum() ** 2
-    sigma = float(np.sqrt(max(independent, changes @ changes)))
+    of_paths = max(independent - levers**2 @ pick_variances_s2 / moments.sum() ** 2, 0)
+    trend = _TREND_SHARE / np.sqrt(len(events)) * len(groups) * of_paths
+    sigma = float(np.sqrt(max(independent, changes @ changes) + trend))
     modelled = float(levers @ model_s_s / (levers @ model_p_s))
     return VpVsCheck(observed=float(slope), sigma=sigma, modelled=modelled, pairs=len(groups), events=len(events))
 

@@ -1,11 +1,37 @@
 """The list of all measurements, and of the data sets in ../shared that have none."""
 
-from accuracy import cases, demo, field, files, magnitudes, papers, pulse, reference, resaved, rough, single_station
+from accuracy import (
+    cases,
+    demo,
+    field,
+    files,
+    magnitudes,
+    papers,
+    pick_locations,
+    pulse,
+    reference,
+    resaved,
+    rough,
+    single_station,
+)
 from accuracy.figures import Measurement
 
 MEASUREMENTS = [
     one
-    for module in (cases, rough, resaved, field, magnitudes, single_station, pulse, files, reference, papers, demo)
+    for module in (
+        cases,
+        rough,
+        resaved,
+        field,
+        magnitudes,
+        single_station,
+        pick_locations,
+        pulse,
+        files,
+        reference,
+        papers,
+        demo,
+    )
     for one in vars(module).values()
     if isinstance(one, Measurement)
 ]

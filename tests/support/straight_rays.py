@@ -62,3 +62,17 @@ def picks_from(times_s, random, error_s=0.005, receivers=NETWORK):
 
 def offset_m(solution, source_m):
     return np.array([solution.north_m, solution.east_m, solution.depth_m]) - source_m
+
+
+def import_picks(folder, events):
+    """Add events that have only picks, given as a list for each. They are named 1, 2 and so on."""
+    origins = "".join(f"{n},{picks[0].time},,,\n" for n, picks in enumerate(events, 1))
+    rows = "".join(
+        f"{n},{pick.receiver},{pick.phase},{pick.time},{pick.uncertainty_s}\n"
+        for n, picks in enumerate(events, 1)
+        for pick in picks
+    )
+    (folder / "events.csv").write_text(f"event,origin_time,east_m,north_m,depth_m\n{origins}")
+    (folder / "picks.csv").write_text(f"event,receiver,phase,time,uncertainty_s\n{rows}")
+    core.import_catalog(folder, folder / "events.csv", picks=folder / "picks.csv")
+    return folder

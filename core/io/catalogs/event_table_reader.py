@@ -147,7 +147,9 @@ def _event_in(row: Row, survey: Survey) -> Event:
         fields["rank"] = int(row["rank"])
     remarks = tuple(row["remarks"].split("; ")) if row["remarks"] else ()
     fields |= {"remarks": remarks, "flags": imported_flags(row["flags"], remarks)}
-    solution = Solution(**fields, origin_time=row["origin_time"], covariance=_covariance_in(row))
+    solution = Solution(
+        **fields, origin_time=row["origin_time"], covariance=_covariance_in(row, QcFlag.FIXED_DEPTH in fields["flags"])
+    )
     solution = _with_source_radius(_with_typed_magnitudes(solution, row), row["source_radius_m"])
     status = allowed_word(row, "status", get_args(Status))
     return Event(
@@ -230,10 +232,16 @@ def _with_flagged_parts(solution: Solution, flags: Sequence[QcFlag]) -> Solution
     return solution
 
 
-def _covariance_in(row: Row) -> tuple[tuple[float, ...], ...] | None:
-    if any(row[name] is None for name in (*SIGMA_FIELDS, *COVARIANCE_COLUMNS)):
+def _covariance_in(row: Row, is_depth_fixed: bool) -> tuple[tuple[float, ...], ...] | None:
+    sigmas = [
+        row["sigma_north_m"],
+        row["sigma_east_m"],
+        0.0 if is_depth_fixed else row["sigma_depth_m"],
+        row["sigma_time_s"],
+    ]
+    if None in sigmas or any(row[name] is None for name in COVARIANCE_COLUMNS):
         return None
-    matrix = np.diag([row[f"sigma_{name}"] ** 2 for name in ("north_m", "east_m", "depth_m", "time_s")])
+    matrix = np.diag(np.square(sigmas))
     for name, (i, j) in COVARIANCE_COLUMNS.items():
         matrix[i, j] = matrix[j, i] = row[name]
     return tuple(map(tuple, matrix.tolist()))

@@ -11,6 +11,7 @@ ID = "smi:local/focalis"
 METHOD = f"{ID}/method/"
 
 TENSOR_TAGS = ("Mrr", "Mtt", "Mpp", "Mrt", "Mrp", "Mtp")
+FIXED_DEPTH_TYPE = "operator assigned"
 EVENT_TYPES = {"event": "earthquake", "shot": "controlled explosion", "noise": "not existing"}
 POLARITIES = {1: "positive", -1: "negative"}
 OWN_WORDS = ("method", "tensor_method", "template", "earth_model")

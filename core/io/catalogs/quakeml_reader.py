@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 import numpy as np
 
 from focalis.core.catalog.event import IMPORTED, Event, EventType, Pick, Solution, Status
+from focalis.core.catalog.flags import QcFlag
 from focalis.core.catalog.origin import Arrival
 from focalis.core.errors import InputError
 from focalis.core.io.catalogs import geographic
@@ -18,6 +19,7 @@ from focalis.core.io.catalogs.common import ImportedCatalog, imported_flags
 from focalis.core.io.catalogs.flat_records import POLARISATION_FIELDS, polarisation_from
 from focalis.core.io.catalogs.quakeml import (
     EVENT_TYPES,
+    FIXED_DEPTH_TYPE,
     OWN,
     OWN_NUMBERS,
     OWN_WORDS,
@@ -102,6 +104,8 @@ def _event_in(event: Node, survey: Survey, reading: ImportedCatalog) -> Event | 
         **source_fields(event),
         **_extension_fields(holder),
     }
+    if origin.text("depthType") == FIXED_DEPTH_TYPE:
+        fields |= {"sigma_depth_m": None, "flags": tuple(dict.fromkeys((*fields["flags"], QcFlag.FIXED_DEPTH)))}
     author = origin.text("creationInfo/author") or holder.text("own_author") or IMPORTED
     status = _STATUSES.get(origin.text("evaluationStatus") if origin else event.text("own_status"), "automatic")
     return Event(

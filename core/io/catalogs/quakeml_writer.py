@@ -16,6 +16,7 @@ import numpy as np
 
 from focalis.core.catalog.amplitude import WOOD_ANDERSON, Amplitude
 from focalis.core.catalog.event import Event, Pick, Solution
+from focalis.core.catalog.flags import QcFlag
 from focalis.core.catalog.magnitude import LOCAL, Magnitude, StationMagnitude
 from focalis.core.catalog.mechanism import Mechanism
 from focalis.core.catalog.origin import Arrival
@@ -26,6 +27,7 @@ from focalis.core.io.catalogs.quakeml import (
     AMPLITUDE_UNITS,
     BED,
     EVENT_TYPES,
+    FIXED_DEPTH_TYPE,
     ID,
     METHOD,
     OWN,
@@ -203,6 +205,7 @@ def _origin(event: Event, place: geographic.Place, key: str) -> str:
         _quantity("latitude", place.latitude, solution.sigma_north_m and solution.sigma_north_m / degree_m),
         _quantity("longitude", place.longitude, solution.sigma_east_m and solution.sigma_east_m / parallel_degree_m),
         _quantity("depth", place.below_sea_m, solution.sigma_depth_m),
+        _leaves(depthType=FIXED_DEPTH_TYPE if QcFlag.FIXED_DEPTH in solution.flags else None),
         _method_id(solution.method),
         _leaves(earthModelID=model and f"{ID}/earth-model/{_in_identifier(model)}"),
         _node("quality", _leaves(**counts, standardError=solution.residual_rms_s)),
@@ -230,6 +233,7 @@ def _arrival(arrival: Arrival, key: str, number: int) -> str:
 def _uncertainty(solution: Solution) -> str:
     if (ellipsoid := solution.ellipsoid) is None:
         return ""
+    is_flat = QcFlag.FIXED_DEPTH in solution.flags
     (major_m, major), (middle_m, _), (minor_m, minor) = ellipsoid
     _, horizontal, vertical = vector_from_axis(minor) @ ellipsoid_axes(*major, 0.0)
     values, vectors = np.linalg.eigh(np.array(solution.covariance)[:2, :2])
@@ -240,10 +244,12 @@ def _uncertainty(solution: Solution) -> str:
             minHorizontalUncertainty=minor_axis_m,
             maxHorizontalUncertainty=major_axis_m,
             azimuthMaxHorizontalUncertainty=math.degrees(math.atan2(vectors[1, 1], vectors[0, 1])) % 180,
-            preferredDescription="confidence ellipsoid",
+            preferredDescription="uncertainty ellipse" if is_flat else "confidence ellipsoid",
             confidenceLevel=_CONFIDENCE_PERCENT,
         ),
-        _node(
+        ""
+        if is_flat
+        else _node(
             "confidenceEllipsoid",
             _leaves(semiMajorAxisLength=major_m, semiMinorAxisLength=minor_m, semiIntermediateAxisLength=middle_m),
             _leaves(majorAxisPlunge=major.plunge_deg, majorAxisAzimuth=major.azimuth_deg),

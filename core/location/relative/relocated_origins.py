@@ -6,11 +6,11 @@ from datetime import timedelta
 
 import numpy as np
 
-from focalis.core.catalog.event import AUTOMATIC, Pick, Solution, location_fields, with_flag, without_flag
+from focalis.core.catalog.event import AUTOMATIC, Pick, Solution, position_of, with_flag, without_flag
 from focalis.core.catalog.flags import QcFlag
 from focalis.core.context.processing_context import ProcessingContext
 from focalis.core.location.arrivals import make_arrivals, pick_residuals_s
-from focalis.core.location.origins import without_unresolved_azimuth
+from focalis.core.location.origins import position_fields, without_unresolved_azimuth
 from focalis.core.location.relative.double_difference import RelativeLocations
 from focalis.core.survey.grid import Grid
 from focalis.core.survey.survey import Survey
@@ -70,7 +70,12 @@ def relocated_solution(
     position_m = relocated.positions_m[event]
     relative = relocated.covariances[event]
     origin_time = start.origin_time + timedelta(seconds=float(relocated.delays_s[event]))
-    fields = location_fields(position_m, relative if cluster_covariance is None else relative + cluster_covariance)
+    if start.covariance is None:  # only a covariance holds a fixed depth in the relocation
+        start = without_flag(start, QcFlag.FIXED_DEPTH)
+    if is_depth_fixed := QcFlag.FIXED_DEPTH in start.flags:
+        position_m = np.append(position_m[:2], position_of(start)[2])
+    covariance = relative if cluster_covariance is None else relative + cluster_covariance
+    fields = position_fields(position_m, covariance, is_depth_fixed)
     start = without_flag(start, QcFlag.ON_GRID_EDGE)
     if cluster_covariance is None:
         start = with_flag(start, QcFlag.RELATIVE_ERRORS)

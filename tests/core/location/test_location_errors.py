@@ -58,7 +58,7 @@ def test_the_likelihood_of_wrong_velocities_is_that_of_the_full_covariance():
     errors_s, travel_s, is_s = random.uniform(0.01, 0.03, 7), random.uniform(1, 3, (2, 7)), np.arange(7) % 2 == 1
     directions = stats.uniform_direction(3).rvs(7, random)
     times_s = travel_s[0] * (1 + 0.1 * is_s) + random.normal(0, 0.02, 7)
-    likelihood = TimeLikelihood(errors_s, travel_s[0], directions, is_s, 0.1)
+    likelihood = TimeLikelihood(errors_s, travel_s[0], directions, is_s, 0.1, may_be_exact=True)
 
     def density(own_s):
         phases_s = 0.1 * own_s * np.array([is_s, ~is_s])

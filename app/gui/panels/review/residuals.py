@@ -11,7 +11,9 @@ from focalis.app.gui.panels.panel import Panel
 from focalis.app.gui.plots import colour_scales
 from focalis.app.gui.plots.plot import PlotGrid, set_axis_title, set_length_title
 from focalis.app.gui.theme import pen, theme
+from focalis.app.gui.widgets import column, container, label
 from focalis.core.catalog.event import PHASES, position_of
+from focalis.core.statistics.vp_vs import vp_vs_of_events
 
 _TITLES = {"Depth": "Receiver depth", "Distance": "Hypocentral distance"}
 
@@ -39,7 +41,9 @@ class ResidualsPanel(Panel):
         self.subscribe(
             self._show, self.current.changed, self.display.residual_axis.changed, self.state.pick_cursor.changed
         )
-        return self.plots
+        self._warning = label(role="warning", wrap=True)
+        self._warning.setMargin(6)
+        return container(column((self.plots, 1), self._warning, spacing=0))
 
     def _go_to_pick(self, _: object, points: Any) -> None:
         receiver, phase = points[0].data().split()
@@ -69,7 +73,11 @@ class ResidualsPanel(Panel):
             )
             return
         self.show_content()
-        self.subtitle.setText("● P   ■ S")
+        check = vp_vs_of_events([record.event])
+        ratios = f" · Vp/Vs {check.observed:.2f} ± {check.sigma:.2f}, model {check.modelled:.2f}" if check else ""
+        self.subtitle.setText(f"● P   ■ S{ratios}")
+        self._warning.setText((check and check.warning) or "")
+        self._warning.setVisible(bool(check and check.disagrees))
         keys = np.array([f"{numbers[pick.receiver]} {pick.phase}" for pick in picks], object)
         x = abscissae[[numbers[pick.receiver] for pick in picks]]
         y = 1e3 * np.array([solution.residuals_s[pick.receiver, pick.phase] for pick in picks])
