@@ -1,5 +1,6 @@
 """Applying every magnitude method to an event, and choosing the preferred magnitude among the results."""
 
+import math
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
@@ -16,7 +17,7 @@ from focalis.core.registries import MAGNITUDE_METHODS, MECHANISM_METHODS
 from focalis.core.registries.inversions import SEMI_COHERENT
 from focalis.core.waveforms.window import Window
 
-_MAX_DISAGREEMENT_SIGMAS = 2.5
+_MAX_DISAGREEMENT_SIGMAS = 3.0
 
 
 def with_magnitudes(
@@ -86,7 +87,8 @@ def _is_contradicted(magnitude: Magnitude, solution: Solution, spectral: Magnitu
     fits_poorly = QcFlag.POOR_FIT in solution.flags or solution.tensor_method in MECHANISM_METHODS
     if magnitude.method != FROM_TENSOR or not fits_poorly or spectral is None or not spectral.is_moment_magnitude:
         return False
-    return abs(magnitude.value - spectral.value) > _MAX_DISAGREEMENT_SIGMAS * (spectral.sigma or 0)
+    sigma = math.hypot(magnitude.sigma or 0, spectral.sigma or 0)
+    return abs(magnitude.value - spectral.value) > _MAX_DISAGREEMENT_SIGMAS * sigma
 
 
 def _in_order_of_preference(magnitudes: Sequence[Magnitude], preferred_type: str) -> tuple[Magnitude, ...]:

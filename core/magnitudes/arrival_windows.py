@@ -15,7 +15,7 @@ from focalis.core.magnitudes.event_records import NOISE_WINDOWS, EventRecords
 from focalis.core.waveforms.window import Window
 
 _LEAD = 0.25  # the share of a signal window that precedes the onset
-_NOISE_GAP = 0.1  # between the noise and P, as a share of the window
+_NOISE_GAP = 0.15  # between the noise and P, as a share of the window
 _RISE, _FALL = 0.15, 0.3  # the shares of a window that are tapered at its start and at its end
 _MIN_SHARE_AFTER_ONSET = 0.15  # of a full window, below which a shortened one is not used
 _MIN_SAMPLES = 8

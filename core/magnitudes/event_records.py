@@ -16,7 +16,7 @@ from focalis.core.waveforms.window import Window
 
 NOISE_WINDOWS = 3  # how many window lengths before P are searched for the noise
 
-_WINDOW_TO_TRAVEL_TIME = 0.75
+_WINDOW_TO_TRAVEL_TIME = 0.6
 _MAX_WINDOW_RATIO = 2.0  # between a receiver's window and the median one
 _MIN_WINDOW_SAMPLES = 24
 _MAX_PICK_RESIDUAL = 0.3  # as a share of the travel time

@@ -11,7 +11,7 @@ import numpy as np
 from focalis.core.magnitudes.brune_fit import TYPICAL_Q, BruneFits, fit_spectra, usable_bands
 from focalis.core.magnitudes.station_spectra import StationSpectra
 
-_MIN_FITTED_SHARE = 0.6  # of the stations that are quiet enough, for them to be fitted alone
+_MIN_FITTED_SHARE = 0.5  # of the stations that are quiet enough, for them to be fitted alone
 _MAX_LEVEL_RATIO = 4.0  # of a station's power to the median, so that one site or wrong gain cannot dominate the mean
 _MIN_POWER_SNR = 1.5  # of the mean spectrum
 _MIN_CYCLES = 4.0
@@ -56,16 +56,22 @@ def rows_to_pool(spectra: StationSpectra, is_used: np.ndarray) -> np.ndarray:
 
 
 def fit_pooled(
-    spectra: StationSpectra, rows: np.ndarray, travel_s: np.ndarray, known_t_stars_s: np.ndarray, may_roll_off: bool
+    spectra: StationSpectra,
+    rows: np.ndarray,
+    is_usable: np.ndarray,
+    travel_s: np.ndarray,
+    known_t_stars_s: np.ndarray,
+    may_roll_off: bool,
 ) -> BruneFits:
     """Return the levels of those rows under the model of their mean spectrum.
 
     If not even the mean stands clear of the noise, the levels are those of its best octave, and the corner is taken to
-    lie above that, as it does for so small an event. The other arguments are those of `fit_spectra` and `usable_bands`.
+    lie above that, as it does for so small an event. `is_usable` is the result of `usable_bands`, and the other
+    arguments are those of `fit_spectra` and `usable_bands`.
     """
     frequency_hz, is_recorded = spectra.frequency_hz, spectra.is_recorded[rows]
     is_counted = np.zeros_like(spectra.is_recorded)
-    is_counted[rows] = is_recorded
+    is_counted[rows] = is_usable[rows] if is_usable[rows].any() else is_recorded
     octave = _best_octave(spectra, is_counted)
     t_stars_s = np.where(known_t_stars_s > 0, known_t_stars_s, travel_s / TYPICAL_Q)[rows]
     # Each spectrum is brought to the attenuation of the typical path.

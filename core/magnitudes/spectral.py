@@ -57,7 +57,7 @@ def fitted_spectra(event: EventRecords) -> tuple[StationSpectra, BruneFits] | No
 
 
 def _is_cut_off(fits: BruneFits) -> bool:
-    return fits.is_near_noise or int(fits.is_used[:, -1].sum()) > _MAX_SHARE_CUT_OFF * len(fits.rows)
+    return int(fits.is_used[:, -1].sum()) > _MAX_SHARE_CUT_OFF * len(fits.rows)
 
 
 def _fitted(event: EventRecords, lengthening: float) -> tuple[StationSpectra, BruneFits] | None:
@@ -70,7 +70,7 @@ def _fitted(event: EventRecords, lengthening: float) -> tuple[StationSpectra, Br
     travel_s, may_roll_off = event.travel_s[arrivals], not context.records.removes_responses
     is_used = usable_bands(spectra, event.has_arrival[spectra.receivers], may_roll_off)
     if len(rows := rows_to_pool(spectra, is_used)):
-        return spectra, fit_pooled(spectra, rows, travel_s, t_stars_s, may_roll_off)
+        return spectra, fit_pooled(spectra, rows, is_used, travel_s, t_stars_s, may_roll_off)
     fits = fit_spectra(spectra, is_used, travel_s, t_stars_s)
     return (spectra, fits) if fits else None
 

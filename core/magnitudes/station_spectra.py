@@ -103,7 +103,9 @@ def station_spectra(event: EventRecords, lengthening: float = 1.0) -> StationSpe
         power = power / np.maximum(gains, floors) ** 2
     power = power.sum(axis=2, dtype=float) @ averaging
     shares = (ENERGY_SHARES[is_surface[rows].astype(int), phases] * is_live).sum(axis=1)
-    layer, distances_m = context.earth.layer_at(event.position_m[2]), event.distances_m[rows]
+    # A relative magnitude compares amplitudes, as ML does, so it takes one medium for the sources of all events.
+    source_m = event.position_m if context.records.calibrated else context.grid.centre_m
+    layer, distances_m = context.earth.layer_at(source_m[2]), event.distances_m[rows]
     at_source = layer.density_kg_m3 * np.array([layer.vp_m_s, layer.vs_m_s], float) ** 5 / _RADIATION**2
     spreading_m2 = distances_m * np.minimum(distances_m, _CROSSOVER_M)
     unit = (1 if context.records.calibrated else _METRES_PER_COUNT) / scale

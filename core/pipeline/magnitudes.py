@@ -17,6 +17,7 @@ from focalis.core.context.processing_context import ProcessingContext, open_cont
 from focalis.core.errors import InputError
 from focalis.core.files import PathName
 from focalis.core.io.tables.magnitude_tables import write_ml_terms
+from focalis.core.location.origins import equivalent_position
 from focalis.core.magnitudes.all_methods import with_magnitudes
 from focalis.core.magnitudes.local import default_term, scale_of
 from focalis.core.magnitudes.station_terms import MIN_EVENTS, fit_terms
@@ -139,7 +140,10 @@ def was_measured_outside(context: ProcessingContext, solution: Solution) -> bool
 
 def overlapping(context: ProcessingContext, solution: Solution, others: Sequence[Solution]) -> list[Solution]:
     """Return those of the other events that may arrive in the windows from which this one's magnitudes are measured."""
-    reach_s = _OVERLAP_TRAVEL_TIMES * context.longest_travel_s if others and context.settings.records.paths else 0
+    position_m = equivalent_position(solution, context.survey, context.grid)
+    if position_m is None or not others or not context.settings.records.paths:
+        return []
+    reach_s = _OVERLAP_TRAVEL_TIMES * float(context.first_arrivals_s(position_m).max())
     return [one for one in others if -reach_s / 4 < (one.origin_time - solution.origin_time).total_seconds() < reach_s]
 
 

@@ -206,7 +206,7 @@ def group_picks(rows: Iterable[tuple[Row, Pick]], survey: Survey) -> dict[str, l
 
 def polarity_in(row: Row) -> int | None:
     """Return +1 or −1 for the row's `polarity` in any of its usual spellings, or None if it states none."""
-    if (polarity := (row["polarity"] or "").casefold()) not in _POLARITIES:
+    if (polarity := (row["polarity"] or "").casefold().replace("−", "-").replace(",", ".")) not in _POLARITIES:
         raise row.error(f"polarity is {row['polarity']!r}", "Write 1, -1 or nothing")
     return _POLARITIES[polarity]
 
