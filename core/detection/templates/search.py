@@ -22,6 +22,7 @@ import numpy as np
 from focalis.core.arrays import separated_peaks
 from focalis.core.catalog.event import Pick, Solution, position_of
 from focalis.core.catalog.flags import QcFlag
+from focalis.core.catalog.magnitude import FROM_TEMPLATE, MOMENT, RELATIVE, Magnitude
 from focalis.core.context.conditioned_window import ConditionedWindow
 from focalis.core.context.search_protocol import Detections
 from focalis.core.detection.templates.correlator import Correlator
@@ -49,6 +50,7 @@ from focalis.core.traveltimes.rays import ray_directions
 
 _MIN_PICK_SIGMAS = 3.0  # the correlation that a pick needs, in standard deviations of the noise
 _PRIOR_STD_WAVELENGTHS = 0.5  # the prior standard deviation of a match's offset from its template, in S wavelengths
+_USUAL_MAGNITUDE_SIGMA = 0.1  # for a template that states none
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -277,7 +279,7 @@ class TemplateSearch:
             template = waveforms.events[match.template]
             start = Solution(
                 origin_time=conditioned.window.time_at(match.origin_s),
-                **self._magnitude_fields(match.template, float(measured.ratios[number])),
+                **self._magnitude_fields(match, float(measured.ratios[number])),
                 well_distance_m=template.solution.well_distance_m,
                 snr=event_window.snr or None,
                 template=template.name,
@@ -305,13 +307,21 @@ class TemplateSearch:
             located.append((solution, picks))
         return located
 
-    def _magnitude_fields(self, template: int, ratio: float) -> dict[str, Any]:
-        """Return a match's `mw` and `relative_magnitude`, from the `ratio` of its amplitude to its template's.
+    def _magnitude_fields(self, match: _Match, ratio: float) -> dict[str, Any]:
+        """Return a match's magnitudes as fields of a `Solution`, from the `ratio` of its amplitude to its template's.
 
         Similar waveforms imply similar source pulses, so the ratio of the moments equals that of the amplitudes. The
-        result is empty if the ratio is not positive.
+        error is the template's, together with that of the ratio, which is taken to be wrong by up to the factor of the
+        correlation coefficient. The result is empty if the ratio is not positive.
         """
         if not ratio > 0:
             return {}
-        mw, relative = self._waveforms.magnitudes[:, template] + 2 / 3 * np.log10(ratio)
-        return {"mw": None if np.isnan(mw) else float(mw), "relative_magnitude": float(relative)}
+        values = self._waveforms.magnitudes[:, match.template] + 2 / 3 * np.log10(ratio)
+        of_template = self._waveforms.events[match.template].solution.sigma_magnitude or _USUAL_MAGNITUDE_SIGMA
+        sigma = round(float(np.hypot(of_template, 2 / 3 * np.log10(max(abs(match.correlation), 0.01)))), 3)
+        magnitudes = tuple(
+            Magnitude(type=kind, value=value, method=FROM_TEMPLATE, sigma=sigma)
+            for kind, value in zip((MOMENT, RELATIVE), values.tolist(), strict=True)
+            if not np.isnan(value)
+        )
+        return {"magnitudes": magnitudes}
