@@ -15,6 +15,7 @@ band alone. Records that are short, or mostly signal, therefore cannot push it o
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage, special
@@ -31,6 +32,18 @@ _BACKGROUND_QUANTILE = 0.1  # the quantile of the LTA that is taken for the back
 _MAX_NOISE_LTA = 4.0  # an LTA above this multiple of the background holds an event or its coda
 _FITTED_QUANTILES = np.array([0.15, 0.5])  # of the block maxima: low enough that events do not affect them
 _TRIALS_PER_STA_LENGTH = 2  # the independent values of the ratio in the length of one short window
+
+
+class Trigger(NamedTuple):
+    """An interval, one moveout long, in which enough receivers trigger.
+
+    Attributes:
+        start: Its first sample.
+        is_marginal: Whether fewer than twice the necessary receivers trigger, and not all of those with records.
+    """
+
+    start: int
+    is_marginal: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,8 +69,8 @@ class CoincidenceTrigger:
     level: float | None = None
     min_receivers: int | None = None
 
-    def triggers(self, window: Window) -> list[int]:
-        """Return the first sample of each interval, one moveout long, in which enough receivers trigger.
+    def triggers(self, window: Window) -> list[Trigger]:
+        """Return the intervals in which enough receivers trigger.
 
         `window` holds causally filtered records. The intervals with the most triggers come first, so that a strong
         event can be given its arrivals before a weak trigger beside it takes them.
@@ -66,6 +79,7 @@ class CoincidenceTrigger:
         receivers = map_threads(lambda number: _ReceiverRatio(self, window, number, levels[number]), range(len(levels)))
         live_counts = np.sum([one.highest > 0 for one in receivers], axis=0)
         surplus = np.full(window.length, -1.0)  # the receivers that trigger, less those that must
+        is_marginal = np.zeros(window.length, bool)
         for live in np.unique(live_counts).tolist():
             needed = self.min_receivers or max(2, min(live, max(_MIN_RECEIVERS, live // 3)))
             if live >= needed:
@@ -73,9 +87,11 @@ class CoincidenceTrigger:
                 probability = self._receiver_probability(needed, live, window.rate_hz)
                 triggered = (one.highest[at] > (self.level or one.level(probability)) for one in receivers)
                 surplus[at] = np.sum(list(triggered), axis=0) - needed
+                is_marginal[at] = surplus[at] < min(needed, live - needed)
         # Among intervals with equal counts the middle one is preferred, because it is centred on the triggers.
         centred = ndimage.uniform_filter1d(np.maximum(surplus + 1, 0), self.moveout, mode="nearest") / (len(levels) + 2)
-        return separated_peaks(surplus + centred, -1e-6, 3 * self.moveout // 2)
+        starts = separated_peaks(surplus + centred, -1e-6, 3 * self.moveout // 2)
+        return [Trigger(start, bool(is_marginal[start])) for start in starts]
 
     def _receiver_probability(self, needed: int, live: int, rate_hz: float) -> float:
         """Return the probability with which noise may trigger one receiver within the moveout time."""

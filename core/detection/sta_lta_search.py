@@ -1,5 +1,6 @@
 """The search that detects events with the STA/LTA coincidence trigger of `sta_lta`."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,9 @@ _MIN_STA_SAMPLES = 2
 # The onset functions weight the start of their short window most, so a plain average as sharp as theirs is shorter.
 _STA_ONSET_WIDTHS = 0.75
 _LTA_TO_STA = 16
+# The evidence for one source that a marginal trigger's onsets need, at one false alarm an hour. It is a tenth of what
+# the onset stack asks of a source that no trigger supports.
+_MIN_LOG_EVIDENCE = 2.2
 
 
 class StaLtaSearch(OnsetStackSearch):
@@ -40,11 +44,15 @@ class StaLtaSearch(OnsetStackSearch):
         self.settings = self.settings | own
 
     def _find_peaks(self, conditioned: ConditionedWindow) -> tuple[list[StackPeak], np.ndarray]:
-        context, geometry = self._context, self._geometry
-        starts = self._trigger.triggers(conditioned.prewhitened)
-        spans = [range(start - geometry.max_delay, start + self._trigger.moveout) for start in starts]
-        stack = build_onset_stack(context, geometry, conditioned)
-        peaks = stack.best_within(spans)
+        context, geometry, trigger = self._context, self._geometry, self._trigger
+        stack, peaks = build_onset_stack(context, geometry, conditioned), []
+        # Bursts of local noise coincide more often than the derived levels allow for, and four onsets can always be
+        # located. A level that the user set is taken as it is.
+        min_log_evidence = _MIN_LOG_EVIDENCE - math.log(trigger.false_alarms_per_hour)
+        for start, is_marginal in trigger.triggers(conditioned.prewhitened):
+            for peak in stack.best_within([range(start - geometry.max_delay, start + trigger.moveout)]):
+                if trigger.level or not is_marginal or peak.best.log_evidence > min_log_evidence:
+                    peaks.append(peak)
         return sorted(peaks, key=lambda peak: peak.origin_s), stack.statistic
 
 

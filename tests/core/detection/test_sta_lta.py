@@ -46,7 +46,7 @@ def test_a_louder_event_triggers_too_in_a_record_that_is_mostly_its_coda(seconds
     for amplitude in np.geomspace(6, 6e5, 6):
         starts = TRIGGER.triggers(with_event(replace(window, valid=valid), 150, amplitude, coda=100 * seconds))
         assert starts
-        assert starts[0] <= 150 < starts[0] + TRIGGER.moveout
+        assert starts[0].start <= 150 < starts[0].start + TRIGGER.moveout
 
 
 def test_the_level_and_the_count_decide_what_triggers():
@@ -57,6 +57,8 @@ def test_the_level_and_the_count_decide_what_triggers():
         for level, needed in ((5, 3), (5, 4), (25, 3))
     }
     assert counts == {(5, 3): 1, (5, 4): 0, (25, 3): 0}
+    marginal = [replace(TRIGGER, level=5, min_receivers=needed).triggers(window)[0].is_marginal for needed in (1, 2)]
+    assert marginal == [False, True]
 
 
 def test_flags_override_settings_and_each_solution_records_what_was_used(tmp_path):
