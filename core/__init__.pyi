@@ -10,6 +10,11 @@ from .catalog.origin import Arrival as Arrival
 from .catalog.origin import EventOrigin as EventOrigin
 from .catalog.queries import read_events as read_events
 from .catalog.queries import read_solutions as read_solutions
+from .comparison.compare import compare as compare
+from .comparison.results import Comparison as Comparison
+from .comparison.results import Differences as Differences
+from .comparison.results import EventPair as EventPair
+from .comparison.results import PickComparison as PickComparison
 from .context.stored_calibration import read_calibration as read_calibration
 from .context.stored_corrections import read_corrections as read_corrections
 from .design.maps import Coverage as Coverage

@@ -61,6 +61,7 @@ def results(reviewed, tmp_path_factory):
         *(core.pick_records(stream), core.time_frequency_map(samples, rate_hz), core.pareto_curve(samples, rate_hz)),
         *(maps, core.design_point(reviewed, east_m=0, north_m=0, depth_m=2000), core.Design(layouts=[layout])),
         *(core.propose_columns(table), core.import_catalog(reviewed, table), core.relocate(reviewed)),
+        core.compare(reviewed, table),
         example_corrections(),
         core.DemoResult(project=reviewed, run=run, **scores),
         core.RecoveredPulse(start_s=0, step_s=0.001, moment_rate=np.hanning(300).tolist(), model=None),

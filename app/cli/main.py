@@ -9,6 +9,7 @@ from pathlib import Path
 from focalis.app.cli import (
     calibrate,
     check,
+    compare,
     demo,
     denoise,
     design,
@@ -52,6 +53,7 @@ COMMANDS = {
     "design": design,
     "model": model,
     "stats": stats,
+    "compare": compare,
     "export": export,
     "import": import_,
     "report": report,

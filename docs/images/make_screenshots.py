@@ -46,6 +46,15 @@ def watch_a_replay(driver, folder):
     driver.press("Ctrl+Shift+R")
 
 
+def compare_with_the_planted_events(driver):
+    driver.choose("Project", "Compare with a reference…")
+    driver.fill_in(driver.dialog.form, reference="planted_events.csv")
+    driver.press("Return")
+    driver.select(driver.dialog.view, "All")
+    driver.dialog.grab().save(str(HERE / "comparison.png"))
+    driver.dialog.accept()
+
+
 def save(driver, name):
     driver.wait_until_idle()
     driver.window.status.show_message("")
@@ -78,6 +87,7 @@ with tempfile.TemporaryDirectory() as scratch:
         getattr(driver.state.display, choice).choose(option)
     driver.state.display.rays.setChecked(False)
     save(driver, "monitor")
+    compare_with_the_planted_events(driver)
 
     driver.state.display.beach_balls.choose("None")
     driver.press("Ctrl+4")

@@ -3,6 +3,7 @@
 from accuracy import (
     cases,
     demo,
+    detectors,
     field,
     files,
     magnitudes,
@@ -23,6 +24,7 @@ MEASUREMENTS = [
         rough,
         resaved,
         field,
+        detectors,
         magnitudes,
         single_station,
         pick_locations,

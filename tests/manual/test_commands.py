@@ -17,6 +17,7 @@ VALUES = {
     "PATH…": "survey/waveforms",
     "RECORDS": "survey/waveforms/all.mseed",
     "EVENTS.csv": "exported.csv",
+    "REFERENCE": "exported.csv",
     "OUT": "out.mseed",
     "HZ": "250",
     "NAME": "1",

@@ -67,6 +67,23 @@ class StationTerms(Section):
     )
 
 
+class Compare(Section):
+    reference: str = Field(description="Any file of events that can be imported, or another project's project.toml.")
+    picks: str | None = Field(None, description="A table of the reference's picks.")
+    tolerance_s: float | None = Field(
+        None, gt=0, title="Time tolerance (s)", description="By default, 30% of the S travel time to the receivers."
+    )
+    tolerance_m: float | None = Field(
+        None, gt=0, title="Distance tolerance (m)", description="Between the epicentres. By default, any distance."
+    )
+    pick_offset_s: float = Field(0.0, description="A time that is added to the reference's picks.")
+    start: datetime | None = Field(None, description="The earliest origin time to compare.")
+    end: datetime | None = Field(None, description="The latest origin time to compare.")
+    pairs: Annotated[str | None, Output(_TABLES)] = Field(
+        None, title="Table of pairs", description="A table to write every matched, missed and extra event to."
+    )
+
+
 class Report(Section):
     file: Annotated[str, Output((("PDF", ".pdf"), ("Web page", ".html")))] = "report.pdf"
     title: Annotated[str, StringConstraints(max_length=200)] | None = Field(

@@ -72,6 +72,13 @@ MENUS: dict[str, list[Entry]] = {
             "export", "Export events…", "Ctrl+E", about="As a table, QuakeML, GMT, NonLinLoc, hypoDD, GeoJSON or VTK."
         ),
         step("export-waveforms", "Export this event's waveforms…", need="records", about="As miniSEED, SAC or SEG-Y."),
+        Command(
+            "compare",
+            "Compare with a reference…",
+            "project",
+            "workstation.compare_with_reference",
+            about="Lists the matched, missed and extra events against another catalogue or project.",
+        ),
         step("report", "Write a report…", about="As a PDF or a web page."),
         SEPARATOR,
         Command("close", "Close the project", "project", "close_project", keys="Ctrl+W"),

@@ -6,6 +6,7 @@ from PySide6.QtCore import QByteArray, QSettings, QSize, Qt, Signal
 from PySide6.QtWidgets import QFileDialog, QMainWindow, QMenu, QSizePolicy, QWidget
 
 from focalis.app.gui.dialogs.action_search import SearchEntry
+from focalis.app.gui.dialogs.comparison import ask_for_comparison
 from focalis.app.gui.dialogs.corrections import show_corrections
 from focalis.app.gui.dialogs.mappings import edit_channel_map
 from focalis.app.gui.dialogs.settings import SettingsDialog, setting_search_entries
@@ -41,6 +42,7 @@ from focalis.app.gui.shell.menus import Menus, add_choices
 from focalis.app.gui.state.project_state import ProjectState
 from focalis.app.gui.theme import icon
 from focalis.app.gui.widgets import tool_button
+from focalis.core.comparison.results import EventPair
 
 # The panels are redrawn in this order.
 PANELS = (
@@ -266,6 +268,21 @@ class Workstation(QMainWindow):
 
     def show_corrections(self) -> None:
         show_corrections(self, self.state.workspace)
+
+    def compare_with_reference(self) -> None:
+        ask_for_comparison(self, self.state.workspace, self._open_compared_event)
+
+    def _open_compared_event(self, pair: EventPair) -> None:
+        """Review the project's event, or show the records at the time of an event that only the reference has."""
+        workspace = self.state.workspace
+        if pair.event:
+            self.show_layout("Review")
+            workspace.select_named(pair.event)
+        elif isinstance(panel := self.reveal(RecordsPanel.TITLE), RecordsPanel) and panel.is_built:
+            has_records = panel.show_origin_time(pair.origin_time.timestamp())
+            remark = "To add it, press M and drag across its arrivals." if has_records else "There are no records then."
+            time = f"{pair.origin_time:%H:%M:%S.%f}"[:-4]
+            workspace.message_posted.emit(f"Reference event {pair.reference_event} at {time} was missed. {remark}")
 
     def ask_for_pumping(self) -> None:
         folder = self.state.workspace.project.folder

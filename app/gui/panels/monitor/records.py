@@ -167,6 +167,16 @@ class RecordsPanel(Panel):
             if not (start_s < time_s < end_s or (workspace.is_live and self.display.follow_live.isChecked())):
                 workspace.set_visible_span(time_s - 0.3 * (end_s - start_s), time_s + 0.7 * (end_s - start_s))
 
+    def show_origin_time(self, time_s: float) -> bool:
+        """Zoom to the arrivals of an event with that origin time, and return whether there are records there."""
+        if not (self.browser and (session := self.workspace.session)):
+            return False
+        travel_s, spans_s = session.context.longest_travel_s, self.browser.spans_s
+        self._stop_scrolling()
+        self._followed = self.workspace.event_id
+        self.workspace.set_visible_span(time_s - 0.25 * travel_s, time_s + 1.25 * travel_s)
+        return bool(((spans_s[:, 0] < time_s + travel_s) & (spans_s[:, 1] > time_s)).any())
+
     def page(self, step: int) -> None:
         """Scroll forward (`step` = 1) or back (-1) by nine tenths of the view, and skip any gap in the records."""
         self._stop_scrolling()

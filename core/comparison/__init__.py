@@ -1,0 +1,1 @@
+"""Comparing a project's catalogue with a reference catalogue."""
