@@ -4,7 +4,6 @@ from argparse import ArgumentParser, Namespace
 
 from focalis import core
 from focalis.app.cli.terminal import TerminalProgress, add_project, say_report
-from focalis.app.magnitude_reports import of_magnitudes, of_station_magnitudes
 
 
 def declare(parser: ArgumentParser) -> None:
@@ -22,6 +21,9 @@ def declare(parser: ArgumentParser) -> None:
 
 
 def execute(arguments: Namespace) -> None:
+    # This loads NumPy and the catalogue, which `focalis --help` does without.
+    from focalis.app.magnitude_reports import of_magnitudes, of_station_magnitudes
+
     if (arguments.exclude is not None and not arguments.event) or (arguments.type and arguments.exclude is None):
         raise core.InputError("--type needs --exclude, and --exclude needs --event")
     if arguments.event and arguments.fit_terms:
