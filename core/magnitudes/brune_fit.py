@@ -146,13 +146,19 @@ def fit_spectra(
     fitted_s = ((sum_xy + precision * prior_s) / (sum_xx + precision)).clip(0, travel_s / _MIN_Q)
     t_stars_s = np.where(known_s > 0, known_s, fitted_s)
     misfits = sum_yy - 2 * t_stars_s * sum_xy + t_stars_s**2 * sum_xx + precision * (t_stars_s - prior_s) ** 2
+    lowest, highest = is_used.argmax(axis=1), is_used.shape[1] - 1 - is_used[:, ::-1].argmax(axis=1)
+    bands_below = lowest - spectra.is_recorded[rows].argmax(axis=1)
+    # Where noise hides the plateau, the signal and the noise together still set an upper limit to it.
+    limits = np.log((signal * spectra.is_recorded[rows]).max(axis=1, keepdims=True)) / 2 + _MODEL_SIGMA
+    trial_levels = ((weights * observed).sum(axis=1, keepdims=True) + weights @ falloffs.T) / totals
+    trial_levels -= t_stars_s * (weights @ slopes[:, None] / totals)
+    misfits += (bands_below >= _MIN_BANDS)[:, None] * (np.maximum(trial_levels - limits, 0) / _MODEL_SIGMA) ** 2
     # The better the model fits a station, the more that station says about the corner.
     least = misfits.min(axis=1, keepdims=True)
     freedom = np.maximum((is_used * counts).sum(axis=1, keepdims=True) - 2, 0)
     inflation = (least + _PRIOR_FREEDOM) / (freedom + _PRIOR_FREEDOM)
-    lowest, highest = is_used.argmax(axis=1), is_used.shape[1] - 1 - is_used[:, ::-1].argmax(axis=1)
     lowest_hz, highest_hz = frequency_hz[lowest], frequency_hz[highest]
-    is_window_limited = lowest == spectra.is_recorded[rows].argmax(axis=1)
+    is_window_limited = bands_below == 0
     # A signal stands highest above the noise near its corner, so noise alone seldom hides the corner.
     min_corner_hz = np.where(is_window_limited, lowest_hz / 2, lowest_hz / _CORNER_MARGIN).min()
     probabilities = _corner_probabilities(
