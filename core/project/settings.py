@@ -331,7 +331,7 @@ class MagnitudeSettings(Section):
     ml_curve: Annotated[str, StringConstraints(min_length=1)] | None = Field(
         None,
         title="ML curve",
-        description="The distance correction of ML: a table `distance_m,log10_a0`, or one of "
+        description="The distance correction of ML: a table of log10 A0 against distance, or one of "
         f"{', '.join(f'`{name}`' for name in ML_CURVES)}. By default `{DEFAULT_ML_CURVE}`, for stations on the ground "
         "only.",
     )
