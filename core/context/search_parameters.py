@@ -32,6 +32,7 @@ class SearchParameters(BaseModel):
         onset_histogram: No search reads it. The digests of chunks that the first release finished include it.
         strong_events: The number of events that the estimates rest on.
         shifted_fits: Whether the onset stack's detections are solved by the semi-coherent fit.
+        clear_events_m: The (north, east, depth) of clear events, near which the onset stack expects others.
     """
 
     model_config = ConfigDict(frozen=True)
@@ -50,6 +51,7 @@ class SearchParameters(BaseModel):
     onset_histogram: tuple[int, ...] = ()
     strong_events: int = 0
     shifted_fits: bool = False
+    clear_events_m: tuple[tuple[float, float, float], ...] = ()
 
     @property
     def is_tolerant(self) -> bool:

@@ -8,7 +8,7 @@ as in the association of Arora, Russell and Sudderth (2013). Here r runs over th
 with their travel times T_k, and c over its peaks, with their times t_c and the factors R_c of `candidates`. The density
 f is Student's, with the errors of the peak and of the model. No peak may serve as both P and S. A receiver sees the
 event with the probability q_r, and then shows each phase with the probability p. Beyond some distance q_r falls. The
-best of a few such distances is taken, so that a weak event need not show at far stations.
+best of a few such distances and values of p is taken, so that a weak event need not show at far stations, or as P.
 
 Λ is maximised from many starts at once, by expectation-maximisation with Gauss-Newton steps. The S times may stretch by
 a common factor, in case the model's Vp/Vs is wrong. The maxima include the rival labellings of P and S. Each has an
@@ -23,7 +23,10 @@ from focalis.core.detection.candidates import Candidates
 from focalis.core.survey.grid import Grid
 from focalis.core.traveltimes.base import TravelTimes
 
-_RECEIVER_SEES, _PHASE_SHOWS = 0.8, 0.7  # q within range, and p
+_RECEIVER_SEES = 0.8  # q within range
+# The probabilities p for P and S, and the logarithm of their prior. An array may lie near a node of either phase, and
+# an explosion has little S.
+_PHASES_SHOW, _PHASES_LOG_PRIORS = np.array([[0.7, 0.7], [0.15, 0.8], [0.8, 0.15]]), np.array([0.0, -1.5, -2.5])
 _RANGES = np.array([1.5, 3.0, np.inf])  # where q has fallen by half, in P times to the third nearest receiver
 _MIN_SEES_FOR_PICK = 0.3  # a good peak beyond the event's range is still picked
 _PATH_ERROR = 0.035  # of the model's times, as a share of the travel time
@@ -34,6 +37,7 @@ _ORIGIN_VARIANCE_S2 = 1e6
 _STEPS, _STEPS_PER_GRADIENT = 9, 3
 _ANNEALING = 0.6  # the share of a start's error that is left after each step
 _MIN_ASSIGNED_PROBABILITY = 0.5
+_GLITCH_LOG_MARGIN, _MAX_GLITCH_TRIALS = 2.0, 30
 
 
 def time_density(residuals_s: np.ndarray, errors_s: np.ndarray) -> np.ndarray:
@@ -162,12 +166,12 @@ class Association:
             sources[:, 4] = sources[:, 4].clip(-_MAX_STRETCH, _MAX_STRETCH)
         return sources
 
-    def hypotheses(self, sources: np.ndarray, log_priors: np.ndarray | float = 0.0) -> list[Hypothesis]:
-        """Return what each source explains. `log_priors` say how much likelier each is than the grid's average."""
+    def hypotheses(self, sources: np.ndarray) -> list[Hypothesis]:
+        """Return what each source explains."""
         fit = self._expectation(sources)
         gradients_s_m = self._times.gradients_s_m(sources[:, :3])
         covariances = np.linalg.inv(self._linearised(sources, fit.travel_s, gradients_s_m, fit.weights())[0])
-        log_evidences = fit.log_ratios + self._log_volumes(sources, covariances, fit.log_ratios) + log_priors
+        log_evidences = fit.log_ratios + self._log_volumes(sources, covariances, fit.log_ratios)
         probabilities = fit.probabilities(_MIN_SEES_FOR_PICK)
         likeliest = np.arange(len(self._rows))[:, None], 0, probabilities.argmax(axis=-1)
         probabilities = probabilities.max(axis=-1)
@@ -193,15 +197,29 @@ class Association:
             for n, source in enumerate(sources)
         ]
 
-    def glitch_log_ratio(self, times_s: np.ndarray) -> float:
-        """Return the greatest ln Λ of a disturbance that reaches all the receivers at once, at one of these times.
+    def is_glitch(self, source: Hypothesis) -> bool:
+        """Return whether a source's onsets are rather a disturbance that reaches all the receivers at once.
 
-        Electrical noise does that. Its peaks have no error of a model, and so agree more closely than an event's.
+        Electrical noise does that. It must explain the peaks better than the source does, and clearly better than the
+        moveout of either phase does with the same small errors.
         """
-        residuals_s = self._peaks_s[:, 0] - times_s[:, None, None]
-        shown = (self._ratios_s.sum(axis=1) * time_density(residuals_s, self._errors_s[:, 0] / 2)).sum(axis=-1)
-        is_recorded = self._candidates.is_recorded(times_s[:, None, None])[..., 0]
-        return float(np.log1p(_RECEIVER_SEES * (shown - is_recorded)).sum(axis=1).max())
+        has_onset = source.peaks >= 0
+        receivers = np.nonzero(has_onset)[0][:: 1 + has_onset.sum() // _MAX_GLITCH_TRIALS]
+        onsets_s = source.onsets_s[has_onset][:: 1 + has_onset.sum() // _MAX_GLITCH_TRIALS]
+
+        def log_ratio(moveout_s: np.ndarray) -> float:
+            times_s = (onsets_s - moveout_s[receivers])[:, None, None] + moveout_s[:, None]
+            densities = time_density(self._peaks_s[:, 0] - times_s, self._errors_s[:, 0] / 2)
+            shown = (self._ratios_s.sum(axis=1) * densities).sum(axis=-1) - self._candidates.is_recorded(times_s)[
+                ..., 0
+            ]
+            return float(np.log1p(_RECEIVER_SEES * shown).sum(axis=1).max())
+
+        simultaneous = log_ratio(np.zeros(len(has_onset)))
+        return (
+            simultaneous > source.log_ratio
+            and simultaneous > max(map(log_ratio, source.expected_s.T)) + _GLITCH_LOG_MARGIN
+        )
 
     def _log_volumes(self, sources: np.ndarray, covariances: np.ndarray, log_ratios: np.ndarray) -> np.ndarray:
         """Return the logarithm of each maximum's share of the grid, times its length in origin time in seconds.
@@ -234,22 +252,29 @@ class Association:
         model_errors_s = np.hypot(_PATH_ERROR * travel_s, _SITE_ERRORS * near_s[:, None, None])
         errors_s = np.sqrt(self._errors_s**2 + (model_errors_s**2 + extra_error_s**2)[..., None])
         residuals_s = self._peaks_s - expected_s[..., None]
-        shown = _PHASE_SHOWS * self._ratios_s * time_density(residuals_s, errors_s)
-        phase_terms = 1 - _PHASE_SHOWS * is_recorded + shown.sum(axis=-1)  # what was not recorded cannot be missed
-        receiver_terms = phase_terms.prod(axis=-1) - (shown[:, :, 0] * shown[:, :, 1]).sum(axis=-1)
+        ratios, shows = (
+            self._ratios_s * time_density(residuals_s, errors_s),
+            _PHASES_SHOW[:, None, None] * self._candidates.shows,
+        )
+        phase_terms = 1 + shows * (ratios.sum(axis=-1) - is_recorded)  # what was not recorded cannot be missed
+        receiver_terms = phase_terms.prod(axis=-1) - shows.prod(axis=-1) * (ratios[:, :, 0] * ratios[:, :, 1]).sum(
+            axis=-1
+        )
         sees = _RECEIVER_SEES / (1 + (travel_s[..., 0] / (_RANGES[:, None] * near_s)[..., None]) ** 4)
-        log_ratios = np.log(1 - sees + sees * receiver_terms).sum(axis=-1)
-        best = log_ratios.argmax(axis=0), np.arange(len(sources))
+        log_ratios = np.log1p(sees * (receiver_terms[:, None] - 1)).sum(axis=-1) + _PHASES_LOG_PRIORS[:, None, None]
+        rows = np.arange(len(sources))
+        phases, ranges = np.divmod(log_ratios.reshape(-1, len(sources)).argmax(axis=0), len(_RANGES))
+        shown = shows[phases, 0, ..., None] * ratios
         return _Expectation(
-            log_ratios=log_ratios[best] - np.log1p((sources[:, 4] / _STRETCH_SCALE) ** 2),
+            log_ratios=log_ratios[phases, ranges, rows] - np.log1p((sources[:, 4] / _STRETCH_SCALE) ** 2),
             travel_s=travel_s,
             expected_s=expected_s,
             model_errors_s=model_errors_s,
             residuals_s=residuals_s,
             errors_s=errors_s,
-            peak_terms=shown * (phase_terms[..., None] - shown)[:, :, ::-1],
-            receiver_terms=receiver_terms,
-            sees=sees[best],
+            peak_terms=shown * (phase_terms[phases, rows, ..., None] - shown)[:, :, ::-1],
+            receiver_terms=receiver_terms[phases, rows],
+            sees=sees[ranges, rows],
         )
 
     def _linearised(

@@ -26,6 +26,7 @@ _USUAL_RATE, _USUAL_RATE_EXPONENT = 0.01, 2.2
 _USUAL_WINDOWS = 600  # the usual rate counts as much as records of this many short windows
 # A coda has many more peaks than noise. That counts less against an S, which is expected in the coda of its P.
 _CODA_RATE_FACTORS = np.array([6.0, 2.0])
+_OFF_COMPONENT_SHOWS = 0.5  # how well a vertical alone shows a steep S, or horizontals alone a steep P
 _MIN_PHASE_PROBABILITY = 0.03
 _LOOK_AHEAD_WINDOWS = 25  # how long after a P its S is looked for
 _TIME_ERROR_WINDOWS = 0.45
@@ -45,16 +46,18 @@ class Candidates:
         ratios_s: The factors R in seconds, shape (peak, P or S). They change as events explain peaks.
         scan_ratios_s: The same for the coarse scan, which must allow for the rates u to fall as events are found.
         valid: Where an onset could have been seen, shape (receiver, sample).
+        shows: How well each receiver shows P and S, from 0 to 1, shape (receiver, P or S).
         rate_hz: The sampling rate of `valid`.
         width_s: The length of a short window.
     """
 
-    def __init__(self, peaks: np.ndarray, valid: np.ndarray, rate_hz: float, width: int) -> None:
+    def __init__(self, peaks: np.ndarray, valid: np.ndarray, shows: np.ndarray, rate_hz: float, width: int) -> None:
         """`peaks` has the columns receiver, time, height, energy, `in_coda` and the probability of P."""
         peaks = peaks[np.argsort(peaks[:, 1], kind="stable")]
         receivers, self.times_s, self.heights, self.energies, self.in_coda, p_probabilities = peaks.T.copy()
         self.receivers, self.valid, self.rate_hz, self.width_s = receivers.astype(int), valid, rate_hz, width / rate_hz
         self.errors_s = _TIME_ERROR_WINDOWS * self.width_s * np.sqrt(1 + 1 / self.heights)
+        self.shows = shows
         self._phase_factors = 2 * np.column_stack([p_probabilities, 1 - p_probabilities])
         self._windows = valid.sum(axis=1)[self.receivers] / width
         self._usual_rates = _USUAL_RATE * self.heights**-_USUAL_RATE_EXPONENT
@@ -76,6 +79,14 @@ class Candidates:
     def _ratios_s(self, noise_rates: np.ndarray) -> np.ndarray:
         rates = noise_rates[:, None] + np.outer(self.in_coda * self._usual_rates, _CODA_RATE_FACTORS)
         return self._phase_factors * self.width_s / (_LOG_RATE_RANGE * rates)
+
+    def add_log_odds_of_p(self, log_odds: np.ndarray) -> None:
+        """Weigh further evidence on each peak's phase, before any peak is discounted."""
+        p_probabilities = special.expit(special.logit(self._phase_factors[:, 0] / 2) + log_odds)
+        p_probabilities = p_probabilities.clip(_MIN_PHASE_PROBABILITY, 1 - _MIN_PHASE_PROBABILITY)
+        changes = 2 * np.column_stack([p_probabilities, 1 - p_probabilities]) / self._phase_factors
+        for factors in (self._phase_factors, self.ratios_s, self.scan_ratios_s):
+            factors *= changes
 
     def discount(self, rows: slice, shares: np.ndarray | float, is_explained: np.ndarray | bool = False) -> None:
         """Keep only those `shares` of some peaks' evidence. The peaks that an event explains stop counting as noise."""
@@ -104,7 +115,8 @@ def find_candidates(
     `is_near_vertical` marks the receivers that rays reach nearly vertically. With `is_learned`, the functions come from
     a network, and their ratio is taken for the odds of the two phases.
     """
-    width, rate_hz = sub_bands(band_hz, window.rate_hz)[0].width, window.rate_hz
+    band = sub_bands(band_hz, window.rate_hz)[0]
+    width, rate_hz = band.width, window.rate_hz
 
     def peaks_of(receiver: int) -> np.ndarray:
         strength = onsets.values[receiver].max(axis=0)
@@ -114,7 +126,7 @@ def find_candidates(
             return np.zeros((0, 6))
         valid, heights = window.valid[receiver], onsets.values[receiver][:, samples].astype(float)
         groups = phase_channels(valid.any(axis=1), is_near_vertical[receiver])
-        energy = energy_over_noise(window.samples[receiver], valid, width)
+        energy = energy_over_noise(window.samples[receiver], valid, band)
         before, after, later = _levels([mean_over_channels(energy, valid, one) for one in groups], samples, width)
         has_steep_p = is_near_vertical[receiver] and valid[VERTICAL].any()
         log_odds = _log_odds_of_p(heights, before, later, has_steep_p, is_vertical_only=len(groups) == 1)
@@ -125,7 +137,9 @@ def find_candidates(
         return np.column_stack([np.full(len(samples), receiver), *columns])
 
     peaks = np.concatenate(map_threads(peaks_of, range(len(onsets.values))))
-    return Candidates(peaks, onsets.valid[:, 0] | onsets.valid[:, 1], rate_hz, width)
+    has_channels = np.column_stack([window.valid[:, VERTICAL].any(axis=1), window.valid[:, :VERTICAL].any(axis=(1, 2))])
+    shows = np.where(has_channels | ~is_near_vertical[:, None], 1.0, _OFF_COMPONENT_SHOWS)
+    return Candidates(peaks, onsets.valid[:, 0] | onsets.valid[:, 1], shows, rate_hz, width)
 
 
 def _levels(energies: list[np.ndarray], samples: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -10,6 +10,7 @@ from focalis.core.detection.association import Association, Hypothesis
 from focalis.core.detection.candidates import Candidates, find_candidates
 from focalis.core.detection.learned_onsets import learned_onsets
 from focalis.core.detection.onset_functions import onset_functions
+from focalis.core.detection.phase_polarisation import log_odds_from_motion
 from focalis.core.picking.guided import time_onsets
 from focalis.core.picking.learned import learned_picks_near
 from focalis.core.picking.onset_times import OnsetTimes
@@ -34,7 +35,10 @@ def onset_candidates(
         onsets = learned_onsets(probabilities, samples)
     else:
         onsets = onset_functions(prewhitened, context.steep_incidence, context.band_hz)
-    return find_candidates(onsets, prewhitened, context.steep_incidence, context.band_hz, bool(probabilities))
+    candidates = find_candidates(onsets, prewhitened, context.steep_incidence, context.band_hz, bool(probabilities))
+    if not samples:  # a known event may lie outside the grid, and its origin tells the phases apart anyway
+        candidates.add_log_odds_of_p(log_odds_from_motion(context, conditioned.causal, candidates))
+    return candidates
 
 
 def timed_onsets(

@@ -66,7 +66,7 @@ def onset_functions(window: Window, is_near_vertical: np.ndarray, band_hz: tuple
         groups = phase_channels(np.asarray(valid.any(axis=1)), is_near_vertical[receiver])
         rises = np.full((len(groups), valid.shape[1]), -1, np.float32)
         for band in sub_bands(band_hz, window.rate_hz):
-            energy = energy_over_noise(band.filtered(window.samples[receiver, :, span]), valid, band.width)
+            energy = energy_over_noise(band.filtered(window.samples[receiver, :, span]), valid, band)
             for row, channels in zip(rises, groups, strict=True):
                 freedoms = np.array([_TAPER_FREEDOM, LONG_WINDOWS]) * band.freedom * channels.sum()
                 short, long = 1 / (1 / freedoms + 1 / _MAX_FREEDOM)

@@ -5,6 +5,8 @@ grid would cost too much. This module prepares the stack's input and turns its p
 is in `onset_stack`.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from focalis.core.catalog.event import Solution
@@ -15,6 +17,7 @@ from focalis.core.context.search_parameters import SearchParameters
 from focalis.core.context.search_protocol import Detections
 from focalis.core.detection.known_events import onset_candidates, timed_onsets
 from focalis.core.detection.onset_stack import OnsetStack, StackPeak
+from focalis.core.detection.source_prior import SourcePrior
 from focalis.core.detection.stack_geometry import StackGeometry, stack_geometry
 from focalis.core.detection.stack_origins import solution_from_peak
 from focalis.core.inversion.local_fit import fit_near
@@ -28,18 +31,20 @@ def build_onset_stack(
     context: ProcessingContext,
     geometry: StackGeometry,
     conditioned: ConditionedWindow,
+    clear_events_m: Sequence[tuple[float, float, float]] = (),
     arrival_samples: range | None = None,
 ) -> OnsetStack:
     """Return the onset stack of a window, ready to be scanned.
 
-    If `arrival_samples` is given, the onsets outside that range of the window's samples are left out.
+    Events are taken to be likelier near `clear_events_m`. If `arrival_samples` is given, the onsets outside that range
+    of the window's samples are left out.
     """
     candidates = onset_candidates(context, conditioned)
     if arrival_samples:
         kept = candidates.between(arrival_samples.start / context.rate_hz, arrival_samples.stop / context.rate_hz)
         candidates.discount(slice(kept.start), 0.0)
         candidates.discount(slice(kept.stop, None), 0.0)
-    return OnsetStack(geometry, candidates, context.progress)
+    return OnsetStack(geometry, candidates, SourcePrior(geometry, clear_events_m), context.progress)
 
 
 def unfitted_event(
@@ -98,6 +103,6 @@ class OnsetStackSearch:
 
     def _find_peaks(self, conditioned: ConditionedWindow) -> tuple[list[StackPeak], np.ndarray]:
         """Return the detected events, and the stack over its threshold at each trial origin time."""
-        stack = build_onset_stack(self._context, self._geometry, conditioned)
+        stack = build_onset_stack(self._context, self._geometry, conditioned, self._parameters.clear_events_m)
         peaks = stack.run(self._context.settings.search.false_alarms_per_hour)
         return peaks, stack.statistic

@@ -24,26 +24,28 @@ from scipy import ndimage
 from focalis.core.arrays import dilate, separated_peaks, true_runs
 from focalis.core.detection.association import Association, Hypothesis, time_density
 from focalis.core.detection.candidates import Candidates
+from focalis.core.detection.source_prior import SourcePrior
 from focalis.core.detection.stack_geometry import StackGeometry
 from focalis.core.progress import Progress
 from focalis.core.threads import map_threads
 from focalis.kernels import stack
 from focalis.kernels.simd import TILE
 
-_LOG_SLACK = 3.7  # ln c
+_LOG_SLACK = 4.0  # ln c
 _FALSE_ALARMS_PER_TRIGGER = 0.25  # that are allowed in a short record in which nothing else is found
 _REGIONS = 16  # the nodes are split into this many groups, each of which offers its own starts
 _STARTS = 32
 _SHOWN_PROBABILITY = 0.5  # of an arrival in the coarse scan, which takes P and S one by one
 _COARSE_ERROR = 0.9  # of the coarse scan's times, in onset widths
-_MIN_COARSE_RATIO = 0.7  # a coarse peak is fitted if its stack is this share of the threshold
+_MIN_COARSE_RATIO = 0.5  # a coarse peak is fitted if its stack is this share of the threshold
 _STRETCHES = np.array([-0.25, -0.12, 0.12, 0.25, 0.38])  # of the S times, which are tried for an event
 _MIN_RECEIVERS, _MIN_ARRIVALS = 3, 4
 _RIVAL_LOG_EVIDENCE = 3.0  # a rival that is less likely by more than this is ignored
 _MIN_OTHER_ONSETS = 0.25  # the share of its onsets in which a rival with the same labels must differ
+_CLEAR_LOG_EVIDENCE = 12.0
 _RIVAL_SIGMAS = 3.0  # a source that is nearer than this is the same solution
-_CODA_ENERGY_SHARE = 0.1  # a peak that follows an event, with less than this share of its energy, is its coda
-_CODA_RATE_FACTOR = 6.0  # how many more of the stronger peaks there are in the coda of a known event
+_CODA_ENERGY_SHARE = 0.1  # a peak in the coda of an event, with less than this share of its energy, is removed
+_CODA_RATE_FACTOR = 3.0  # how many more of the stronger peaks there are in the coda of a known event
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +61,11 @@ class StackPeak:
     best: Hypothesis
     rivals: tuple[Hypothesis, ...] = ()
     is_marginal: bool = False
+
+    @property
+    def is_clear(self) -> bool:
+        """Whether the event is far above any usual threshold, and by a wider margin if it has a rival."""
+        return self.best.log_evidence > _CLEAR_LOG_EVIDENCE * (1.5 if self.rivals else 1)
 
     @property
     def position_m(self) -> np.ndarray:
@@ -89,7 +96,8 @@ class OnsetStack:
             filled in by `run`.
     """
 
-    def __init__(self, geometry: StackGeometry, candidates: Candidates, progress: Progress) -> None:
+    def __init__(self, geometry: StackGeometry, candidates: Candidates, prior: SourcePrior, progress: Progress) -> None:
+        self._prior = prior
         self._geometry, self._candidates, self._progress = geometry, candidates, progress
         receivers, length = candidates.valid.shape
         self._step_s = geometry.decimation / geometry.rate_hz
@@ -232,7 +240,11 @@ class OnsetStack:
 
     def _ranked(self, association: Association, sources: np.ndarray) -> list[Hypothesis]:
         """Return the sources that could be events, the likeliest first."""
-        hypotheses = association.hypotheses(sources, self._geometry.log_priors(sources[:, :3]))
+        hypotheses = association.hypotheses(sources)
+        hypotheses = [
+            replace(one, log_evidence=one.log_evidence + log_prior)
+            for one, log_prior in zip(hypotheses, self._prior.log_densities(hypotheses).tolist(), strict=True)
+        ]
         hypotheses.sort(key=lambda one: -one.log_evidence)
         return list(dropwhile(lambda one: not self._is_plausible(one, association), hypotheses))
 
@@ -243,7 +255,7 @@ class OnsetStack:
         return bool(
             has_onset.any(axis=1).sum() >= max(2, min(_MIN_RECEIVERS, recorded - 1))
             and has_onset.sum() >= _MIN_ARRIVALS
-            and hypothesis.log_ratio > association.glitch_log_ratio(hypothesis.onsets_s[has_onset])
+            and not association.is_glitch(hypothesis)
         )
 
     def _remove(self, detection: StackPeak) -> slice:

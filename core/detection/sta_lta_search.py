@@ -45,7 +45,7 @@ class StaLtaSearch(OnsetStackSearch):
 
     def _find_peaks(self, conditioned: ConditionedWindow) -> tuple[list[StackPeak], np.ndarray]:
         context, geometry, trigger = self._context, self._geometry, self._trigger
-        stack, peaks = build_onset_stack(context, geometry, conditioned), []
+        stack, peaks = build_onset_stack(context, geometry, conditioned, self._parameters.clear_events_m), []
         # Bursts of local noise coincide more often than the derived levels allow for, and four onsets can always be
         # located. A level that the user set is taken as it is.
         min_log_evidence = _MIN_LOG_EVIDENCE - math.log(trigger.false_alarms_per_hour)

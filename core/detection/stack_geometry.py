@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from focalis.core.context.processing_context import ProcessingContext
-from focalis.core.detection.association import near_time_s
 from focalis.core.survey.grid import Grid
 from focalis.core.survey.lattice import Lattice, fit_lattice
 from focalis.core.traveltimes.base import TravelTimes
@@ -67,21 +66,6 @@ class StackGeometry:
     def nearest_first(self) -> np.ndarray:
         """The receivers in order of their P times from each coarse node, shape (node, receiver)."""
         return np.argsort(self.coarse_delays[:, ::2], axis=1, kind="stable").astype(np.int32)
-
-    def log_priors(self, positions_m: np.ndarray) -> np.ndarray:
-        """Return the logarithm of how much likelier a detectable event is at each position than on average.
-
-        Only larger events show from further away, and those are rarer. With a b-value of 1, their rate falls about as
-        the square of the distance from the nearest few receivers.
-        """
-        return np.log(self._nearness(positions_m) / self._mean_nearness)
-
-    def _nearness(self, positions_m: np.ndarray) -> np.ndarray:
-        return 1 / (near_time_s(self.times.times_s(positions_m)[..., 0]) ** 2 + (3 * self.width_s) ** 2)
-
-    @cached_property
-    def _mean_nearness(self) -> float:
-        return float(self._nearness(self.grid.sample(12)).mean())
 
     @cached_property
     def max_delay(self) -> int:

@@ -98,7 +98,7 @@ class ChunkSolver:
         self._processor = EventProcessor(context, parameters)
         self._tolerance = tolerance_near(context.survey, context.grid.centre_m)
         self._sliver = timedelta(seconds=self._search.time_resolution_s)
-        choices = parameters.model_dump(mode="json", exclude={"onset_histogram", "strong_events"})
+        choices = parameters.model_dump(mode="json", exclude={"onset_histogram", "clear_events_m", "strong_events"})
         choices["pulse"] = context.pulse_for(parameters).model_dump(mode="json")
         own = {"step": step, "method": method, "rate_hz": context.rate_hz}
         self._settings = {**context.recorded_settings(), **choices, **own, **self._search.settings}

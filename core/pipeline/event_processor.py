@@ -101,7 +101,7 @@ class EventProcessor:
         fits = (onset_times is not None and not is_from_onsets) or (
             fits_waveforms(solution.method) and (solution.signal_explained or 0) > thresholds.UNUSABLE_FIT
         )
-        if by_picks:
+        if by_picks or self.pick_locator.fixed_depth_m is not None:
             located = located or self.pick_locator.locate(picks)
         elif fits:
             located = self.refit(conditioned, solution) if corrections.excluded else None

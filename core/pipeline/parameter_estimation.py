@@ -13,6 +13,7 @@ from focalis.core.context.processing_context import ProcessingContext
 from focalis.core.context.search_parameters import SearchParameters
 from focalis.core.context.stored_digest import StoredDigest
 from focalis.core.detection.onset_search import build_onset_stack
+from focalis.core.detection.onset_stack import StackPeak
 from focalis.core.detection.stack_geometry import stack_geometry
 from focalis.core.digests import digest_of
 from focalis.core.inversion.dictionary_search import scan_plan_for
@@ -25,6 +26,7 @@ from focalis.core.registries.inversions import SEMI_COHERENT
 from focalis.core.waveforms.residual import Residual
 
 _MAX_TRIAL_CHUNKS = 6
+_MAX_CLEAR_EVENTS = 30
 _INCOHERENT = "the strongest events do not fit coherently"
 _FEW_CHANNELS = "there are too few channels to trust a waveform fit that is not exact"
 
@@ -85,6 +87,9 @@ def project_parameters(
     parameters = max(
         candidates, key=lambda pair: (votes[pair[0].method, pair[0].coherent], pair[0].strong_events, pair[1])
     )[0]
+    if parameters.method == "stack":
+        clear_events_m = tuple(position_m for one, _ in candidates for position_m in one.clear_events_m)
+        parameters = parameters.model_copy(update={"clear_events_m": clear_events_m})
     digest = (
         context.digest
         if parameters.strong_events >= thresholds.MIN_STRONG_EVENTS
@@ -173,22 +178,24 @@ class _StackTrial:
         self._context, self._conditioned, self._parameters = context, conditioned, parameters
 
     @cached_property
-    def _detections(self) -> list[tuple[np.ndarray, float]]:
-        """The position and origin time of each detection, strongest first."""
+    def _detections(self) -> list[StackPeak]:
+        """The window's events, strongest first."""
         context = self._context
         stack = build_onset_stack(context, stack_geometry(context), self._conditioned)
         peaks = stack.run(context.settings.search.false_alarms_per_hour)
-        return [(peak.position_m, peak.origin_s) for peak in sorted(peaks, key=lambda peak: -peak.best.log_evidence)]
+        return sorted((peak for peak in peaks if not peak.is_marginal), key=lambda peak: -peak.best.log_evidence)
 
     @property
     def strongest(self) -> list[tuple[np.ndarray, float]]:
         """The position and origin time of the few strongest detections."""
-        return self._detections[: thresholds.MIN_STRONG_EVENTS]
+        return [(peak.position_m, peak.origin_s) for peak in self._detections[: thresholds.MIN_STRONG_EVENTS]]
 
     def for_stack(self, reason: str) -> SearchParameters:
         """Return parameters for the onset stack alone."""
         update = {"method": "stack", "reason": reason, "strong_events": len(self._detections)}
-        return self._parameters.model_copy(update=update)
+        clear = [peak for peak in self._detections if peak.is_clear][:_MAX_CLEAR_EVENTS]
+        clear_events_m = tuple(tuple(peak.position_m.round(1).tolist()) for peak in clear)
+        return self._parameters.model_copy(update=update | {"clear_events_m": clear_events_m})
 
     def with_shifted_fits(self, tried: SearchParameters) -> SearchParameters:
         """Return parameters for the onset stack to detect, and for the semi-coherent fit that was `tried` to solve."""

@@ -79,7 +79,7 @@ def _by_onset_stack(session: ReviewSession, conditioned: ConditionedWindow, arri
     """Return the event at the highest stack of the onsets at those samples, unless it has too few picks."""
     context = session.context
     geometry = stack_geometry(context)
-    stacked = build_onset_stack(context, geometry, conditioned, arrival_samples=arrivals)
+    stacked = build_onset_stack(context, geometry, conditioned, session.parameters.clear_events_m, arrivals)
     if not (found := stacked.best_within([range(arrivals.start - geometry.max_delay, arrivals.stop)])):
         return None
     solution, onset_times = unfitted_event(context, conditioned, found[0])

@@ -9,11 +9,15 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from scipy import special
 
 from focalis.kernels.onsets import filter_sections
 
 _CORNER_RATIO = 3.0  # of a sub-band's upper corner to its lower one
+_MAX_WINDOW_RATIO = 8.0  # of the corners between which the centre of the whole band is taken
 _PERIODS_PER_WINDOW = 1.5
+# The lowest quantile has a wide margin, since it may fall in the taper at the start of a file.
+_NOISE_QUANTILES, _NOISE_MARGINS = np.array([0.5, 0.15, 0.04]), np.array([1.0, 1.0, 6.0])
 _LOW_PASS_DELAY_PERIODS = 0.42  # the group delay of a four-pole Butterworth filter, in periods of its corner
 
 
@@ -55,7 +59,10 @@ def sub_bands(band_hz: tuple[float, float], rate_hz: float) -> tuple[SubBand, ..
     for bottom_hz, top_hz in dict.fromkeys(corners_hz):
         sections = _butterworth(bottom_hz / rate_hz, 2, is_low_pass=False) if bottom_hz > low_hz else []
         sections += _butterworth(top_hz / rate_hz, 4, is_low_pass=True) if top_hz < high_hz else []
-        centre_hz = math.sqrt(min(bottom_hz * top_hz, low_hz * high_hz))
+        # A very wide band has most of its independent values near its top, and its window need be no longer than
+        # theirs.
+        centre_hz = math.sqrt(max(low_hz, high_hz / _MAX_WINDOW_RATIO) * high_hz)
+        centre_hz = min(centre_hz, math.sqrt(bottom_hz * top_hz)) if top_hz < high_hz else centre_hz
         width = max(4, round(_PERIODS_PER_WINDOW * rate_hz / centre_hz))
         delay = round(_LOW_PASS_DELAY_PERIODS * rate_hz / top_hz) if top_hz < high_hz else 0
         bands.append(SubBand(np.reshape(sections, (-1, 5)), width, delay, 2 * (top_hz - bottom_hz) * width / rate_hz))
@@ -76,19 +83,20 @@ def _butterworth(corner: float, poles: int, is_low_pass: bool) -> list[list[floa
     return sections
 
 
-def energy_over_noise(samples: np.ndarray, valid: np.ndarray, width: int) -> np.ndarray:
-    """Return the squared records (channel, sample) in units of each channel's noise, and zero where they are invalid.
+def energy_over_noise(samples: np.ndarray, valid: np.ndarray, band: SubBand) -> np.ndarray:
+    """Return the squared records (channel, sample) of a band in units of each channel's noise, or 0 where invalid.
 
-    The noise's energy is the median over blocks of `width` samples, or six times that of the block that 5% lie
-    below, whichever is less. The second holds in a triggered record that is mostly signal. An event can only raise
-    blocks, so however strong it is, it cannot move the estimate far.
+    The noise's energy is the least of three estimates, each from a quantile of the means over short windows, which are
+    chi-square in steady noise. The lower two are for a swarm, and for a triggered record that is mostly signal. An
+    event can only raise means, so however strong it is, it cannot move the estimate far.
     """
-    energy = samples**2 * valid
+    energy, width = samples**2 * valid, band.width
+    factors = _NOISE_MARGINS * band.freedom / special.chdtri(band.freedom, 1 - _NOISE_QUANTILES)
     for row, is_recorded in zip(energy, valid, strict=True):
         kept = row[is_recorded]
-        blocks = np.sort(kept[: len(kept) - len(kept) % width].reshape(-1, width).mean(axis=1))
-        if len(blocks) and blocks[-1] > 0:  # noise-free synthetics are given a floor
-            row /= max(min(blocks[len(blocks) // 2], 6 * blocks[len(blocks) // 20]), 1e-8 * blocks[-1])
+        means = np.sort(kept[: len(kept) - len(kept) % width].reshape(-1, width).mean(axis=1))
+        if len(means) and means[-1] > 0:  # noise-free synthetics are given a floor
+            row /= max((factors * means[(_NOISE_QUANTILES * len(means)).astype(int)]).min(), 1e-8 * means[-1])
         else:
             row[:] = 0
     return energy

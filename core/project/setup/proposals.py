@@ -3,13 +3,14 @@
 import math
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from focalis.core.project.settings import GridSettings
 from focalis.core.survey.survey import Survey, ground_of
 from focalis.core.waveforms.archive.reader import WaveformArchive
 
-_FRAME_SAMPLES = 256
+_FRAME_SAMPLES, _MIN_FRAMES = 256, 10
+_MAX_CORNER_RATIO = 15
 _MAX_SAMPLES = 6_000_000
 _MAX_NODES = 1e6
 # A small network locates events well beyond its edge and as deep as it is wide. A large one is laid out around its
@@ -32,39 +33,53 @@ def propose_band(records: WaveformArchive) -> tuple[float, float]:
     """Return the band in Hz in which transients stand furthest above the noise, in a sample of the early records.
 
     The measure is the mean power of short frames over their median power, at each frequency. If the sample is too short
-    or has no transients, the band is from 1/50 to 1/4 of the sampling rate.
+    or has no transients, the band is from 1/50 to 1/4 of the sampling rate. It stays low enough for nine channels in
+    ten, since those that are sampled too slowly for the band are not used.
     """
     rate_hz = records.clock.rate_hz
-    first, last = map(records.clock.sample_at, max(records.spans[:20], key=lambda span: span[1] - span[0]))
-    frames = min(last - first, _MAX_SAMPLES // (3 * len(records.axes))) // _FRAME_SAMPLES
-    default_band_hz = _two_digits(rate_hz / 50), _two_digits(rate_hz / 4)
-    if frames < 10:
-        return default_band_hz
-    window = records.read(first, frames * _FRAME_SAMPLES, despike=True)
-    excesses = []
-    for samples, valid in zip(
-        *(a.reshape(-1, frames, _FRAME_SAMPLES) for a in (window.samples, window.valid)), strict=True
-    ):
-        complete_frames = samples[valid.all(axis=1)].astype(float)
-        power = (
-            np.abs(
-                fft.rfft((complete_frames - complete_frames.mean(axis=1, keepdims=True)) * np.hanning(_FRAME_SAMPLES))
-            )
-            ** 2
-        )
-        if len(power) >= 10 and (noise := np.median(power, axis=0) / np.log(2)).all():
-            excesses.append(np.log(np.maximum(power.mean(axis=0) / noise, 1e-3)))
-    if not excesses:
+    rates_hz = {entry.channel: entry.rate_hz for entry in records.entries}
+    slow_rate_hz = min(rate_hz, float(np.quantile(list(rates_hz.values()), 0.1, method="lower")))
+    default_band_hz = _two_digits(slow_rate_hz / 50), _two_digits(slow_rate_hz / 4)
+    if not (excesses := _transient_excesses(records)):
         return default_band_hz
     frequency_hz = fft.rfftfreq(_FRAME_SAMPLES, 1 / rate_hz)
-    excess = np.convolve(np.mean(excesses, axis=0), np.ones(5) / 5, "same") * (frequency_hz <= 0.4 * rate_hz)
+    # The median keeps the notch that a line of hum makes from ending the band.
+    excess = ndimage.median_filter(np.mean(excesses, axis=0), 9, mode="nearest")
+    excess = np.convolve(excess, np.ones(5) / 5, "same") * (frequency_hz <= 0.4 * slow_rate_hz)
     if excess.max() < 0.05:
         return default_band_hz
     peak = int(excess.argmax())
     low_excess = np.flatnonzero(excess < 0.25 * excess.max())
-    high_hz = min(frequency_hz[low_excess[low_excess > peak].min()], 0.4 * rate_hz)
-    low_hz = np.clip(frequency_hz[low_excess[low_excess < peak].max(initial=0)], high_hz / 15, high_hz / 3)
+    high_hz = min(frequency_hz[low_excess[low_excess > peak].min()], 0.4 * slow_rate_hz)
+    low_hz = min(frequency_hz[low_excess[low_excess < peak].max(initial=0)], high_hz / 3)
+    if high_hz > _MAX_CORNER_RATIO * low_hz:
+        # The part with the most excess in each octave is kept. The frames do not resolve their lowest frequencies.
+        lowest_hz = min(max(low_hz, 3 * frequency_hz[1]), high_hz / _MAX_CORNER_RATIO)
+        bands_hz = np.outer(
+            np.geomspace(high_hz / _MAX_CORNER_RATIO, lowest_hz, 12), np.geomspace(1, _MAX_CORNER_RATIO)
+        )
+        low_hz, high_hz = bands_hz[np.interp(bands_hz, frequency_hz, excess).sum(axis=1).argmax(), [0, -1]]
     return _two_digits(low_hz), _two_digits(high_hz)
+
+
+def _transient_excesses(records: WaveformArchive) -> list[np.ndarray]:
+    """Return ln(mean power / noise power) by frequency, for each channel in each of the longest early records."""
+    excesses, frames_left = [], _MAX_SAMPLES // (3 * len(records.axes) * _FRAME_SAMPLES)
+    for span in sorted(records.spans[:20], key=lambda span: span[0] - span[1]):
+        first, last = map(records.clock.sample_at, span)
+        if (frames := min((last - first) // _FRAME_SAMPLES, frames_left)) < _MIN_FRAMES:
+            break
+        frames_left -= frames
+        window = records.read(first, frames * _FRAME_SAMPLES, despike=True)
+        framed = (array.reshape(-1, frames, _FRAME_SAMPLES) for array in (window.samples, window.valid))
+        for samples, valid in zip(*framed, strict=True):
+            complete = samples[valid.all(axis=1)].astype(float)
+            power = (
+                np.abs(fft.rfft((complete - complete.mean(axis=1, keepdims=True)) * np.hanning(_FRAME_SAMPLES))) ** 2
+            )
+            if len(power) >= _MIN_FRAMES and (noise := np.median(power, axis=0) / np.log(2)).all():
+                excesses.append(np.log(np.maximum(power.mean(axis=0) / noise, 1e-3)))
+    return excesses
 
 
 def band_for_geometry(survey: Survey) -> tuple[float, float]:
