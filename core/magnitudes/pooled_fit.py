@@ -22,11 +22,19 @@ _SIGMA_AT_NOISE = 0.5  # of ln M0, for a station whose signal equals its noise
 
 
 def _best_octave(spectra: StationSpectra, is_counted: np.ndarray) -> np.ndarray:
-    """Return a mask of the three frequencies at which the bands `is_counted` (row, frequency) most exceed the noise."""
+    """Return a mask of the three frequencies at which the bands `is_counted` (row, frequency) most exceed the noise.
+
+    Where the evidence is weak, those of low noise are preferred, so that a chance excess of microseisms is not
+    measured.
+    """
     counts = spectra.sample_counts * is_counted * (spectra.cycles >= _MIN_CYCLES)
     ratios = np.where(spectra.noise > 0, spectra.signal / np.maximum(spectra.noise, 1e-6 * spectra.signal), 1.01)
     evidence = (counts * np.log(ratios)).sum(axis=0) / np.sqrt(np.maximum(counts.sum(axis=0), 1e-30))
-    centre = np.where(is_counted.any(axis=0), np.convolve(evidence, _OCTAVE)[1:-1], -np.inf).argmax()
+    log_noise = np.log(np.maximum(spectra.noise, 1e-6 * spectra.signal) * spectra.frequency_hz**2 + 1e-300)  # velocity
+    log_noise -= ((log_noise * is_counted).sum(axis=1) / np.maximum(is_counted.sum(axis=1), 1))[:, None]
+    noisiness = (log_noise * is_counted).sum(axis=0) / np.maximum(is_counted.sum(axis=0), 1)
+    is_candidate = (counts if counts.any() else is_counted).any(axis=0)
+    centre = np.where(is_candidate, np.convolve(evidence, _OCTAVE)[1:-1] - noisiness, -np.inf).argmax()
     return np.asarray(np.abs(np.arange(len(evidence)) - centre) <= 1)
 
 
