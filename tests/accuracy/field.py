@@ -13,12 +13,12 @@ from accuracy.figures import (
     exactly,
     found,
     measures,
-    share_found,
     unmatched,
     within_one_sigma,
 )
+from accuracy.networks import ALPINE_PICK_OFFSET_S
 from focalis import core
-from support.shared import SHARED, copy_of, matched, processed, score, scoring
+from support.shared import SHARED, copy_of, processed, score, scoring
 from support.surveys import configure, position_of
 
 ICEQUAKES, DIKE, ALPINE, BYRON = "field/icequakes", "field/dike", "field/alpine", "field/byron"
@@ -51,34 +51,17 @@ def _pick_times_s(path, keys):
     return {tuple(map(row.get, keys)): scoring().seconds(row["time"]) for row in scoring().rows(path)}
 
 
-def _lags_ms(folder, tolerance_s):
-    """Return how much later Focalis's picks are than the analysts', as a list for each phase."""
-    names = {true["event"]: ours["event"] for true, ours in matched(ALPINE, folder, tolerance_s)}
-    paths = folder / "picks.csv", SHARED / ALPINE / "truth/picks.csv"
-    ours_s, theirs_s = (_pick_times_s(path, ("event", "receiver", "phase")) for path in paths)
-    lags_ms = {"P": [], "S": []}
-    for (event, receiver, phase), time_s in theirs_s.items():
-        if (key := (names.get(event), receiver, phase)) in ours_s:
-            lags_ms[phase].append(1e3 * (ours_s[key] - time_s))
-    return lags_ms
-
-
 @measures(ALPINE)
 def alpine(folder):
     """`run`, compared with the analysts"""
-    scores = score(ALPINE, processed(ALPINE, folder), tolerance_s=1.5)
-    yield share_found(scores, at_least(80))
-    yield unmatched(scores)
+    scores = score(ALPINE, processed(ALPINE, folder), tolerance_s=1.5, pick_offset_s=ALPINE_PICK_OFFSET_S)
+    yield found(scores, at_least(17))
+    yield unmatched(scores, at_most(6))
     yield error(scores, "epicentre_m", at_most(1500))
-    yield error(scores, "epicentre_m", statistic="p90")
+    yield error(scores, "epicentre_m", at_most(4000), guard=at_most(6000), statistic="p90")
     yield within_one_sigma(scores)
-    # The analysts' picks lie about 0.12 s before the first motion in these files.
-    yield error(scores, "P_pick_ms", at_most(50), guard=at_most(150))
-    yield error(scores, "S_pick_ms", at_most(100), guard=at_most(170))
-    for phase, lags_ms in _lags_ms(folder, 1.5).items():
-        lag_ms = np.median(lags_ms)
-        yield Figure(f"median lag of {len(lags_ms)} {phase} picks after the analysts' (ms)", lag_ms)
-        yield Figure(f"median {phase} pick error about that lag (ms)", np.median(np.abs(lags_ms - lag_ms)))
+    yield error(scores, "P_pick_ms", at_most(30))
+    yield error(scores, "S_pick_ms", at_most(60))
 
 
 _BYRON_TOLERANCE_S, _BYRON_WITHIN_M = 5, at_most(10_000)
@@ -107,7 +90,7 @@ def california(folder):
     core.pick_records(SHARED / CALIFORNIA / "records.mseed", folder / "picks.csv")
     paths = folder / "picks.csv", SHARED / CALIFORNIA / "analyst-picks.csv"
     ours_s, theirs_s = (_pick_times_s(path, ("receiver", "phase")) for path in paths)
-    for phase, tolerance_s, target in (("P", 0.1, at_least(88)), ("S", 0.2, at_least(75))):
+    for phase, tolerance_s, target in (("P", 0.1, at_least(92)), ("S", 0.2, at_least(87))):
         errors_s = np.array([ours_s.get(key, np.inf) - time_s for key, time_s in theirs_s.items() if key[1] == phase])
         share = np.mean(np.abs(errors_s).round(6) <= tolerance_s)
         yield Figure(f"of {len(errors_s)} {phase} picks, matched within {tolerance_s} s (%)", 100 * share, target)

@@ -6,7 +6,7 @@ import numpy as np
 
 from accuracy.figures import Figure, at_least, at_most, exactly, measures
 from focalis import core
-from support.shared import SHARED, copy_of, matched, score, scoring
+from support.shared import SHARED, copy_of, copy_with_settings, matched, score, scoring
 from support.surveys import configure
 
 # The tolerance in seconds within which two origins are those of one event.
@@ -15,25 +15,6 @@ WITH_RECORDS = {
     **{"corinth": 1, "coso": 0.5, "elk": 0.3, "unterhaching": 2},
 }
 CORINTH, ELK, YELLOWSTONE = "field/corinth", "field/elk", "field/yellowstone"
-
-
-def _project(case, folder, is_proposed):
-    """Copy a case into `folder`, with its own settings or with the band and the grid that `init` proposes."""
-    settings = core.open_project(copy_of(case, folder)).settings
-    if is_proposed:
-        records, origin = settings.records, settings.survey.origin
-        (folder / "project.toml").unlink()
-        core.create_project(
-            folder,
-            records=[folder / "waveforms"],
-            receivers=folder / "receivers.csv",
-            velocity=folder / "velocity.csv",
-            origin=origin and (origin.latitude, origin.longitude),
-            quantity=records.quantity,
-            gain=records.gain,
-            inventory=records.inventory and folder / records.inventory,
-        )
-    return folder
 
 
 def _with_scaled_band(folder, factor):
@@ -53,7 +34,11 @@ def _band_figures(folder, is_proposed):
     all_changes = []
     for name, tolerance_s in WITH_RECORDS.items():
         usual, *others = (
-            _events(_with_scaled_band(_project(f"field/{name}", folder / f"{name}-{factor:.2f}", is_proposed), factor))
+            _events(
+                _with_scaled_band(
+                    copy_with_settings(f"field/{name}", folder / f"{name}-{factor:.2f}", is_proposed), factor
+                )
+            )
             for factor in (1, 2 / 3, 4 / 3)
         )
         rows = [row for own in (usual, *others) for row in own]
@@ -91,7 +76,7 @@ def _without_q(folder):
 
 def _mw_errors(case, folder, target, guard=None):
     for label, is_proposed in (("its own settings", False), ("those of `init`", True)):
-        core.run(project := _without_q(_project(case, folder / str(is_proposed), is_proposed)))
+        core.run(project := _without_q(copy_with_settings(case, folder / str(is_proposed), is_proposed)))
         pairs = matched(case, project, WITH_RECORDS[case.removeprefix("field/")])
         errors = [abs(float(ours["mw"] or "nan") - float(true["mw"])) for true, ours in pairs]
         yield Figure(f"largest Mw error of {len(errors)} events, with {label}", np.max(errors or np.nan), target, guard)

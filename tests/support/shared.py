@@ -25,6 +25,25 @@ def copy_of(case, folder):
     return folder
 
 
+def copy_with_settings(case, folder, is_proposed):
+    """Copy a case into `folder`, with its own settings or with the band and the grid that `init` proposes."""
+    settings = core.open_project(copy_of(case, folder)).settings
+    if is_proposed:
+        records, origin = settings.records, settings.survey.origin
+        (folder / "project.toml").unlink()
+        core.create_project(
+            folder,
+            records=[folder / "waveforms"],
+            receivers=folder / "receivers.csv",
+            velocity=folder / "velocity.csv",
+            origin=origin and (origin.latitude, origin.longitude),
+            quantity=records.quantity,
+            gain=records.gain,
+            inventory=records.inventory and folder / records.inventory,
+        )
+    return folder
+
+
 def processed(case, folder):
     """Copy a case into `folder`, run it, and return `folder`."""
     core.run(copy_of(case, folder))
