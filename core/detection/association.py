@@ -27,6 +27,8 @@ _RECEIVER_SEES = 0.8  # q within range
 # The probabilities p for P and S, and the logarithm of their prior. An array may lie near a node of either phase, and
 # an explosion has little S.
 _PHASES_SHOW, _PHASES_LOG_PRIORS = np.array([[0.7, 0.7], [0.15, 0.8], [0.8, 0.15]]), np.array([0.0, -1.5, -2.5])
+# An S in a coda counts for up to 1 + this many times less if its receiver shows no P, whose coda that could be.
+_ORPHAN_CODA_FACTOR = 2.0
 _RANGES = np.array([1.5, 3.0, np.inf])  # where q has fallen by half, in P times to the third nearest receiver
 _MIN_SEES_FOR_PICK = 0.3  # a good peak beyond the event's range is still picked
 _PATH_ERROR = 0.035  # of the model's times, as a share of the travel time
@@ -144,6 +146,8 @@ class Association:
         self._peaks_s[receivers, 0, ranks] = candidates.times_s[rows]
         self._errors_s[receivers, 0, ranks] = candidates.errors_s[rows]
         self._ratios_s[receivers, :, ranks] = candidates.ratios_s[rows]
+        self._orphan_losses = np.zeros(shape[::2])
+        self._orphan_losses[receivers, ranks] = 1 - 1 / (1 + _ORPHAN_CODA_FACTOR * candidates.in_coda[rows])
         self._prior_variances = np.append(np.maximum(grid.size_m, 1e-6) ** 2 / 12, _ORIGIN_VARIANCE_S2)
 
     def fit(self, sources: np.ndarray, start_error_s: float, p_only_steps: int = 0) -> np.ndarray:
@@ -260,11 +264,19 @@ class Association:
         receiver_terms = phase_terms.prod(axis=-1) - shows.prod(axis=-1) * (ratios[:, :, 0] * ratios[:, :, 1]).sum(
             axis=-1
         )
+        orphans = (
+            ((1 - shows[..., 0] * is_recorded[..., 0]) * shows[..., 1])[..., None]
+            * ratios[:, :, 1]
+            * self._orphan_losses
+        )
+        receiver_terms -= orphans.sum(axis=-1)
         sees = _RECEIVER_SEES / (1 + (travel_s[..., 0] / (_RANGES[:, None] * near_s)[..., None]) ** 4)
         log_ratios = np.log1p(sees * (receiver_terms[:, None] - 1)).sum(axis=-1) + _PHASES_LOG_PRIORS[:, None, None]
         rows = np.arange(len(sources))
         phases, ranges = np.divmod(log_ratios.reshape(-1, len(sources)).argmax(axis=0), len(_RANGES))
         shown = shows[phases, 0, ..., None] * ratios
+        peak_terms = shown * (phase_terms[phases, rows, ..., None] - shown)[:, :, ::-1]
+        peak_terms[:, :, 1] -= orphans[phases, rows]
         return _Expectation(
             log_ratios=log_ratios[phases, ranges, rows] - np.log1p((sources[:, 4] / _STRETCH_SCALE) ** 2),
             travel_s=travel_s,
@@ -272,7 +284,7 @@ class Association:
             model_errors_s=model_errors_s,
             residuals_s=residuals_s,
             errors_s=errors_s,
-            peak_terms=shown * (phase_terms[phases, rows, ..., None] - shown)[:, :, ::-1],
+            peak_terms=peak_terms,
             receiver_terms=receiver_terms[phases, rows],
             sees=sees[ranges, rows],
         )

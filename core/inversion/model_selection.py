@@ -144,9 +144,10 @@ def _with_trial_fit(
     if has_few_channels(conditioned):
         is_coherent = explained > thresholds.FEW_CHANNELS_FIT
     else:
-        is_coherent = (
-            explained > thresholds.COHERENT_FIT
-            or _gain_from_timing(search, window, qualities) > thresholds.MIN_COHERENCE_GAIN
+        is_on_ground = 2 * sum(one.surface for one in context.survey.receivers) > len(context.survey.receivers)
+        min_fit = thresholds.MIN_SURFACE_FIT if is_on_ground else thresholds.MIN_BURIED_FIT
+        is_coherent = explained > thresholds.COHERENT_FIT or (
+            explained > min_fit and _gain_from_timing(search, window, qualities) > thresholds.MIN_COHERENCE_GAIN
         )
     judged = parameters.model_copy(
         update={

@@ -25,6 +25,9 @@ COHERENT_FIT = 0.7
 MIN_TRUSTED_CHANNELS, FEW_CHANNELS_FIT = 18, 0.95
 # A poorer fit still counts as coherent if it explains this many times more than with the receivers out of step.
 MIN_COHERENCE_GAIN = 1.25
+# But it must explain these shares, on the ground and below it, or the search takes what it leaves for further events.
+# In a well, guided waves leave much unexplained although the direct ones fit.
+MIN_SURFACE_FIT, MIN_BURIED_FIT = 0.5, 0.2
 
 # Fully coherent or semi-coherent search, for a whole project.
 

@@ -66,7 +66,8 @@ def _figures(folder, is_proposed):
     inside, swapped = [], []
     for name, (tolerance_s, events_target, epicentre_target) in NETWORKS.items():
         case, own, is_alpine = f"field/{name}", folder / name, name == "alpine"
-        core.run(copy_with_settings(case, own, is_proposed))
+        method = core.run(copy_with_settings(case, own, is_proposed)).method
+        yield Figure(f"{name}: waveform searches chosen, where none fits", int(method != "stack"), guard=exactly(0))
         scores = score(case, own, tolerance_s=tolerance_s, pick_offset_s=ALPINE_PICK_OFFSET_S * is_alpine)
         yield found(scores, events_target, which=f" in {name}")
         yield Figure(f"{name}: unmatched events", scores["unmatched"], at_most(6) if is_alpine else None)
