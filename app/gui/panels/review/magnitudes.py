@@ -83,7 +83,7 @@ class MagnitudesPanel(Panel):
         self.subscribe(
             self._show, self.current.changed, self.state.pick_cursor.changed, self.display.station_magnitudes.changed
         )
-        footer = row((column(self.station_values, self.source_size, spacing=1), 1), self.toggle)
+        footer = column(row((self.station_values, 1), self.toggle), self.source_size, spacing=1)
         footer.setContentsMargins(10, 0, 7, 6)
         return container(column((self.plots, 1), footer, spacing=0))
 
