@@ -1,7 +1,6 @@
 import contextlib
 import html
 import re
-from argparse import Namespace
 from dataclasses import replace
 from datetime import timedelta
 
@@ -13,7 +12,7 @@ from matplotlib.figure import Figure
 from pypdf import PdfReader
 
 from focalis import core
-from focalis.app.cli import report as command
+from focalis.app.cli.main import main
 from focalis.core.catalog.event import Event, Pick, Solution
 from focalis.core.catalog.pick_corrections import ChannelState, PickCorrections
 from focalis.core.catalog.review_store import Change, ReviewStore
@@ -242,7 +241,7 @@ def test_typed_words_stay_text_and_the_html_needs_no_other_file(tmp_path, monkey
     survey(tmp_path, [event(0, name=TYPED, comment=TYPED, tensor=OPENING), event(1)], [TYPED])
     configure(tmp_path, records={"paths": [str(tmp_path / "away/*")]}, waves={"model": str(tmp_path / "model.npz")})
     monkeypatch.setattr(core, "write_report", write_report, raising=False)
-    command.execute(Namespace(project=tmp_path, file=tmp_path / "r.html", title=TYPED))
+    assert main(["report", str(tmp_path), str(tmp_path / "r.html"), f"--title={TYPED}"]) == 0
     page = (tmp_path / "r.html").read_text("utf-8")
     assert "r.html" in capsys.readouterr().out
     assert f"<h1>{html.escape(TYPED)}</h1>" in page
