@@ -12,12 +12,12 @@ import numpy as np
 
 from focalis.core.calibration.assemble_result import assemble_calibration
 from focalis.core.calibration.orientations import Orientation, fit_orientations
+from focalis.core.calibration.shot_onsets import shot_onsets
 from focalis.core.calibration.shots import FIRING_WINDOW_S, find_shot
 from focalis.core.calibration.velocities import ShotTimes, fit_velocities, uncalibrated_residuals_s
 from focalis.core.context.conditioned_window import ConditionedWindow
 from focalis.core.context.processing_context import ProcessingContext
 from focalis.core.context.time_scales import lead_in_s
-from focalis.core.detection.onset_functions import onset_functions
 from focalis.core.errors import InputError
 from focalis.core.inversion.pulse_estimate import noise_and_pulse
 from focalis.core.picking.correlation import pick_by_correlation
@@ -50,7 +50,7 @@ def _window_around(context: ProcessingContext, shot: Shot) -> ConditionedWindow:
 def _search_for(context: ProcessingContext, shot: Shot) -> tuple[Window, np.ndarray | None]:
     """Return the records round a shot, and its arrival times in them (receiver, P or S) if it is seen."""
     conditioned = _window_around(context, shot)
-    onsets = onset_functions(conditioned.causal, context.steep_incidence, context.band_hz)
+    onsets = shot_onsets(conditioned.causal, context.steep_incidence, context.onset_width_s)
     earliest_s = conditioned.window.seconds_at(shot.time)
     return conditioned.window, find_shot(onsets, context.first_arrivals_s(shot.position_m), earliest_s, context.rate_hz)
 

@@ -8,6 +8,7 @@ from focalis.core.context.conditioned_window import ConditionedWindow
 from focalis.core.context.processing_context import ProcessingContext
 from focalis.core.detection.association import Association, Hypothesis
 from focalis.core.detection.candidates import Candidates, find_candidates
+from focalis.core.detection.glitches import remove_glitches
 from focalis.core.detection.learned_onsets import learned_onsets
 from focalis.core.detection.onset_functions import onset_functions
 from focalis.core.detection.phase_polarisation import log_odds_from_motion
@@ -38,6 +39,7 @@ def onset_candidates(
     candidates = find_candidates(onsets, prewhitened, context.steep_incidence, context.band_hz, bool(probabilities))
     if not samples:  # a known event may lie outside the grid, and its origin tells the phases apart anyway
         candidates.add_log_odds_of_p(log_odds_from_motion(context, conditioned.causal, candidates))
+        remove_glitches(candidates, conditioned.window)
     return candidates
 
 

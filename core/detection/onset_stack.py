@@ -63,6 +63,11 @@ class StackPeak:
     is_marginal: bool = False
 
     @property
+    def has_both_phases(self) -> bool:
+        """Whether P and S each have onsets at three receivers or more."""
+        return bool((self.best.peaks >= 0).sum(axis=0).min() >= _MIN_RECEIVERS)
+
+    @property
     def is_clear(self) -> bool:
         """Whether the event is far above any usual threshold, and by a wider margin if it has a rival."""
         return self.best.log_evidence > _CLEAR_LOG_EVIDENCE * (1.5 if self.rivals else 1)

@@ -39,10 +39,11 @@ def select_greens(
     )
 
 
-def has_few_channels(conditioned: ConditionedWindow) -> bool:
-    """Return whether too few oriented channels have records for an imperfect waveform fit to be trusted."""
+def few_channels_fit(conditioned: ConditionedWindow) -> float | None:
+    """Return the share that a waveform fit must explain if few oriented channels have records, and otherwise None."""
     window = conditioned.window
-    return bool((window.valid.any(axis=-1) & window.axes.any(axis=-1)).sum() < thresholds.MIN_TRUSTED_CHANNELS)
+    share = 1 - thresholds.MISFIT_PER_CHANNEL * int((window.valid.any(axis=-1) & window.axes.any(axis=-1)).sum())
+    return share if share > thresholds.COHERENT_FIT else None
 
 
 def _with_more_waves(
@@ -66,7 +67,7 @@ def _with_more_waves(
     if not (
         may_try_full
         and best.mean_unexplained > thresholds.MISFIT_TO_TRY_FULL_WAVEFORMS
-        and not has_few_channels(conditioned)
+        and not few_channels_fit(conditioned)
         and full_waveforms_are_quick(context, parameters)
     ):
         return best
@@ -141,8 +142,8 @@ def _with_trial_fit(
     shares = [quality.signal_explained for quality in qualities.values()]
     # A quantile above the median is taken, since an event that overlaps another seems to fit worse than it does.
     explained = float(np.quantile(shares, 0.7))
-    if has_few_channels(conditioned):
-        is_coherent = explained > thresholds.FEW_CHANNELS_FIT
+    if needed := few_channels_fit(conditioned):
+        is_coherent = explained > needed
     else:
         is_on_ground = 2 * sum(one.surface for one in context.survey.receivers) > len(context.survey.receivers)
         min_fit = thresholds.MIN_SURFACE_FIT if is_on_ground else thresholds.MIN_BURIED_FIT

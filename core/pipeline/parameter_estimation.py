@@ -18,7 +18,7 @@ from focalis.core.detection.stack_geometry import stack_geometry
 from focalis.core.digests import digest_of
 from focalis.core.inversion.dictionary_search import scan_plan_for
 from focalis.core.inversion.local_fit import fit_near
-from focalis.core.inversion.model_selection import UNTESTED, has_few_channels, select_greens
+from focalis.core.inversion.model_selection import UNTESTED, few_channels_fit, select_greens
 from focalis.core.inversion.pulse_estimate import noise_and_pulse
 from focalis.core.inversion.semicoherent.trial import can_scan, is_dense, trial_at_detections, trial_by_scan
 from focalis.core.registries import thresholds
@@ -28,7 +28,7 @@ from focalis.core.waveforms.residual import Residual
 _MAX_TRIAL_CHUNKS = 6
 _MAX_CLEAR_EVENTS = 30
 _INCOHERENT = "the strongest events do not fit coherently"
-_FEW_CHANNELS = "there are too few channels to trust a waveform fit that is not exact"
+_FEW_CHANNELS = "on so few channels, the waveforms do not fit well enough to be trusted"
 
 
 def _provisional_digest(context: ProcessingContext, chunker: Chunker) -> StoredDigest:
@@ -154,7 +154,7 @@ def _most_coherent(
     if best.coherent:
         return best
     # If the stack finds no event either, what fitted poorly was a burst of noise, and the fit remains untested.
-    stacked = stack.for_stack(_FEW_CHANNELS if has_few_channels(conditioned) else _INCOHERENT)
+    stacked = stack.for_stack(_FEW_CHANNELS if few_channels_fit(conditioned) else _INCOHERENT)
     return (
         stacked
         if stacked.strong_events
@@ -179,11 +179,14 @@ class _StackTrial:
 
     @cached_property
     def _detections(self) -> list[StackPeak]:
-        """The window's events, strongest first."""
+        """The window's events, strongest first. Those with one phase come last, since they may be tube waves."""
         context = self._context
         stack = build_onset_stack(context, stack_geometry(context), self._conditioned)
         peaks = stack.run(context.settings.search.false_alarms_per_hour)
-        return sorted((peak for peak in peaks if not peak.is_marginal), key=lambda peak: -peak.best.log_evidence)
+        return sorted(
+            (peak for peak in peaks if not peak.is_marginal),
+            key=lambda peak: (not peak.has_both_phases, -peak.best.log_evidence),
+        )
 
     @property
     def strongest(self) -> list[tuple[np.ndarray, float]]:
@@ -216,7 +219,7 @@ class _StackTrial:
         shares = [solution.signal_explained or 1.0 for solution in fitted if solution]
         if 2 * len(shares) <= len(fitted):
             return parameters.model_copy(update={"reason": _INCOHERENT})
-        if has_few_channels(self._conditioned) and np.median(shares) < thresholds.FEW_CHANNELS_FIT:
+        if np.median(shares) < (few_channels_fit(self._conditioned) or 0):
             return parameters.model_copy(update={"reason": _FEW_CHANNELS})
         update = {"reason": f"{reason}; waveforms are fitted round each detection", "coherent": True}
         return parameters.model_copy(update=update | {"misfit_ratio": round(1 / float(np.median(shares)) - 1, 4)})

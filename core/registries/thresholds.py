@@ -20,9 +20,9 @@ MAX_TRIAL_EVENTS = 7
 STRONG_EVENT_RATIO = 4.0
 # A fit that explains this share of the signal's energy is coherent. A wrong source rarely explains as much.
 COHERENT_FIT = 0.7
-# With fewer channels than this, a tensor and a position fit much of any pulse. The fit is then trusted only if it
-# explains the second share, which takes a model that is all but exact.
-MIN_TRUSTED_CHANNELS, FEW_CHANNELS_FIT = 18, 0.95
+# On few channels a tensor and a position fit much of any pulse. So a fit may leave only this share unexplained for each
+# channel, which is the stricter test below 18 of them.
+MISFIT_PER_CHANNEL = 0.017
 # A poorer fit still counts as coherent if it explains this many times more than with the receivers out of step.
 MIN_COHERENCE_GAIN = 1.25
 # But it must explain these shares, on the ground and below it, or the search takes what it leaves for further events.

@@ -151,12 +151,11 @@ def test_a_detector_does_not_add_an_event_that_the_catalogue_has_elsewhere_with_
     assert core.detect(other, method="stack").added == 0
 
 
-def test_a_waveform_fit_on_few_channels_is_trusted_only_if_it_is_exact(tmp_path):
+def test_a_waveform_fit_on_few_channels_is_trusted_only_if_it_is_very_good(tmp_path):
     receivers = {
         "A": (300.0, 100.0, 1900.0),
         "B": (-250.0, 200.0, 2100.0),
         "C": (0.0, -350.0, 1950.0),
-        "D": (50.0, 0.0, 1700.0),
     }
     planted, methods = scatter([1.0, 3.0, 5.0], -1.0), []
     for name, coda in (("exact", 0.0), ("with coda", 0.45)):
