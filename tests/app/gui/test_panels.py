@@ -82,6 +82,7 @@ def test_every_display_option_changes_what_is_drawn(review):
     choices = review.state.display
     choices.extent.choose("Events")
     review.press("Ctrl+F5")  # a location from picks has an ellipsoid that is large enough to see
+    choices.beach_balls.choose("None")  # but it is under a metre long here, and a beach ball would cover it
     for title, own in (("Traces", choices.trace_choices), ("3D view", choices.view_choices)):
         panel = review.panel(title)
         for choice in (one for one in own if one is not choices.relocation):
