@@ -14,7 +14,8 @@ def _small_survey(tmp_path_factory):
     shot, _ = slow_job(folder, [2.0, 5.0], off_m=5)
     table = "name,time,north_m,east_m,depth_m\nfirst,{},{},{},{}\n"
     (folder / "shots.csv").write_text(table.format(shot.time - timedelta(seconds=0.5), *shot.position_m))
-    core.run(configure(folder, grid={"spacing_m": 20}, waves={"top_hz": 20}))
+    # The commands need tensors. On so few channels a run would choose the onset stack, which gives none here.
+    core.run(configure(folder, grid={"spacing_m": 20}, waves={"top_hz": 20}, search={"method": "bomp"}))
     return folder
 
 
