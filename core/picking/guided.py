@@ -22,8 +22,8 @@ from focalis.core.waveforms.sub_bands import SubBand, sub_bands
 
 _BEFORE, _AFTER = 2.0, 1.0  # the picker's window around a peak, in short windows
 # The whole band times an onset best. It is used for P and for S if the rise there has these shares of its greatest
-# significance z². The high frequencies at an S are mostly the coda of P.
-_WHOLE_BAND_SHARES = (0.3, 0.6)
+# significance z². A narrow band blurs the first motion of P, while the high frequencies at an S are mostly coda.
+_WHOLE_BAND_SHARES = (0.1, 0.6)
 _ONSET_DELAY_SHARE = 0.7  # a filter delays the start of an arrival by this share of its group delay
 _MIN_LINEARITY = 0.9  # a less linear motion is no evidence of the phase
 
