@@ -67,7 +67,6 @@ def _with_more_waves(
     if not (
         may_try_full
         and best.mean_unexplained > thresholds.MISFIT_TO_TRY_FULL_WAVEFORMS
-        and not few_channels_fit(conditioned)
         and full_waveforms_are_quick(context, parameters)
     ):
         return best
