@@ -11,6 +11,7 @@ from focalis.core.waveforms.normalised import NormalisedTraces
 from focalis.core.waveforms.polarisation import Polarisation, measure_polarisation, oriented_towards
 from focalis.core.waveforms.window import VERTICAL
 
+_MIN_NOISE_SHARE = 1e-3  # a channel with less of its neighbour's noise records no ground motion
 _UP = np.array([0.0, 0.0, -1.0])
 
 
@@ -23,7 +24,8 @@ def polarisation_at(traces: NormalisedTraces, receiver: int, time_s: float, leng
     samples = window.samples[receiver, :, first : first + length]
     axes = window.axes[receiver]
     live = window.valid[receiver, :, first : first + length].all() and samples.any(axis=1).all()
-    if not live or samples.shape[1] < 4 or abs(np.linalg.det(axes)) < 0.5:
+    is_broken = traces.levels[receiver].min() < _MIN_NOISE_SHARE * traces.levels[receiver].max()
+    if not live or is_broken or samples.shape[1] < 4 or abs(np.linalg.det(axes)) < 0.5:
         return None
     return measure_polarisation(np.linalg.solve(axes, samples.astype(float)))
 

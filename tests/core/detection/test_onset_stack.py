@@ -167,3 +167,11 @@ def test_a_waveform_fit_on_few_channels_is_trusted_only_if_it_is_very_good(tmp_p
             )
         methods.append(core.run(job.write(tmp_path / name, stream=stream)).method)
     assert methods == ["bomp", "stack"]
+
+
+def test_a_channel_that_records_only_its_own_faint_noise_gives_no_polarisation(tmp_path):
+    stream = Network().stream([QUAKE])
+    stream.select(station="S0", channel="HHE")[0].data = Network(seed=1).stream([])[0].data * 1e-4
+    (event,) = events_of(Network().write(tmp_path, stream=stream))
+    with_polarisation = {pick.receiver for pick in event.picks if pick.polarisation}
+    assert with_polarisation == {pick.receiver for pick in event.picks} - {"S0"}
