@@ -180,10 +180,8 @@ class Association:
         likeliest = np.arange(len(self._rows))[:, None], 0, probabilities.argmax(axis=-1)
         probabilities = probabilities.max(axis=-1)
         peaks = np.where(probabilities > _MIN_ASSIGNED_PROBABILITY, self._rows[likeliest], -1)
-        onsets_s, heights = (
-            np.append(self._candidates.times_s, np.nan)[peaks],
-            np.append(self._candidates.heights, 0)[peaks],
-        )
+        onsets_s = np.append(self._candidates.times_s, np.nan)[peaks]
+        heights = np.append(self._candidates.heights, 0)[peaks]
         return [
             Hypothesis(
                 position_m=source[:3],
@@ -214,10 +212,9 @@ class Association:
         def log_ratio(moveout_s: np.ndarray) -> float:
             times_s = (onsets_s - moveout_s[receivers])[:, None, None] + moveout_s[:, None]
             densities = time_density(self._peaks_s[:, 0] - times_s, self._errors_s[:, 0] / 2)
-            shown = (self._ratios_s.sum(axis=1) * densities).sum(axis=-1) - self._candidates.is_recorded(times_s)[
-                ..., 0
-            ]
-            return float(np.log1p(_RECEIVER_SEES * shown).sum(axis=1).max())
+            ratios = (self._ratios_s.sum(axis=1) * densities).sum(axis=-1)
+            is_recorded = self._candidates.is_recorded(times_s)[..., 0]
+            return float(np.log1p(_RECEIVER_SEES * (ratios - is_recorded)).sum(axis=1).max())
 
         simultaneous = log_ratio(np.zeros(len(has_onset)))
         return (
@@ -234,14 +231,13 @@ class Association:
         scales = np.sqrt(self._prior_variances)
         scaled = covariances[:, :4, :4] / np.outer(scales, scales)
         variances, axes = np.linalg.eigh(scaled[:, :3, :3])
+        sigmas = np.sqrt(np.maximum(variances, 1e-30))
         # The origin time and the stretch follow the position as they covary with it.
-        steps = (covariances[:, :, :3] / scales[:3] @ axes / np.sqrt(np.maximum(variances, 1e-30))[:, None]).transpose(
-            0, 2, 1
-        )
+        steps = (covariances[:, :, :3] / scales[:3] @ axes / sigmas[:, None]).transpose(0, 2, 1)
         steps = np.stack([steps, -steps])
         targets_m = sources[:, None, :3] + steps[..., :3]
         beyond = np.linalg.norm((self._grid.clip(targets_m) - targets_m) / scales[:3], axis=-1)
-        inside = np.clip(1 - beyond / np.sqrt(np.maximum(variances, 1e-30)), 0.05, 1)
+        inside = np.clip(1 - beyond / sigmas, 0.05, 1)
         probes = (sources[:, None] + steps * inside[..., None]).reshape(-1, 5)
         probes[:, :3] = self._grid.clip(probes[:, :3])
         falls = log_ratios[:, None] - self._expectation(probes).log_ratios.reshape(inside.shape)
@@ -256,20 +252,14 @@ class Association:
         model_errors_s = np.hypot(_PATH_ERROR * travel_s, _SITE_ERRORS * near_s[:, None, None])
         errors_s = np.sqrt(self._errors_s**2 + (model_errors_s**2 + extra_error_s**2)[..., None])
         residuals_s = self._peaks_s - expected_s[..., None]
-        ratios, shows = (
-            self._ratios_s * time_density(residuals_s, errors_s),
-            _PHASES_SHOW[:, None, None] * self._candidates.shows,
-        )
-        phase_terms = 1 + shows * (ratios.sum(axis=-1) - is_recorded)  # what was not recorded cannot be missed
-        receiver_terms = phase_terms.prod(axis=-1) - shows.prod(axis=-1) * (ratios[:, :, 0] * ratios[:, :, 1]).sum(
-            axis=-1
-        )
-        orphans = (
-            ((1 - shows[..., 0] * is_recorded[..., 0]) * shows[..., 1])[..., None]
-            * ratios[:, :, 1]
-            * self._orphan_losses
-        )
-        receiver_terms -= orphans.sum(axis=-1)
+        ratios = self._ratios_s * time_density(residuals_s, errors_s)
+        shows = _PHASES_SHOW[:, None, None] * self._candidates.shows  # its first axis runs over the choices of p
+        missed = 1 - shows * is_recorded  # what was not recorded cannot be missed
+        phase_terms = missed + shows * ratios.sum(axis=-1)
+        # The product of the two phases counts one peak as both, and an S without its P in full.
+        as_both = shows.prod(axis=-1) * (ratios[:, :, 0] * ratios[:, :, 1]).sum(axis=-1)
+        orphans = (missed[..., 0] * shows[..., 1])[..., None] * ratios[:, :, 1] * self._orphan_losses
+        receiver_terms = phase_terms.prod(axis=-1) - as_both - orphans.sum(axis=-1)
         sees = _RECEIVER_SEES / (1 + (travel_s[..., 0] / (_RANGES[:, None] * near_s)[..., None]) ** 4)
         log_ratios = np.log1p(sees * (receiver_terms[:, None] - 1)).sum(axis=-1) + _PHASES_LOG_PRIORS[:, None, None]
         rows = np.arange(len(sources))

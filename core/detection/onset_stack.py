@@ -9,8 +9,8 @@ The best source is an event if its evidence E, in seconds, satisfies
     E × (false alarms a second) > 1 / c.
 
 In noise the mean of Λ is 1, so with c = 1 Markov's inequality bounds the false alarms by those asked for. The bound is
-loose, and c makes up for that. The threshold thus depends on nothing that is measured after events are removed, and
-cannot run away. An event takes its peaks with it, so no arrival serves two events.
+loose, so c is set by the noise of real surface networks. The threshold thus depends on nothing that is measured after
+events are removed, and cannot run away. An event takes its peaks with it, so no arrival serves two events.
 """
 
 import math
@@ -34,7 +34,7 @@ from focalis.kernels.simd import TILE
 _LOG_SLACK = 4.0  # ln c
 _FALSE_ALARMS_PER_TRIGGER = 0.25  # that are allowed in a short record in which nothing else is found
 _REGIONS = 16  # the nodes are split into this many groups, each of which offers its own starts
-_STARTS = 32
+_STARTS = 32  # the coarse peaks around a detection from which sources are fitted
 _SHOWN_PROBABILITY = 0.5  # of an arrival in the coarse scan, which takes P and S one by one
 _COARSE_ERROR = 0.9  # of the coarse scan's times, in onset widths
 _MIN_COARSE_RATIO = 0.5  # a coarse peak is fitted if its stack is this share of the threshold
@@ -42,7 +42,7 @@ _STRETCHES = np.array([-0.25, -0.12, 0.12, 0.25, 0.38])  # of the S times, which
 _MIN_RECEIVERS, _MIN_ARRIVALS = 3, 4
 _RIVAL_LOG_EVIDENCE = 3.0  # a rival that is less likely by more than this is ignored
 _MIN_OTHER_ONSETS = 0.25  # the share of its onsets in which a rival with the same labels must differ
-_CLEAR_LOG_EVIDENCE = 12.0
+_CLEAR_LOG_EVIDENCE = 12.0  # real noise reaches about half of this in an hour
 _RIVAL_SIGMAS = 3.0  # a source that is nearer than this is the same solution
 _CODA_ENERGY_SHARE = 0.1  # a peak in the coda of an event, with less than this share of its energy, is removed
 _CODA_RATE_FACTOR = 3.0  # how many more of the stronger peaks there are in the coda of a known event
