@@ -12,15 +12,15 @@ from focalis.core.picking.onset_pickers import pick_by_aic
 from focalis.core.waveforms.window import Window
 
 _MIN_HEIGHT, _MIN_RECEIVERS, _MIN_SHARE = 1.0, 5, 0.75
-_SIMULTANEOUS_SAMPLES = 1
+_SIMULTANEOUS_SAMPLES, _MIN_SIMULTANEOUS_SHARE = 1, 0.9
 # In short windows: how long a glitch and its ringing last, and how near the other phase of an event would be.
-_LENGTH_WINDOWS, _OTHER_PHASE_WINDOWS = 3, 40
+_LENGTH_WINDOWS, _OTHER_PHASE_WINDOWS = 3, 20
 
 
 def remove_glitches(candidates: Candidates, unfiltered: Window) -> None:
     """Take the peaks of electrical noise out of the candidates of a window.
 
-    A source that is equally far from all the receivers is spared, since it gives two such onsets, P and S.
+    A source that is about equally far from all the receivers is spared, since its other phase is strong at most too.
     """
     width = round(candidates.width_s * candidates.rate_hz)
     strong = np.flatnonzero(candidates.heights > _MIN_HEIGHT)
@@ -30,14 +30,15 @@ def remove_glitches(candidates: Candidates, unfiltered: Window) -> None:
     needed = np.maximum(_MIN_SHARE * candidates.valid[:, samples].sum(axis=0), _MIN_RECEIVERS)
     counts = np.zeros(unfiltered.length)
     counts[samples] = (stops - firsts) * (stops - firsts >= needed)
-    glitches_s = []
-    for sample in separated_peaks(counts, 0, width):
+    together = np.array(separated_peaks(counts, 0, width))
+    for sample in together.tolist():
+        apart = np.abs(together - sample) / width
+        if ((apart > _LENGTH_WINDOWS / 2) & (apart < _OTHER_PHASE_WINDOWS)).any():
+            continue
         span = slice(max(0, sample - 2 * width), sample + width)
         steps = np.diff(unfiltered.samples[candidates.valid[:, sample], :, span].astype(float))
         onsets = np.array([pick_by_aic(energy, 0) for energy in (steps**2).sum(axis=1)])
-        if np.mean(np.abs(onsets - np.median(onsets)) <= _SIMULTANEOUS_SAMPLES) >= _MIN_SHARE:
-            glitches_s.append(sample / candidates.rate_hz)
-    for time_s in glitches_s:
-        if (np.abs(np.subtract(glitches_s, time_s)) < _OTHER_PHASE_WINDOWS * candidates.width_s).sum() != 2:
+        if np.mean(np.abs(onsets - np.median(onsets)) <= _SIMULTANEOUS_SAMPLES) >= _MIN_SIMULTANEOUS_SHARE:
+            time_s = sample / candidates.rate_hz
             rows = candidates.between(time_s - candidates.width_s, time_s + _LENGTH_WINDOWS * candidates.width_s)
             candidates.discount(rows, 0.0)

@@ -97,7 +97,7 @@ def logs(_):
         yield Figure(f"{name}: median Vp, over the log's", median_m_s / vp_m_s, guard=between(0.97, 1.03))
 
 
-@measures(TOC2ME)
+@measures(TOC2ME, slow=True)
 def toc2me(folder):
     """`import` of the unedited catalogue"""
     (path,) = (SHARED / TOC2ME).glob("Catalog*")

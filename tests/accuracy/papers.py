@@ -13,7 +13,7 @@ from support.three_sources import three_sources
 from support.wave_papers import FIVE_LAYERS, SHALE, SINGLE_SOURCE, TRIAL, TRUE, WAVELENGTH_M, errors_m, shale_experiment
 
 
-@measures()
+@measures(slow=True)
 def denoising(_):
     """arrivals that peak at 5 standard deviations of the noise, compared with the best band-pass filter"""
     for shape, guard in ((arrivals.ricker, None), (arrivals.ringing, at_least(7.5))):

@@ -48,7 +48,7 @@ def _records_of_the_true_source():
     return np.load(SHARED / SHALE_PLANE)["velocity_m_s_per_Nm_per_m"][:, 1].astype(float) * TRUE.tensor[0, 2]
 
 
-@measures(SHALE_PLANE)
+@measures(SHALE_PLANE, slow=True)
 def shale_plane(_):
     """the wave solver compared with Devito, and waveform inversion of Devito's records"""
     given = np.load(SHARED / SHALE_PLANE)

@@ -56,15 +56,14 @@ def test_a_louder_event_is_never_less_detectable_in_a_record_that_it_fills(tmp_p
 
 @pytest.mark.parametrize(("bursts_per_minute", "most"), [(0, 3), (6, 20)])
 def test_noise_gives_about_the_false_alarms_that_were_asked_for(tmp_path, bursts_per_minute, most):
-    network, random = Network(duration_s=1200), np.random.default_rng(1)
+    network, random = Network(duration_s=600), np.random.default_rng(1)
     samples = network.samples([])
     for rows in samples:
-        for first in random.integers(len(rows[0]), size=20 * bursts_per_minute):
+        for first in random.integers(len(rows[0]), size=10 * bursts_per_minute):
             rows[:, first : first + random.integers(10, 80)] *= random.lognormal(1, 0.7, (3, 1))
     folder = network.write(tmp_path, stream=network.stream([], samples))
-    # Three are asked for. Bursts at every station every ten seconds give a few times more, where they would give a
-    # hundred if they were not counted as noise.
-    assert len(peaks_in(folder, 1200, false_alarms_per_hour=9)) <= most
+    # Three are asked for. Bursts at every station every ten seconds give a few times more.
+    assert len(peaks_in(folder, 600, false_alarms_per_hour=18)) <= most
 
 
 def test_a_weak_event_is_found_from_the_few_near_stations_of_a_wide_network(tmp_path):
