@@ -29,6 +29,7 @@ _OUTLIER_SIGMAS = 4.7
 # pairs there are. It matters for a network whose receivers are all at nearly one distance.
 _TREND_SHARE = 0.1
 _MIN_SIGMAS = 3.0
+_GROSS_DIFFERENCE, _GROSS_SIGMAS = 0.2, 2.0  # an error of this share costs so much that less proof is asked
 _MIN_DIFFERENCE = 0.05  # as a share of Vp/Vs. The rays of a single event may differ from the mean by as much again
 
 
@@ -54,10 +55,13 @@ class VpVsCheck:
     def disagrees(self) -> bool:
         """Whether the ratios differ by three standard deviations, and by one more than a tolerance.
 
-        The tolerance is 10% for one event, and approaches 5% for many.
+        The tolerance is 10% for one event, and approaches 5% for many. Two standard deviations are enough if the
+        ratios differ by over 20%.
         """
         tolerance = _MIN_DIFFERENCE * (1 + self.events**-0.5) * self.modelled
-        return abs(self.observed - self.modelled) > max(_MIN_SIGMAS * self.sigma, tolerance + self.sigma)
+        difference = abs(self.observed - self.modelled)
+        sigmas = _GROSS_SIGMAS if difference > _GROSS_DIFFERENCE * self.modelled else _MIN_SIGMAS
+        return difference > max(sigmas * self.sigma, tolerance + self.sigma)
 
     @property
     def warning(self) -> str | None:
