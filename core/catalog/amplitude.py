@@ -8,6 +8,8 @@ from focalis.core.reprs import short_repr
 
 # The types of amplitude that Focalis uses. `Amplitude.type` describes them.
 WOOD_ANDERSON, P_AREA, S_OVER_P, POLARITY = "wood_anderson_mm", "p_area_m_s", "s_over_p", "polarity"
+P_RAY_AREA, SV_AREA, SH_AREA = "p_ray_area_m_s", "sv_area_m_s", "sh_area_m_s"
+AREAS = (P_AREA, P_RAY_AREA, SV_AREA, SH_AREA)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,8 +19,10 @@ class Amplitude:
     Attributes:
         receiver: The name of the receiver.
         type: What was measured, ending in its unit: "wood_anderson_mm" (half of peak to peak), "p_area_m_s" (the
-            signed area under the first P pulse of vertical displacement, up positive), "s_over_p" (a ratio),
-            "polarity" (+1 or −1), or any other that an imported file states.
+            signed area under the first P pulse of vertical displacement, up positive), "p_ray_area_m_s",
+            "sv_area_m_s" and "sh_area_m_s" (the same for the displacement along each wave's own direction of motion),
+            "s_over_p" (a ratio), "polarity" (+1 or −1), or any other that an imported file states. Areas are in
+            counts if the records have no gain.
         value: The measurement.
         sigma: The standard deviation of `value`.
         phase: The phase that was measured, "P" or "S".

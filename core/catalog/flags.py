@@ -16,6 +16,9 @@ class QcFlag(StrEnum):
     RELATIVE_ERRORS = "relative-errors"
     TOO_FEW_ARRIVALS_FOR_TENSOR = "too-few-arrivals-for-tensor"
     NO_TENSOR_FITS = "no-tensor-fits"
+    TOO_FEW_POLARITIES = "too-few-polarities"
+    UNCONSTRAINED_MECHANISM = "unconstrained-mechanism"
+    TWO_MECHANISMS = "two-mechanisms"
     UNKNOWN_PULSE_SHAPE = "unknown-pulse-shape"
     REVERSED_TEMPLATE = "reversed-template"
     VP_VS_MISMATCH = "vp-vs-mismatch"
@@ -47,6 +50,9 @@ _WORDING = {
     QcFlag.RELATIVE_ERRORS: "its errors are relative to its neighbours",
     QcFlag.TOO_FEW_ARRIVALS_FOR_TENSOR: "too few clear arrivals for a tensor",
     QcFlag.NO_TENSOR_FITS: "no tensor fits the arrivals",
+    QcFlag.TOO_FEW_POLARITIES: "too few polarities and amplitudes for a mechanism",
+    QcFlag.UNCONSTRAINED_MECHANISM: "its polarities and amplitudes do not single out a mechanism",
+    QcFlag.TWO_MECHANISMS: "a distinct second mechanism fits too",
     QcFlag.UNKNOWN_PULSE_SHAPE: "its pulse is of no simple kind, so the tensor's size and sign are not known",
     QcFlag.REVERSED_TEMPLATE: "the reverse of its template",
     QcFlag.VP_VS_MISMATCH: "its picks give another Vp/Vs than the velocity model, which its errors allow for",
@@ -68,6 +74,9 @@ MECHANISM_FLAGS = frozenset(
     {
         QcFlag.TOO_FEW_ARRIVALS_FOR_TENSOR,
         QcFlag.NO_TENSOR_FITS,
+        QcFlag.TOO_FEW_POLARITIES,
+        QcFlag.UNCONSTRAINED_MECHANISM,
+        QcFlag.TWO_MECHANISMS,
         QcFlag.UNKNOWN_PULSE_SHAPE,
         QcFlag.INHERITED_MECHANISM,
     }

@@ -88,7 +88,12 @@ CREATE TABLE mechanisms (
     inherited INTEGER NOT NULL DEFAULT 0,
     author TEXT,
     alternatives_json TEXT,
-    covariance_json TEXT
+    covariance_json TEXT,
+    probability REAL, azimuthal_gap_deg REAL, amplitude_misfit REAL, source_constraint TEXT,
+    non_double_couple_p_value REAL,
+    accepted_planes_json TEXT,
+    related_events_json TEXT,
+    observations_json TEXT
 );
 CREATE TABLE amplitudes (
     event_id INTEGER NOT NULL REFERENCES events (id),

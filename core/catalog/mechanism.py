@@ -2,13 +2,43 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from focalis.core.reprs import short_repr
 from focalis.core.source.moment_tensor import ELEMENTS, Axis, MomentTensor, Plane
 from focalis.core.source.tensor_errors import TensorErrors, tensor_errors
 
 FROM_NODAL_PLANE = "nodal plane"  # the method of a tensor that was built from an imported strike, dip and rake
+FROM_POLARITIES, FROM_AMPLITUDES, FROM_RELATIVE_AMPLITUDES, COMPOSITE = (
+    "polarities",
+    "amplitudes",
+    "relative",
+    "composite",
+)
+
+SIGNIFICANCE_LEVEL = 0.05
+
+
+class MechanismObservation(NamedTuple):
+    """One polarity, amplitude or ratio that a mechanism was fitted to, beside what the mechanism predicts.
+
+    Attributes:
+        receiver: The name of the receiver.
+        type: What was observed, named as in `Amplitude.type`.
+        observed: The value as it was fitted, after the station's reversal and gain were removed.
+        predicted: The mechanism's value. For a polarity it is the P radiation, from −1 to 1, whose sign should agree.
+        weight: The weight in the fit, from 0 to 1.
+        takeoff_deg: The angle at which the ray leaves the source, from 0 (straight down) to 180 (straight up).
+        azimuth_deg: The azimuth in which it leaves, clockwise from north.
+    """
+
+    receiver: str
+    type: str
+    observed: float
+    predicted: float
+    weight: float
+    takeoff_deg: float
+    azimuth_deg: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +62,15 @@ class Mechanism:
         polarity_count: The number of first-motion polarities that were used.
         polarity_misfit: The share of those polarities that disagree with the mechanism, from 0 to 1.
         alternatives: One nodal plane of each distinct other mechanism that fits the data too.
+        accepted_planes: One nodal plane of each of a sample of the mechanisms that fit the data.
+        probability: The share of the mechanisms that fit the data which lie near this one, from 0 to 1.
+        azimuthal_gap_deg: The largest gap between the azimuths of the receivers that were used.
+        amplitude_misfit: The typical misfit of the amplitudes, as a share of them, or of log10 S/P for first motions.
+        constraint: What a tensor was held to: "full", "deviatoric", "double-couple" or "shear-tensile".
+        non_double_couple_p_value: The probability that a double couple would, by the errors of the data alone, give a
+            tensor as far from a double couple as this one.
+        related_events: The events whose data it shares, if it is composite, or that it is relative to.
+        observations: The polarities and amplitudes that it was fitted to, with their predicted values.
         inherited: Whether it was determined at an earlier location of the event, and kept when the event moved.
         author: Who determined it, or None if that is the author of the solution.
     """
@@ -49,6 +88,14 @@ class Mechanism:
     polarity_count: int | None = None
     polarity_misfit: float | None = None
     alternatives: tuple[Plane, ...] = ()
+    accepted_planes: tuple[Plane, ...] = ()
+    probability: float | None = None
+    azimuthal_gap_deg: float | None = None
+    amplitude_misfit: float | None = None
+    constraint: str | None = None
+    non_double_couple_p_value: float | None = None
+    related_events: tuple[str, ...] = ()
+    observations: tuple[MechanismObservation, ...] = ()
     inherited: bool = False
     author: str | None = None
 
@@ -70,6 +117,11 @@ class Mechanism:
     def errors(self) -> TensorErrors | None:
         """The standard errors of the tensor's elements, Mw, decomposition and planes, if it has a `covariance`."""
         return errors_of_mechanisms([self])[0]
+
+    @property
+    def is_non_double_couple(self) -> bool | None:
+        """Whether the non-double-couple part is significant at the 5% level, or None if that was not tested."""
+        return None if self.non_double_couple_p_value is None else self.non_double_couple_p_value < SIGNIFICANCE_LEVEL
 
     @property
     def _radiation(self) -> MomentTensor:

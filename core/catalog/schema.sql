@@ -105,7 +105,13 @@ CREATE TABLE mechanisms (
     inherited INTEGER NOT NULL DEFAULT 0,
     author TEXT,
     alternatives_json TEXT,
-    covariance_json TEXT
+    covariance_json TEXT,
+    probability REAL, azimuthal_gap_deg REAL, amplitude_misfit REAL, source_constraint TEXT,
+    non_double_couple_p_value REAL,
+    accepted_planes_json TEXT,
+    related_events_json TEXT,
+    -- A list of [receiver, type, observed, predicted, weight, takeoff_deg, azimuth_deg].
+    observations_json TEXT
 );
 
 -- `made_by` is 0 for Focalis, 1 for an analyst and 2 for another program. Their picks stand side by side, so that none

@@ -12,7 +12,7 @@ from typing import Any
 from focalis.core.catalog.event import Solution
 from focalis.core.catalog.flags import SOURCE_FLAGS, QcFlag, flags_named
 from focalis.core.catalog.magnitude import Magnitude, StationMagnitude
-from focalis.core.catalog.mechanism import Mechanism
+from focalis.core.catalog.mechanism import Mechanism, MechanismObservation
 from focalis.core.catalog.origin import Arrival
 from focalis.core.source.moment_tensor import ELEMENTS, Axis, MomentTensor, Plane
 from focalis.core.source.pulse import RecoveredPulse
@@ -41,10 +41,20 @@ _PLAIN_FIELDS = (*_ORIGIN_FIELDS, *_SIZE_FIELDS)
 _MAGNITUDE_FIELDS = ("type", "value", "method", "sigma", "is_lower_limit", "inherited", "author")
 _FIT_FIELDS = ("variance_reduction", "rank", "condition")
 _AXIS_COLUMNS = ("unresolved_azimuth_deg", "unresolved_plunge_deg")
-_MECHANISM_FIELDS = ("quality", "error_deg", "polarity_count", "polarity_misfit", "author")
+_MECHANISM_FIELDS = (
+    *("quality", "error_deg", "polarity_count", "polarity_misfit", "author"),
+    *("probability", "azimuthal_gap_deg", "amplitude_misfit", "non_double_couple_p_value"),
+)
+# The lists of a mechanism that are stored as JSON, each with the function that makes an item from its stored form.
+_MECHANISM_LISTS: dict[str, Callable[[Any], Any]] = {
+    "alternatives": Plane._make,
+    "accepted_planes": Plane._make,
+    "related_events": str,
+    "observations": MechanismObservation._make,
+}
 _MECHANISM_COLUMNS = (
     *("method", *ELEMENTS, *_FIT_FIELDS, *_AXIS_COLUMNS, *Plane._fields, *_MECHANISM_FIELDS),
-    *("inherited", "alternatives_json", "covariance_json"),
+    *("inherited", "source_constraint", "covariance_json", *(f"{name}_json" for name in _MECHANISM_LISTS)),
 )
 _SELECTED = ", ".join(
     (
@@ -144,7 +154,8 @@ def _mechanism_row(solution: Solution) -> dict[str, Any]:
         row |= {name: getattr(mechanism, name) for name in (*_MECHANISM_FIELDS, "method", "inherited")}
         row |= {name: getattr(mechanism.tensor, name, None) for name in ELEMENTS}
         row |= zip(Plane._fields, mechanism.plane or (), strict=False)
-        row["alternatives_json"] = json.dumps(mechanism.alternatives) if mechanism.alternatives else None
+        row |= {f"{name}_json": _as_json(items) for name in _MECHANISM_LISTS if (items := getattr(mechanism, name))}
+        row["source_constraint"] = mechanism.constraint
         row["covariance_json"] = mechanism.covariance and json.dumps(mechanism.covariance)
     return {name: value for name, value in row.items() if value is not None}
 
@@ -248,14 +259,20 @@ def _mechanism_fields(row: Mapping[str, Any]) -> dict[str, Any]:
     fit["unresolved_axis"] = None if None in axis else Axis(*axis)
     if row["mnn"] is None and row["strike_deg"] is None:
         return fit | {"tensor_method": row["method"]}
+    lists: dict[str, Any] = {
+        name: tuple(map(make, json.loads(text)))
+        for name, make in _MECHANISM_LISTS.items()
+        if (text := row[f"{name}_json"])
+    }
     mechanism = Mechanism(
         **fit,
         **{name: row[name] for name in _MECHANISM_FIELDS},
+        **lists,
         method=row["method"],
         tensor=None if row["mnn"] is None else MomentTensor(*[row[name] for name in ELEMENTS]),
         plane=None if row["strike_deg"] is None else Plane(*[row[name] for name in Plane._fields]),
         inherited=bool(row["inherited"]),
-        alternatives=tuple(Plane(*angles) for angles in _matrix(row["alternatives_json"]) or ()),
+        constraint=row["source_constraint"],
         covariance=_matrix(row["covariance_json"]),
     )
     return {"mechanism": mechanism}

@@ -86,7 +86,15 @@ def vector_from_axis(axis: Axis) -> np.ndarray:
     return np.array([np.cos(plunge) * np.cos(azimuth), np.cos(plunge) * np.sin(azimuth), np.sin(plunge)])
 
 
-def _plane_from_vectors(normal: np.ndarray, slip: np.ndarray) -> Plane:
+def fault_vectors(plane: Plane) -> tuple[np.ndarray, np.ndarray]:
+    """Return the unit normal of a fault, pointing up, and its unit slip vector, both (north, east, down)."""
+    strike, dip, rake = np.radians(plane)
+    normal = np.array([-np.sin(dip) * np.sin(strike), np.sin(dip) * np.cos(strike), -np.cos(dip)])
+    along = np.array([np.cos(strike), np.sin(strike), 0.0])
+    return normal, np.cos(rake) * along + np.sin(rake) * np.cross(normal, along)
+
+
+def plane_from_vectors(normal: np.ndarray, slip: np.ndarray) -> Plane:
     """Return the strike, dip and rake of a unit fault normal and a unit slip vector, both (north, east, down)."""
     if normal[2] > 0:
         normal, slip = -normal, -slip
@@ -150,10 +158,8 @@ class MomentTensor:
         Returns:
             The tensor, scaled to the magnitude `mw`.
         """
-        strike, dip, rake, opening = np.radians([strike_deg, dip_deg, rake_deg, slip_angle_deg])
-        normal = np.array([-np.sin(dip) * np.sin(strike), np.sin(dip) * np.cos(strike), -np.cos(dip)])
-        along = np.array([np.cos(strike), np.sin(strike), 0.0])
-        shear = np.cos(rake) * along + np.sin(rake) * np.cross(normal, along)
+        normal, shear = fault_vectors(Plane(strike_deg, dip_deg, rake_deg))
+        opening = np.radians(slip_angle_deg)
         slip = np.cos(opening) * shear + np.sin(opening) * normal
         matrix = (slip @ normal) * np.eye(3) + np.outer(slip, normal) + np.outer(normal, slip)
         return cls.from_matrix(matrix * moment_from_mw(mw) * math.sqrt(2) / np.linalg.norm(matrix))
@@ -235,7 +241,7 @@ class MomentTensor:
         pressure, _, tension = self._eigen[1]
         one = (tension + pressure) / math.sqrt(2)
         other = (tension - pressure) / math.sqrt(2)
-        first, second = _plane_from_vectors(one, other), _plane_from_vectors(other, one)
+        first, second = plane_from_vectors(one, other), plane_from_vectors(other, one)
         return (first, second) if first.dip_deg >= second.dip_deg else (second, first)
 
 
@@ -243,3 +249,16 @@ def angle_between_deg(one: MomentTensor, other: MomentTensor) -> float:
     """Return the angle between two tensors as nine-element vectors: 0° for the same mechanism, 180° for its reverse."""
     cosine = (one.matrix * other.matrix).sum() / (2 * one.moment_nm * other.moment_nm)
     return math.degrees(math.acos(np.clip(cosine, -1, 1)))
+
+
+def kagan_angle_deg(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Return the least rotation between the double couples of two arrays of matrices (…, 3, 3), from 0° to 120°.
+
+    This is the angle of Kagan (1991). The arrays are broadcast against each other.
+    """
+    first, second = np.linalg.eigh(one)[1], np.linalg.eigh(other)[1]
+    handedness = np.linalg.det(first) * np.linalg.det(second)
+    p, b, t = np.moveaxis((first * second).sum(axis=-2), -1, 0)
+    b = b * handedness
+    trace = np.maximum(np.abs(p + t) + b, np.abs(p - t) - b)
+    return np.asarray(np.degrees(np.arccos(np.clip((trace - 1) / 2, -1, 1))))
