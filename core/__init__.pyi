@@ -6,6 +6,7 @@ from .catalog.flags import QcFlag as QcFlag
 from .catalog.magnitude import Magnitude as Magnitude
 from .catalog.magnitude import StationMagnitude as StationMagnitude
 from .catalog.mechanism import Mechanism as Mechanism
+from .catalog.mechanism import MechanismObservation as MechanismObservation
 from .catalog.origin import Arrival as Arrival
 from .catalog.origin import EventOrigin as EventOrigin
 from .catalog.queries import read_events as read_events
