@@ -23,7 +23,7 @@ Quantity = Literal["displacement", "velocity", "acceleration"]
 TIME_DERIVATIVES: dict[Quantity, int] = {"displacement": 0, "velocity": 1, "acceleration": 2}
 FilterKind = Literal["butterworth", "trapezoid"]
 SensingKind = Literal["gaussian", "bernoulli"]
-Constraint = Literal["full", "deviatoric", "double-couple"]
+Constraint = Literal["full", "deviatoric", "double-couple", "shear-tensile"]
 
 
 def _ordered(pair: tuple[float, float]) -> tuple[float, float]:
@@ -348,6 +348,36 @@ class MagnitudeSettings(Section):
         return tuple(name for name in (curve, self.ml_terms) if name)
 
 
+class MechanismSettings(Section):
+    """The `[mechanisms]` settings: the search for double couples that fit first motions and S/P ratios."""
+
+    velocity_models: Patterns = Field(
+        (),
+        description="Further tables of layers that are as plausible as the survey's. The trials take the models in "
+        "turn.",
+    )
+    trials: int = Field(
+        30, ge=1, le=1000, description="The number of trial positions and models for which the rays are drawn."
+    )
+    spacing_deg: float = Field(
+        5.0, ge=2, le=15, title="Grid spacing (°)", description="The angle between neighbouring double couples."
+    )
+    ray_error_deg: float = Field(
+        5.0,
+        ge=0,
+        le=30,
+        title="Ray error (°)",
+        description="The standard deviation of a ray's direction at the source, from structure that no model holds.",
+    )
+    ratio_error: float = Field(
+        0.25,
+        ge=0.02,
+        le=2,
+        title="S/P error (log10)",
+        description="The standard deviation of a measured log10 S/P.",
+    )
+
+
 class TemplateSettings(Section):
     """The `[templates]` settings: clustering into families, and the matched filter and subspace detectors."""
 
@@ -429,6 +459,7 @@ class Settings(Section):
         picking: Picking, and location from picks.
         stalta: The STA/LTA trigger.
         magnitudes: The local magnitude scale, and the preferred type of magnitude.
+        mechanisms: Mechanisms from first motions and S/P ratios.
         templates: Families, and detection with templates.
         live: Real-time monitoring.
         alarms: The traffic light.
@@ -447,6 +478,7 @@ class Settings(Section):
     picking: PickingSettings = PickingSettings()
     stalta: StaLtaSettings = StaLtaSettings()
     magnitudes: MagnitudeSettings = MagnitudeSettings()
+    mechanisms: MechanismSettings = MechanismSettings()
     templates: TemplateSettings = TemplateSettings()
     live: LiveSettings = LiveSettings()
     alarms: AlarmSettings = AlarmSettings()
