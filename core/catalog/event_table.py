@@ -11,13 +11,14 @@ import numpy as np
 from focalis.core.catalog.flags import QcFlag, flags_named
 from focalis.core.catalog.magnitude import MOMENT, is_moment_type, with_limit_sign
 from focalis.core.catalog.solution_rows import PREFERRED, WITH_MECHANISMS, worded_remarks
-from focalis.core.source.moment_tensor import ELEMENTS
+from focalis.core.source.moment_tensor import COEFFICIENT_SCALE, COLUMNS, ELEMENTS, ROWS, Plane
 
 _INTEGERS = ("event_id", "origin_us", "picks", "withdrawn", "stale", "revision", "is_lower_limit")
 _NUMBERS = (
     *("north_m", "east_m", "depth_m", "sigma_north_m", "sigma_east_m", "sigma_depth_m", "well_distance_m"),
     *("family", "relative_sigma_m", "mw", "preferred_magnitude", *ELEMENTS),
     *("snr", "signal_explained", "variance_reduction", "residual_rms_s", "mechanism_error_deg", "preferred_sigma"),
+    *(*Plane._fields, "rank", "polarity_count", "polarity_misfit", "non_double_couple_p_value"),
 )
 _TEXTS = ("name", "comment", "covariance")
 _SELECTED = (*_INTEGERS, *_NUMBERS, *_TEXTS, "other_magnitudes", "labels")
@@ -36,7 +37,9 @@ _EXPRESSIONS = {
     "labels": " || char(10) || ".join(
         (
             *("events.type", "status", "origin_flags || ' ' || source_flags", "remarks_json"),
-            *("coalesce(magnitudes.type, '')", "origins.method"),
+            *("coalesce(magnitudes.type, '')", "coalesce(mechanisms.quality, '')"),
+            "coalesce(CASE WHEN coalesce(mnn, strike_deg) IS NOT NULL THEN mechanisms.method END, '')",
+            *("coalesce(source_constraint, '')", "origins.method"),
         )
     ),
 }
@@ -44,7 +47,10 @@ _QUERY = (
     f"SELECT {', '.join(_EXPRESSIONS.get(name, name) for name in _SELECTED)} FROM {PREFERRED} {WITH_MECHANISMS} "
     "LEFT JOIN magnitudes ON magnitudes.solution_id = solutions.id AND magnitudes.number = 0"
 )
-_LABEL_COLUMNS = ("type", "status", "flags", "remarks", "preferred_type", "method")
+_LABEL_COLUMNS = (
+    *("type", "status", "flags", "remarks", "preferred_type"),
+    *("mechanism_quality", "mechanism_method", "mechanism_constraint", "method"),
+)
 _FLAG_BITS = {flag: 1 << place for place, flag in enumerate(QcFlag)}
 
 # The query that fills an event's column `picks`.
@@ -64,7 +70,9 @@ class EventTable:
         columns: The arrays by name, mostly that of the field of `Event` or `Solution`. `preferred_magnitude` and
             `preferred_type` give each event's own preferred magnitude, and `other_magnitudes` the values of its other
             types, as a dictionary or None. All the variants of Mw count as the type "Mw". `is_lower_limit` is 1 if
-            the preferred magnitude is a lower limit.
+            the preferred magnitude is a lower limit. `mechanism_method`, `mechanism_quality` and `mechanism_constraint`
+            are "" where there is none. `strike_deg`, `dip_deg` and `rake_deg` are known only for a mechanism that has
+            no tensor.
         revision: The catalogue's revision when the table was read.
         magnitude_type: The type of the column `magnitude`, which `statistics.selection.with_derived` adds.
     """
@@ -121,6 +129,27 @@ class EventTable:
         """The elements of each event's moment tensor, with shape (events, 6)."""
         return np.column_stack([self[name] for name in ELEMENTS])
 
+    @property
+    def has_mechanism(self) -> np.ndarray:
+        """A mask of the events that have a mechanism, be it a tensor or a fault plane."""
+        return np.isfinite(self["strike_deg"]) | (np.abs(self.tensors).max(axis=1) > 0)
+
+    @property
+    def unit_tensors(self) -> np.ndarray:
+        """The elements of each event's mechanism at unit norm, with shape (events, 6), and NaN where it has none.
+
+        A fault plane gives its double couple, so every kind of mechanism can be drawn as a beach ball from these.
+        """
+        elements = self.tensors
+        is_plane = np.isnan(self["mnn"]) & np.isfinite(self["strike_deg"])
+        strike, dip, rake = np.radians([self[name][is_plane] for name in Plane._fields])
+        normal = np.array([-np.sin(dip) * np.sin(strike), np.sin(dip) * np.cos(strike), -np.cos(dip)])
+        along = np.array([np.cos(strike), np.sin(strike), np.zeros_like(strike)])
+        slip = np.cos(rake) * along + np.sin(rake) * np.cross(normal, along, axis=0)
+        elements[is_plane] = (normal[ROWS] * slip[COLUMNS] + slip[ROWS] * normal[COLUMNS]).T
+        norms = np.linalg.norm(elements * COEFFICIENT_SCALE, axis=1, keepdims=True)
+        return elements / np.where(norms > 0, norms, np.nan)
+
     def covariances_m2(self, rows: np.ndarray) -> np.ndarray:
         """Return the 3 × 3 covariances of the positions at these rows, each of which must have one.
 
@@ -170,10 +199,10 @@ def _magnitudes_by_type(text: str) -> dict[str, float]:
 
 def _labels(text: str) -> tuple[object, ...]:
     """Return the values of `_LABEL_COLUMNS` from the text that the query gives for them."""
-    event_type, status, flags_text, remarks_json, magnitude_type, method = text.split("\n", 5)
+    event_type, status, flags_text, remarks_json, magnitude_type, *plain = text.split("\n", len(_LABEL_COLUMNS) - 1)
     flags = flags_named(flags_text)
     remarks = "; ".join(worded_remarks(remarks_json, flags))
-    return event_type, status, sum(_FLAG_BITS[flag] for flag in flags), remarks, _scale(magnitude_type), method
+    return event_type, status, sum(_FLAG_BITS[flag] for flag in flags), remarks, _scale(magnitude_type), *plain
 
 
 def _columns(rows: Sequence[Any]) -> dict[str, np.ndarray]:

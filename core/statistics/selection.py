@@ -9,10 +9,14 @@ from numpy.typing import ArrayLike
 from focalis.core.catalog.event_table import EventTable
 from focalis.core.catalog.flags import QcFlag
 from focalis.core.catalog.magnitude import MOMENT
+from focalis.core.errors import InputError
 from focalis.core.statistics.magnitude_types import commonest_type, with_magnitude_type
 from focalis.core.statistics.qc_flags import review_columns
 from focalis.core.survey.stages import stages_at
 from focalis.core.survey.survey import Survey
+
+QUALITIES = ("A", "B", "C", "D")  # the grades of a mechanism, best first
+_SEARCHED = ("review_text", "name", "type", "comment", "remarks", "method", "mechanism_method")
 
 
 def with_derived_columns(table: EventTable, survey: Survey) -> EventTable:
@@ -36,9 +40,7 @@ def with_derived_columns(table: EventTable, survey: Survey) -> EventTable:
         stage=stages_at(survey, table.times_s, table.positions_m),
     )
     table = table.with_columns(**review_columns(table, survey))
-    searched = zip(
-        *(table[name] for name in ("review_text", "name", "type", "comment", "remarks", "method")), strict=True
-    )
+    searched = zip(*(table[name] for name in _SEARCHED), strict=True)
     return table.with_columns(search_text=np.array(["\n".join(texts).casefold() for texts in searched], object))
 
 
@@ -52,16 +54,19 @@ class EventFilter:
     """The conditions that an event must meet to be shown.
 
     Attributes:
-        text: Words that must all occur in its name, type, comment, remarks, method or QC flags.
+        text: Words that must all occur in its name, type, comment, remarks, methods or QC flags.
         stage: The index of its treatment stage, or None for any.
         statuses: The statuses that it may have.
         ranges: The minimum and maximum value, by column. An event with no value in such a column is left out.
+        min_quality: The worst grade, from "A" to "D", that its mechanism may have. "D" admits every mechanism, even
+            one that has no grade. None admits events without a mechanism too.
     """
 
     text: str = ""
     stage: int | None = None
     statuses: tuple[str, ...] = ("automatic", "accepted", "rejected")
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    min_quality: str | None = None
 
     def rows(self, table: EventTable) -> np.ndarray:
         """Return the indices of the rows that meet all the conditions."""
@@ -70,9 +75,20 @@ class EventFilter:
             kept &= table["stage"] == self.stage
         for name, (least, greatest) in self.ranges.items():
             kept &= (table[name] >= least) & (table[name] <= greatest)
+        if self.min_quality is not None:
+            kept &= has_quality(table, self.min_quality)
         for word in self.text.casefold().split():
             kept &= np.array([word in text for text in table["search_text"]], bool)
         return np.flatnonzero(kept)
+
+
+def has_quality(table: EventTable, min_quality: str) -> np.ndarray:
+    """Return a mask of the events with a mechanism of that grade or a better one. No grade counts as the worst."""
+    if (grade := min_quality.strip().upper()) not in QUALITIES:
+        raise InputError(f"{min_quality!r} is not a quality of a mechanism", cure="Give A (the best), B, C or D")
+    if grade == QUALITIES[-1]:
+        return table.has_mechanism
+    return np.logical_or.reduce([table["mechanism_quality"] == one for one in QUALITIES if one <= grade])
 
 
 def counted_events(table: EventTable) -> EventTable:
