@@ -3,6 +3,7 @@
 from typing import Any
 
 from focalis.app.gui.shell.command import SEPARATOR, Command, Entry, Submenu, step
+from focalis.app.gui.shell.layouts import LAYOUTS
 from focalis.app.gui.shell.process_menu import PROCESS
 
 
@@ -208,11 +209,10 @@ MENUS: dict[str, list[Entry]] = {
         SEPARATOR,
     ],
     "&Window": [
-        _view("layout-Review", "Review", "Ctrl+1", "workstation.show_layout", "Review"),
-        _view("layout-Monitor", "Monitor", "Ctrl+2", "workstation.show_layout", "Monitor"),
-        _view("layout-Design", "Design", "Ctrl+3", "workstation.show_layout", "Design"),
-        _view("layout-Families", "Families", "Ctrl+4", "workstation.show_layout", "Families"),
-        _view("layout-Waves", "Waves", "Ctrl+5", "workstation.show_layout", "Waves"),
+        *(
+            _view(f"layout-{name}", name, f"Ctrl+{number}", "workstation.show_layout", name)
+            for number, name in enumerate(LAYOUTS, 1)
+        ),
         _view("reset-layout", "Reset the panels", "", "workstation.reset_layout"),
     ],
     "&Help": [
