@@ -1,20 +1,37 @@
-"""Reading a table of polarities and amplitudes that were measured elsewhere. It needs no times."""
+"""Tables of polarities and amplitudes, which need no times: reading those that were measured elsewhere, and writing."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from statistics import NormalDist
+from typing import Any
 
-from focalis.core.catalog.amplitude import P_AREA, POLARITY, S_OVER_P, WOOD_ANDERSON, Amplitude
-from focalis.core.catalog.event import IMPORTED
+from focalis.core.catalog.amplitude import (
+    AREAS,
+    P_AREA,
+    P_RAY_AREA,
+    POLARITY,
+    S_OVER_P,
+    SH_AREA,
+    SV_AREA,
+    WOOD_ANDERSON,
+    Amplitude,
+)
+from focalis.core.catalog.event import AUTOMATIC, IMPORTED, Event, Phase
 from focalis.core.io.catalogs.csv_tables import PICK_COLUMNS, is_manual_in, polarity_in
 from focalis.core.io.tables.columns import Column
 from focalis.core.io.tables.data_frames import Table
-from focalis.core.io.tables.table import Row, read_table, refuse_repeats
+from focalis.core.io.tables.table import Row, read_table, refuse_repeats, write_table
 
-_TYPES = (POLARITY, S_OVER_P, P_AREA, WOOD_ANDERSON)
-_SHARED_WITH_PICKS = ("event", "receiver", "polarity", "channel", "author", "manual")
+_PROBABILITY = "polarity_probability"
+_SIZES = (S_OVER_P, *AREAS, WOOD_ANDERSON)
+_TYPES = (POLARITY, *_SIZES)
+_PHASES: dict[str, Phase] = {POLARITY: "P", P_AREA: "P", P_RAY_AREA: "P", SV_AREA: "S", SH_AREA: "S"}
+_SHARED_WITH_PICKS = ("event", "receiver", "polarity", _PROBABILITY, "channel", "author", "manual")
+_SIGMAS = tuple(f"sigma_{kind}" for kind in _SIZES)
 _COLUMNS = (
     *(column for column in PICK_COLUMNS if column.name in _SHARED_WITH_PICKS),
     Column(S_OVER_P, names="spratio", required=False, may_be_nan=True),
-    Column(P_AREA, required=False, may_be_nan=True),
+    *(Column(name, required=False, may_be_nan=True) for name in (*AREAS, *_SIGMAS)),
     Column(
         WOOD_ANDERSON,
         names="woodanderson wa",
@@ -23,7 +40,25 @@ _COLUMNS = (
         needs_unit=True,
         may_be_nan=True,
     ),
+    Column("clipped", "text", required=False),
 )
+_HEADER = ("event", "receiver", POLARITY, _PROBABILITY, *_SIZES, *_SIGMAS, "channel", "clipped", "author", "manual")
+_IS_CLIPPED = {
+    **dict.fromkeys(("1", "1.0", "true", "t", "yes", "y"), True),
+    **dict.fromkeys(("", "0", "0.0", "false", "f", "no", "n"), False),
+}
+_PROBABILITY_MARGIN = 1e-6  # keeps the sigma of a certain polarity above zero, and that of a coin's toss finite
+
+
+def polarity_probability(polarity: Amplitude) -> float | None:
+    """Return the probability Φ(1 / sigma) that a polarity is right, if it has a sigma."""
+    return NormalDist().cdf(1 / polarity.sigma) if polarity.sigma else None
+
+
+def _polarity_sigma(probability: float | None) -> float | None:
+    if probability is None:
+        return None
+    return 1 / NormalDist().inv_cdf(min(max(probability, 0.5 + _PROBABILITY_MARGIN), 1 - _PROBABILITY_MARGIN))
 
 
 def read_amplitudes(table: Table) -> list[tuple[Row, Amplitude]]:
@@ -39,6 +74,8 @@ def read_amplitudes(table: Table) -> list[tuple[Row, Amplitude]]:
 
 
 def _amplitudes_in(row: Row) -> Iterator[Amplitude]:
+    if (is_clipped := _IS_CLIPPED.get((row["clipped"] or "").casefold())) is None:
+        raise row.error(f"clipped is {row['clipped']!r}", "Write 1 for a clipped record, and otherwise 0 or nothing")
     for kind in _TYPES:
         if (value := polarity_in(row) if kind == POLARITY else row[kind]) is None:
             continue
@@ -48,8 +85,73 @@ def _amplitudes_in(row: Row) -> Iterator[Amplitude]:
             receiver=row["receiver"],
             type=kind,
             value=float(value),
-            phase="P" if kind in (POLARITY, P_AREA) else None,
+            sigma=_sigma_in(row, kind),
+            phase=_PHASES.get(kind),
             channel=row["channel"] or None,
+            clipped=is_clipped,
             author=row["author"] or IMPORTED,
             manual=is_manual_in(row) is not False,
         )
+
+
+def _sigma_in(row: Row, kind: str) -> float | None:
+    if kind == POLARITY:
+        if (probability := row[_PROBABILITY]) is not None and not 0.5 <= probability <= 1:
+            cure = "Give the probability that the stated polarity is right, from 0.5 to 1"
+            raise row.error(f"{_PROBABILITY} is {probability:g}", cure)
+        return _polarity_sigma(probability)
+    sigma: float | None = row[f"sigma_{kind}"]
+    if sigma is not None and sigma < 0:
+        raise row.error(f"sigma_{kind} is negative", "Give a standard deviation, or leave it empty")
+    return sigma
+
+
+def write_amplitudes(path: Path, events: Iterable[Event]) -> None:
+    """Write the table that `read_amplitudes` reads. The values of one receiver share a row if they have one maker."""
+    write_table(path, _HEADER, (row for event in events for row in _rows_of(event)))
+
+
+def _rows_of(event: Event) -> list[dict[str, Any]]:
+    rows: dict[tuple[Any, ...], dict[str, Any]] = {}
+    for one in sorted(_measurements_of(event), key=lambda one: one.receiver):
+        shared = {"receiver": one.receiver, "channel": one.channel, "author": one.author}
+        flags = {"clipped": int(one.clipped), "manual": int(one.manual)}
+        row = rows.setdefault((*shared.values(), *flags.values()), {"event": event.name, **shared, **flags})
+        if one.type == POLARITY:
+            row |= {POLARITY: 1 if one.value > 0 else -1, _PROBABILITY: _rounded(polarity_probability(one))}
+        else:
+            row |= {one.type: _rounded(one.value), f"sigma_{one.type}": _rounded(one.sigma)}
+    return list(rows.values())
+
+
+def _measurements_of(event: Event) -> list[Amplitude]:
+    """Return one amplitude for each receiver, type and channel, and the one polarity that counts at each receiver.
+
+    That is the polarity of an analyst's pick, or else an imported one, or else that of an automatic pick, or else one
+    that was found by correlation.
+    """
+    ranked = [
+        (0 if one.author == AUTOMATIC else 2 + one.manual, one)
+        for one in event.amplitudes
+        if one.type in _SIZES or (one.type == POLARITY and one.value and one.phase != "S")
+    ]
+    for pick in event.picks:
+        if pick.phase == "P" and (pick.polarity or pick.manual):
+            first_motion = Amplitude(
+                receiver=pick.receiver,
+                type=POLARITY,
+                value=pick.polarity or 0,
+                sigma=_polarity_sigma(pick.polarity_probability),
+                author=pick.author,
+                manual=bool(pick.manual),
+            )
+            ranked.append((4 if pick.manual and pick.polarity else 1, first_motion))
+    kept = {
+        (one.receiver, one.type, None if one.type == POLARITY else one.channel): one
+        for _, one in sorted(ranked, key=lambda pair: pair[0])
+    }
+    return [one for one in kept.values() if one.value or one.type != POLARITY]
+
+
+def _rounded(value: float | None) -> float | None:
+    return None if value is None else float(f"{value:.7g}")

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from focalis.core.catalog.event import IMPORTED, PHASES, Event, Pick, Solution
-from focalis.core.catalog.mechanism import Mechanism
 from focalis.core.io.catalogs.error_columns import (
     ERROR_FIELDS,
     error_cells,
@@ -27,6 +26,7 @@ from focalis.core.io.catalogs.flat_records import (
     flat_pick,
     polarisation_from,
 )
+from focalis.core.io.catalogs.mechanism_columns import AXIS_FIELDS, MECHANISM_FIELDS, mechanism_cells
 from focalis.core.io.tables.columns import DURATION, UTC_ZONE, Column
 from focalis.core.io.tables.data_frames import Table
 from focalis.core.io.tables.header_matching import ColumnMap
@@ -36,7 +36,6 @@ from focalis.core.source.tensor_errors import TensorErrors
 from focalis.core.survey.geography import Geography
 from focalis.core.survey.survey import Survey
 
-_AXES = tuple(f"{axis}_{name}" for axis in "pbt" for name in Axis._fields)
 _COVARIANCE_AXES = ("north", "east", "depth", "time")
 COVARIANCE_COLUMNS = {
     f"cov_{one}_{other}_{'m_s' if other == 'time' else 'm2'}": (i, j)
@@ -60,10 +59,11 @@ EVENT_HEADER = (
         *UNRESOLVED_FIELDS,
         *_ELLIPSOID,
     ),
-    *(*DECOMPOSITION, *PLANE_FIELDS, *_AXES, *AUTHORSHIP_COLUMNS),
+    *(*DECOMPOSITION, *PLANE_FIELDS, *AXIS_FIELDS, *AUTHORSHIP_COLUMNS),
     *(*MAGNITUDE_FIELDS, "flags", "earth_model"),
     *ERROR_FIELDS,
     *_MAGNITUDE_DETAILS,
+    *MECHANISM_FIELDS,
 )
 PICK_HEADER = (
     "event",
@@ -145,7 +145,7 @@ def event_rows(events: Iterable[Event], geography: Geography | None) -> Iterator
 
 def _event_row(event: Event, errors: TensorErrors | None, geography: Geography | None) -> dict[str, Any]:
     solution = event.solution
-    row = {**vars(event), **flat_fields(solution), **dict(_source_columns(solution.mechanism))}
+    row = {**vars(event), **flat_fields(solution), **mechanism_cells(solution)}
     row |= {"event": event.name, "origin_time": solution.origin_time, "remarks": "; ".join(solution.remarks)}
     row |= error_cells(solution, errors) | {name: getattr(solution, name) for name in _MAGNITUDE_DETAILS}
     if solution.covariance:
@@ -157,20 +157,13 @@ def _event_row(event: Event, errors: TensorErrors | None, geography: Geography |
     return {name: _rounded(name, value) for name, value in row.items()}
 
 
-def _source_columns(mechanism: Mechanism | None) -> Iterator[tuple[str, float | None]]:
-    if mechanism:
-        yield from ((name, getattr(mechanism.tensor, name, None)) for name in DECOMPOSITION)
-        yield from zip(PLANE_FIELDS, (angle for plane in mechanism.planes or () for angle in plane), strict=False)
-        yield from zip(_AXES, (angle for axis in mechanism.axes or () for angle in axis), strict=False)
-
-
 def _rounded(name: str, value: Any) -> Any:
     """Round a value to more digits than any survey resolves, which removes the noise of binary fractions."""
     if not isinstance(value, float):
         return value
     if name.endswith(("_deg", "_percent")):
         return round(value, 2)
-    if name in (*POSITION_FIELDS, "mw", "ml", "magnitude") or name.startswith("ellipsoid"):
+    if name in (*POSITION_FIELDS, "mw", "ml", "magnitude", "tensor_mw") or name.startswith("ellipsoid"):
         return round(value, 4)
     return round(value, 9) if name in ("latitude", "longitude") else float(f"{value:.7g}")
 

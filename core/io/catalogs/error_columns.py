@@ -33,9 +33,9 @@ def with_tensor_errors(events: Iterable[Event]) -> Iterator[tuple[Event, TensorE
 
 
 def error_cells(solution: Solution, errors: TensorErrors | None) -> dict[str, Any]:
-    """Return the values of `ERROR_FIELDS` that a solution has, given the `errors` of its mechanism."""
+    """Return the errors of a solution's Mw and tensor by column name, given the `errors` of its mechanism."""
     mechanism = solution.mechanism
-    cells = {"sigma_mw": solution.sigma_mw, "mechanism_error_deg": mechanism and mechanism.error_deg}
+    cells = {"sigma_mw": solution.sigma_mw}
     if errors and mechanism and mechanism.covariance:
         angles = (angle for plane in errors.planes or () for angle in plane)
         cells |= zip(_DERIVED_SIGMAS, (*(getattr(errors, name) for name in DECOMPOSITION), *angles), strict=False)

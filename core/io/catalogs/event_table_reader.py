@@ -38,6 +38,7 @@ from focalis.core.io.catalogs.flat_records import (
     UNRESOLVED_FIELDS,
     nested_fields,
 )
+from focalis.core.io.catalogs.mechanism_columns import MECHANISM_COLUMNS, with_imported_mechanism
 from focalis.core.io.tables.columns import LENGTH, MOMENT, UTC_ZONE, Column
 from focalis.core.io.tables.data_frames import Table
 from focalis.core.io.tables.header_matching import ColumnMap
@@ -76,6 +77,7 @@ EVENT_COLUMNS = (
     *(Column(name, "text", required=False) for name in (*WORD_COLUMNS, *AUTHORSHIP_COLUMNS, "flags", "earth_model")),
     Column("magnitude_type", "text", "magtype", required=False),
     Column("moment_nm", names="m0 moment seismicmoment scalarmoment", units=MOMENT, required=False),
+    *MECHANISM_COLUMNS,
 )
 
 
@@ -154,7 +156,9 @@ def _event_in(row: Row, survey: Survey) -> Event:
     status = allowed_word(row, "status", get_args(Status))
     return Event(
         name=row["event"] or "",
-        solution=_with_flagged_parts(with_imported_errors(solution, row), fields["flags"]),
+        solution=_with_flagged_parts(
+            with_imported_errors(with_imported_mechanism(solution, row), row), fields["flags"]
+        ),
         type=allowed_word(row, "type", get_args(EventType)),
         status=status,
         status_author=None if status == "automatic" else row["status_author"] or IMPORTED,

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from itertools import combinations
 from pathlib import Path
 
 from focalis.core.catalog.queries import read_events
 from focalis.core.errors import InputError
 from focalis.core.files import PathName, atomic_write
 from focalis.core.io.catalogs import csv_tables
+from focalis.core.io.catalogs.amplitude_table import write_amplitudes
 from focalis.core.io.catalogs.formats import FORMATS, NEEDS, TABLES
 from focalis.core.messages import warning_with_names
 from focalis.core.progress import Progress
@@ -16,7 +18,12 @@ from focalis.core.survey.geography import GEOGRAPHY_CURE, Geography
 
 
 def export_catalog(
-    project: ProjectLike, file: PathName, *, picks: PathName | None = None, progress: Progress | None = None
+    project: ProjectLike,
+    file: PathName,
+    *,
+    picks: PathName | None = None,
+    amplitudes: PathName | None = None,
+    progress: Progress | None = None,
 ) -> int:
     """Write the preferred solution of every event that is not rejected.
 
@@ -25,6 +32,8 @@ def export_catalog(
         file: The file to write. Its extension gives the format: .csv, .xlsx, .xml (QuakeML), .meca (GMT), .obs
             (NonLinLoc), .pha (hypoDD), .geojson or .vtk.
         picks: A .csv or .xlsx file for a table of the events' picks.
+        amplitudes: A .csv or .xlsx file for a table of their polarities, S/P ratios, pulse areas and Wood-Anderson
+            amplitudes, as `import_catalog` reads it.
         progress: Receives a note that names the events which the format cannot hold.
 
     Returns:
@@ -32,14 +41,17 @@ def export_catalog(
     """
     project = open_project(project)
     progress = progress or Progress()
-    outputs = [Path(name) for name in (file, picks) if name is not None]
-    for output in outputs:
+    given = {"events": file, "picks": picks, "amplitudes": amplitudes}
+    outputs = {what: Path(name) for what, name in given.items() if name is not None}
+    for output in outputs.values():
         refuse_to_replace_input(project, output)
-    chosen = FORMATS[extension_of(outputs[0], list(FORMATS), "events")]
-    for output in outputs[1:]:
-        extension_of(output, TABLES, "picks")
-    if len({output.resolve() for output in outputs}) < len(outputs):
-        raise InputError("the events and the picks would go to one file", file=file, cure="Give each its own")
+    chosen = FORMATS[extension_of(outputs["events"], list(FORMATS), "events")]
+    for what, output in list(outputs.items())[1:]:
+        extension_of(output, TABLES, what)
+    for one, other in combinations(outputs, 2):
+        if outputs[one].resolve() == outputs[other].resolve():
+            cause = f"the {one} and the {other} would go to one file"
+            raise InputError(cause, file=outputs[one], cure="Give each its own")
     if chosen.is_geographic:
         geography_for(project, chosen.name)
     events = read_events(project)
@@ -48,10 +60,13 @@ def export_catalog(
         events = [event for event in events if event.name not in lacking]
         for note in warning_with_names(f"Events with no {need} are left out", lacking):
             progress.on_note(note)
-    with written_together(outputs) as drafts:
-        chosen.write(drafts[0], events, project.survey)
-        for draft in drafts[1:]:
+    with written_together(list(outputs.values())) as paths:
+        drafts = dict(zip(outputs, paths, strict=True))
+        chosen.write(drafts["events"], events, project.survey)
+        if draft := drafts.get("picks"):
             csv_tables.write_picks(draft, {e.name: e.picks for e in events}, {e.name: e.solution for e in events})
+        if draft := drafts.get("amplitudes"):
+            write_amplitudes(draft, events)
     return len(events)
 
 

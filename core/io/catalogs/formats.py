@@ -12,7 +12,7 @@ from focalis.core.survey.survey import Survey
 
 NEEDS: dict[str, Callable[[Event], object]] = {
     "position": lambda event: np.isfinite(position_of(event.solution)).all(),
-    "tensor": lambda event: event.solution.tensor,
+    "mechanism": lambda event: event.solution.mechanism,
     "picks": lambda event: event.picks,
 }
 
@@ -42,7 +42,7 @@ TABLES = (".csv", ".xlsx")
 FORMATS = {
     **dict.fromkeys(TABLES, Format("a table", _write_table)),
     **dict.fromkeys((".xml", ".qml", ".quakeml"), Format("QuakeML", quakeml_writer.write_quakeml, True)),
-    ".meca": Format("GMT meca", meca.write_meca, True, ("position", "tensor")),
+    ".meca": Format("GMT meca", meca.write_meca, True, ("position", "mechanism")),
     ".obs": Format("a NonLinLoc phase file", nonlinloc.write_phases, needs=("picks",)),
     ".pha": Format("a hypoDD phase file", hypodd.write_phase_file, True, ("position",)),
     **dict.fromkeys((".geojson", ".json"), Format("GeoJSON", geojson.write_geojson, True)),

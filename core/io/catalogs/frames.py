@@ -15,8 +15,8 @@ if TYPE_CHECKING:
 # that is not listed holds numbers.
 _KINDS = {
     **{column.name: column.kind for column in (*EVENT_COLUMNS, *PICK_COLUMNS)},
-    **dict.fromkeys(("family", "rank", "polarity"), "integer"),
-    **dict.fromkeys(("stage", "magnitude_remark"), "text"),
+    **dict.fromkeys(("family", "rank", "polarity", "polarity_count", "non_double_couple"), "integer"),
+    **dict.fromkeys(("stage", "magnitude_remark", "mechanism_remark"), "text"),
     "manual": "boolean",
 }
 

@@ -131,6 +131,10 @@ def _rotated_mechanism(mechanism: Mechanism, angle_deg: float) -> Mechanism:
         tensor=mechanism.tensor and rotated_tensor(mechanism.tensor),
         plane=mechanism.plane and rotated_plane(mechanism.plane),
         alternatives=tuple(map(rotated_plane, mechanism.alternatives)),
+        accepted_planes=tuple(map(rotated_plane, mechanism.accepted_planes)),
+        observations=tuple(
+            one._replace(azimuth_deg=(one.azimuth_deg + angle_deg) % 360) for one in mechanism.observations
+        ),
         covariance=covariance,
     )
 

@@ -8,8 +8,9 @@ from typing import Any
 
 from focalis.core.catalog.event import Event
 from focalis.core.io.catalogs import geographic
-from focalis.core.io.catalogs.flat_records import flat_fields
-from focalis.core.source.moment_tensor import Plane
+from focalis.core.io.catalogs.flat_records import PLANE_FIELDS, flat_fields
+from focalis.core.io.catalogs.mechanism_columns import AXIS_FIELDS, MECHANISM_FIELDS, mechanism_cells
+from focalis.core.source.moment_tensor import DECOMPOSITION, Plane
 from focalis.core.survey.survey import Survey
 from focalis.core.times import format_time
 
@@ -26,7 +27,8 @@ def write_geojson(path: Path, events: Sequence[Event], survey: Survey) -> None:
 
 def _feature(event: Event, survey: Survey) -> dict[str, Any]:
     assert survey.geography
-    solution, tensor = event.solution, event.solution.tensor
+    solution = event.solution
+    planes = solution.mechanism and solution.mechanism.planes
     geometry = None
     if place := geographic.place_of(solution, survey.geography):
         height_m = [] if place.below_sea_m is None else [round(-place.below_sea_m, 4)]
@@ -35,8 +37,9 @@ def _feature(event: Event, survey: Survey) -> dict[str, Any]:
         "event": event.name,
         "origin_time": format_time(solution.origin_time),
         **flat_fields(solution),
-        **{name: getattr(tensor, name, None) for name in ("iso_percent", "dc_percent", "clvd_percent")},
-        **dict(zip(Plane._fields, tensor.planes[0] if tensor and tensor.planes else (None,) * 3, strict=True)),
+        **dict.fromkeys((*DECOMPOSITION, *PLANE_FIELDS, *AXIS_FIELDS, "mechanism_error_deg", *MECHANISM_FIELDS)),
+        **mechanism_cells(solution),
+        **dict(zip(Plane._fields, planes[0] if planes else (None,) * 3, strict=True)),
         **{name: getattr(event, name) for name in ("type", "status", "stage", "family", "comment")},
         "remarks": "; ".join(solution.remarks),
     }

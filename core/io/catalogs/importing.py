@@ -86,7 +86,8 @@ def import_catalog(
             QuakeML, Nordic, NonLinLoc's, or hypoDD's phases, events, or differential times of events that are here.
             Without it, `amplitudes` are added to the catalogue's events of the same names.
         picks: A table of those events' picks, as a file or a DataFrame.
-        amplitudes: A table `event,receiver` with any of `polarity`, `s_over_p`, `p_area_m_s` and `wood_anderson_mm`.
+        amplitudes: A table `event,receiver` with any of `polarity`, `s_over_p`, `p_area_m_s`, `p_ray_area_m_s`,
+            `sv_area_m_s`, `sh_area_m_s` and `wood_anderson_mm`.
         columns: For a table of events, the column to take each value from, where `propose_columns` has it wrong.
         pick_columns: The same for the table of picks.
 

@@ -11,6 +11,7 @@ from typing import Any
 
 from focalis.core.errors import InputError
 from focalis.core.io.catalogs.common import ImportedCatalog
+from focalis.core.io.catalogs.quakeml import OWN
 from focalis.core.io.catalogs.quakeml_reader import read_obspy_catalog
 from focalis.core.io.tables.text import read_bytes
 from focalis.core.survey.survey import Survey
@@ -53,6 +54,7 @@ def read_nordic(path: Path, survey: Survey) -> ImportedCatalog:
     for number, lines in _blocks(path):
         event = _event_in(lines, path, number)
         unscaled += _scale_tensors(event, lines)
+        _grade_fault_planes(event, lines)
         for pick in event.picks:
             if pick.get("extra", {}).get("nordic_pick_weight", {}).get("value") in _NO_WEIGHT:
                 pick.evaluation_status = "rejected"
@@ -76,6 +78,13 @@ def _event_in(lines: list[str], path: Path, number: int) -> Any:
     except Exception as error:  # ObsPy's readers raise anything at a damaged file
         cause = f"the event that begins here is not valid Nordic ({' '.join(str(error).split())[:200]})"
         raise InputError(cause, file=path, place=f"line {number}", cure="Mend it or remove it") from None
+
+
+def _grade_fault_planes(event: Any, lines: list[str]) -> None:
+    """Give each fault-plane solution the quality on its line, which ObsPy ignores."""
+    for mechanism, line in zip(event.focal_mechanisms, (one for one in lines if one[-1] == "F"), strict=False):
+        mechanism.creation_info = None  # ObsPy fills it with something that is no text
+        mechanism.extra = {"quality": {"value": line[77], "namespace": OWN}}
 
 
 def _scale_tensors(event: Any, lines: list[str]) -> int:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from focalis.core.catalog.amplitude import AREAS
 from focalis.core.io.catalogs.flat_records import FIT_FIELDS
 from focalis.core.io.catalogs.geographic import clockwise
 
@@ -17,10 +18,12 @@ POLARITIES = {1: "positive", -1: "negative"}
 OWN_WORDS = ("method", "tensor_method", "template", "earth_model")
 OWN_NUMBERS = (*FIT_FIELDS, "corner_hz", "well_distance_m", "relative_sigma_m")
 OWN_STATION_NUMBERS = ("distance_m", "corner_hz", "t_star_s")
+OWN_MECHANISM_NUMBERS = ("error_deg", "probability", "amplitude_misfit", "non_double_couple_p_value")
+INVERSION_TYPES = {"full": "general", "deviatoric": "zero trace", "double-couple": "double couple"}
 # For the types of amplitude that Focalis defines: QuakeML's unit, and the value of Focalis's unit in it.
 AMPLITUDE_UNITS = {
     "wood_anderson_mm": ("m", 1e-3),
-    "p_area_m_s": ("m*s", 1.0),
+    **dict.fromkeys(AREAS, ("m*s", 1.0)),
     "s_over_p": ("dimensionless", 1.0),
     "polarity": ("dimensionless", 1.0),
 }

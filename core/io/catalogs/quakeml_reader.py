@@ -5,6 +5,7 @@ import math
 import re
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
 
@@ -13,6 +14,7 @@ import numpy as np
 from focalis.core.catalog.event import IMPORTED, Event, EventType, Pick, Solution, Status
 from focalis.core.catalog.flags import QcFlag
 from focalis.core.catalog.origin import Arrival
+from focalis.core.catalog.solution_consistency import TENSOR_FIT_FIELDS
 from focalis.core.errors import InputError
 from focalis.core.io.catalogs import geographic
 from focalis.core.io.catalogs.common import ImportedCatalog, imported_flags
@@ -104,6 +106,8 @@ def _event_in(event: Node, survey: Survey, reading: ImportedCatalog) -> Event | 
         **source_fields(event),
         **_extension_fields(holder),
     }
+    if (mechanism := fields["mechanism"]) and not mechanism.tensor:  # only a tensor takes these from its solution
+        fields["mechanism"] = replace(mechanism, **{name: fields.get(name) for name in TENSOR_FIT_FIELDS})
     if origin.text("depthType") == FIXED_DEPTH_TYPE:
         fields |= {"sigma_depth_m": None, "flags": tuple(dict.fromkeys((*fields["flags"], QcFlag.FIXED_DEPTH)))}
     author = origin.text("creationInfo/author") or holder.text("own_author") or IMPORTED

@@ -1,8 +1,6 @@
 """Reading what QuakeML says of an event's source: its magnitudes, station magnitudes, amplitudes and mechanism."""
 
-import math
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 from focalis.core.catalog.amplitude import Amplitude
@@ -17,15 +15,13 @@ from focalis.core.catalog.magnitude import (
     StationMagnitude,
     standard_type,
 )
-from focalis.core.catalog.mechanism import FROM_NODAL_PLANE, Mechanism
-from focalis.core.io.catalogs import geographic
 from focalis.core.io.catalogs.common import magnitude_fields
 from focalis.core.io.catalogs.quakeml import (
     AMPLITUDE_UNITS,
     METHOD,
     OWN_STATION_NUMBERS,
-    TENSOR_TAGS,
 )
+from focalis.core.io.catalogs.quakeml_mechanism_reader import mechanism_in
 from focalis.core.io.catalogs.quakeml_values import (
     channel_name,
     measured_phase,
@@ -35,10 +31,9 @@ from focalis.core.io.catalogs.quakeml_values import (
     standard_deviation,
 )
 from focalis.core.io.catalogs.xml_nodes import Node
-from focalis.core.source.moment_tensor import MomentTensor, Plane, mw_from_moment
+from focalis.core.source.moment_tensor import mw_from_moment
 
 _CONTRIBUTION = "stationMagnitudeContribution"
-_UNIT_NORM_MW = mw_from_moment(math.sqrt(0.5))
 
 
 class _StationMagnitudes:
@@ -89,8 +84,8 @@ def source_fields(event: Node) -> dict[str, Any]:
     # An export of catalogue format 1 repeats the spectral Mw, with no method, if the event has no other.
     magnitudes = [one for one in magnitudes if (one.type, one.method, one.value) != (MOMENT, None, spectral)]
     mw = next((one.value for one in moments if one.method != FROM_SPECTRA), None)
-    mechanism, moment_nm = _mechanism_in(preferred_first(event, "focalMechanism"), mw)
-    if mw is None and spectral is None and moment_nm > 0:
+    mechanism, moment_nm = mechanism_in(event, mw)
+    if mw is None and spectral is None and moment_nm > 0 and not event.text("own_name"):
         magnitudes.append(Magnitude(type=MOMENT, value=mw_from_moment(moment_nm), method=FROM_TENSOR))
     return magnitude_fields(magnitudes) | {"mw": spectral if mw is None else mw, "mechanism": mechanism}
 
@@ -131,46 +126,6 @@ def _station_magnitude_in(node: Node, station_holder: Node, weight: float | None
         phase=measured_phase(node),
         channel=channel_name(station_holder),
     )
-
-
-def _mechanism_in(nodes: list[Node], mw: float | None) -> tuple[Mechanism | None, float]:
-    """Return the first mechanism with a tensor, or else with a nodal plane, and its stated moment in N m or 0.
-
-    Another program's nodal plane becomes a double-couple tensor of the event's `mw`, or of unit norm.
-    """
-    for node in nodes:
-        elements: list[Any] = [node.number(f"momentTensor/tensor/{tag}/value") for tag in TENSOR_TAGS]
-        if None not in elements and max(map(abs, elements)) > 1e-30:
-            mechanism = Mechanism(**_mechanism_details(node), tensor=geographic.from_up_south_east(*elements))
-            return mechanism, node.number("momentTensor/scalarMoment/value") or 0
-    for node in nodes:
-        if node.text("own_plane"):
-            return Mechanism(**_mechanism_details(node)), 0
-        strike, dip, rake = (node.number(f"nodalPlanes/nodalPlane1/{name}/value") for name in ("strike", "dip", "rake"))
-        if strike is not None and dip is not None and rake is not None:
-            tensor = MomentTensor.from_fault(strike, dip, rake, _UNIT_NORM_MW if mw is None else mw)
-            return replace(Mechanism(**_mechanism_details(node), tensor=tensor), method=FROM_NODAL_PLANE), 0
-    return None, 0
-
-
-def _mechanism_details(node: Node) -> dict[str, Any]:
-    plane, covariance = node.numbers("own_plane", 3), node.numbers("own_covariance", 36, largest=1e60)
-    count, quality = node.number("stationPolarityCount"), node.text("own_quality")
-    is_own = (node.text("methodID") or "").startswith(METHOD)
-    return {
-        "method": method_name(node) if is_own else None,
-        "plane": plane and Plane(*plane),
-        "quality": quality if quality in ("A", "B", "C", "D") else None,
-        "error_deg": node.number("own_error_deg"),
-        "covariance": covariance and tuple(covariance[row : row + 6] for row in range(0, 36, 6)),
-        "polarity_count": None if count is None or abs(count) > 1e9 else int(count),
-        "polarity_misfit": node.number("misfit"),
-        "alternatives": tuple(
-            Plane(*angles) for one in node.children("own_alternative") if (angles := one.numbers(".", 3))
-        ),
-        "inherited": bool(node.text("own_inherited")),
-        "author": node.text("creationInfo/author"),
-    }
 
 
 def read_event_amplitudes(event: Node) -> Iterator[Amplitude]:

@@ -6,15 +6,21 @@ from typing import Any, get_args
 
 import numpy as np
 
-from focalis.core.catalog.event import Event, EventType, position_of
-from focalis.core.io.catalogs.flat_records import FIT_FIELDS, SIGMA_FIELDS
-from focalis.core.source.moment_tensor import DECOMPOSITION
+from focalis.core.catalog.event import Event, EventType, Solution, position_of
+from focalis.core.catalog.mechanism import COMPOSITE, FROM_AMPLITUDES, FROM_POLARITIES, FROM_RELATIVE_AMPLITUDES
+from focalis.core.io.catalogs.flat_records import FIT_FIELDS, PLANE_FIELDS, SIGMA_FIELDS
+from focalis.core.io.catalogs.mechanism_columns import mechanism_cells
+from focalis.core.registries import INVERSIONS, MECHANISM_METHODS
+from focalis.core.source.moment_tensor import DECOMPOSITION, vector_from_axis
 from focalis.core.survey.stages import stage_names
 from focalis.core.survey.survey import Survey
 
 _EAST_NORTH_UP = np.array([[0, 1, 0], [1, 0, 0], [0, 0, -1]])
 _VERTEX = 1
 _OF_SOLUTION = ("depth_m", "mw", "spectral_mw", "relative_magnitude", "ml", *SIGMA_FIELDS, *FIT_FIELDS)
+_OF_MECHANISM = (*PLANE_FIELDS, "mechanism_error_deg", "polarity_count", "polarity_misfit", "non_double_couple")
+_METHOD_CODES = {FROM_POLARITIES: 1, COMPOSITE: 2, FROM_AMPLITUDES: 3, FROM_RELATIVE_AMPLITUDES: 4}
+_IMPORTED_CODE, _WAVEFORM_CODE = 0, 5
 
 
 def _block(heading: str, values: Any, kind: str = ">f8") -> bytes:
@@ -52,6 +58,7 @@ def write_points(path: Path, events: Sequence[Event], survey: Survey) -> None:
             _EAST_NORTH_UP @ np.array(one.covariance)[:3, :3] @ _EAST_NORTH_UP if one.covariance else unknown
             for one in solutions
         ],
+        **_mechanism_arrays(solutions),
     }
     shape = (
         b"DATASET UNSTRUCTURED_GRID\n",
@@ -60,6 +67,28 @@ def write_points(path: Path, events: Sequence[Event], survey: Survey) -> None:
         _block(f"CELL_TYPES {count}", [_VERTEX] * count, ">i4"),
     )
     _write(path, "Focalis events", shape, count, arrays)
+
+
+def _mechanism_arrays(solutions: Sequence[Solution]) -> dict[str, list[Any]]:
+    """Return the arrays that describe the mechanisms. VTK holds numbers, so the method and the quality are codes."""
+    cells = [mechanism_cells(one) for one in solutions]
+    mechanisms = [one.mechanism for one in solutions]
+    axes = [one and one.axes for one in mechanisms]
+    return {
+        "mechanism_method": [one and _method_code(one.method) for one in mechanisms],
+        "mechanism_quality": [1 + "ABCD".index(one.quality) if one and one.quality else None for one in mechanisms],
+        **{name: [one.get(name) for one in cells] for name in _OF_MECHANISM},
+        **{
+            name: [_EAST_NORTH_UP @ vector_from_axis(one[place]) if one else np.full(3, np.nan) for one in axes]
+            for name, place in (("p_axis", 0), ("t_axis", 2))
+        },
+    }
+
+
+def _method_code(method: str | None) -> int:
+    if method in _METHOD_CODES:
+        return _METHOD_CODES[method]
+    return _WAVEFORM_CODE if method in INVERSIONS or method in MECHANISM_METHODS else _IMPORTED_CODE
 
 
 def write_grid(
