@@ -20,7 +20,7 @@ from itertools import product
 
 import numpy as np
 
-from focalis.core.mechanisms.constraints import solve_tensors
+from focalis.core.mechanisms.constraints import FULL_TENSORS
 from focalis.core.survey.calibration import sensor_axes
 from focalis.core.traveltimes.rays import Rays
 
@@ -99,7 +99,7 @@ def fit_orientations(arrivals: Rays, amplitudes: np.ndarray, weights: np.ndarray
 def _fit_tensor(design_matrix: np.ndarray, amplitudes: np.ndarray, precisions: np.ndarray) -> np.ndarray:
     """Return the six coefficients of one shot's moment tensor, by weighted least squares."""
     rows = (design_matrix * np.sqrt(precisions)[..., None, None]).reshape(-1, 6)
-    return solve_tensors("full", rows.T @ rows, rows.T @ (amplitudes * np.sqrt(precisions)[..., None]).ravel())[0]
+    return FULL_TENSORS.solve(rows.T @ rows, rows.T @ (amplitudes * np.sqrt(precisions)[..., None]).ravel())[0]
 
 
 def _precisions(amplitudes: np.ndarray, predicted: np.ndarray) -> np.ndarray:

@@ -20,7 +20,7 @@ from focalis.core.context.located_event import LocatedEvent
 from focalis.core.greens.rays import RayGreens
 from focalis.core.inversion.bomp.fit_quality import at_arrivals, samples_after_arrivals
 from focalis.core.mechanisms.aligned_covariance import AlignedFit, aligned_covariance
-from focalis.core.mechanisms.constraints import solve_tensors
+from focalis.core.mechanisms.constraints import AllowedTensors
 from focalis.core.mechanisms.resolution import resolution_fields, resolution_remarks, tensor_fields
 from focalis.core.picking.correlation import pick_by_correlation
 from focalis.core.project.settings import Constraint
@@ -90,7 +90,8 @@ def aligned_tensor(
 
     synthetics = render(arrivals, np.eye(6))
     observed = (segment.samples * weights)[used]
-    (tensor,) = solve_tensors(constraint, synthetics @ synthetics.T, synthetics @ observed)
+    allowed = AllowedTensors.at(constraint, greens.tracer.survey.earth, position_m)
+    (tensor,) = allowed.solve(synthetics @ synthetics.T, synthetics @ observed)
     reduction = float(1 - ((observed - tensor @ synthetics) ** 2).sum() / (observed**2).sum())
     if reduction < _MIN_VARIANCE_REDUCTION:
         return {"variance_reduction": reduction, "flags": [QcFlag.NO_TENSOR_FITS]}
@@ -113,6 +114,6 @@ def aligned_tensor(
             origins_s=matches.times_s[significant] - travel_s[0],
             time_errors_s=matches.errors_s[significant],
         )
-        covariance = aligned_covariance(fit, constraint)
-        fields |= {**tensor_fields(tensor, calibrated, covariance, constraint), "tensor_method": "aligned"}
+        covariance = aligned_covariance(fit, allowed)
+        fields |= {**tensor_fields(tensor, calibrated, covariance, constraint, reduction), "tensor_method": "aligned"}
     return fields

@@ -13,9 +13,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from focalis.core.mechanisms.constraints import covariance_root, pseudo_inverse
+from focalis.core.mechanisms.constraints import AllowedTensors, pseudo_inverse
 from focalis.core.mechanisms.model_errors import misfit_variance, moment_covariance
-from focalis.core.project.settings import Constraint
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -48,9 +47,9 @@ class AlignedFit:
     time_errors_s: np.ndarray
 
 
-def aligned_covariance(fit: AlignedFit, constraint: Constraint) -> np.ndarray:
+def aligned_covariance(fit: AlignedFit, allowed: AllowedTensors) -> np.ndarray:
     """Return the 6 × 6 covariance of the tensor's coefficients."""
-    root = covariance_root(constraint, fit.tensor, fit.synthetics @ fit.synthetics.T)
+    root = allowed.covariance_root(fit.tensor, fit.synthetics @ fit.synthetics.T)
     inverse = root.T @ root @ fit.synthetics
     misfit = fit.observed - fit.tensor @ fit.synthetics
     energy = float(((fit.observed - misfit) ** 2).sum())

@@ -1,4 +1,4 @@
-"""Least-squares moment tensors under a constraint: full, deviatoric or double couple.
+"""Least-squares moment tensors under a constraint: full, deviatoric, double couple or shear-tensile.
 
 For data d and Green's functions G, the six tensor coefficients m minimise ‖d − G m‖². With the Gram matrix H = GᵀG and
 the projection b = Gᵀd, the solution is
@@ -6,42 +6,101 @@ the projection b = Gᵀd, the solution is
     m = Bᵀ (B H Bᵀ)⁺ B b,
 
 where the rows of B span the allowed tensors and ⁺ is the pseudo-inverse. B is the identity for a full tensor, and has
-five trace-free rows for a deviatoric one. Double couples form no linear space, so the best one is found by a search
-over orientations and refined by Gauss-Newton steps.
+five trace-free rows for a deviatoric one. Double couples and shear-tensile sources form no linear space, so the best
+one is searched for (`source.dislocations`).
 
-This is the standard linear inversion for a moment tensor, which Jost and Herrmann (1989) review. The search for the
-best double couple is Focalis's own.
+This is the standard linear inversion for a moment tensor, which Jost and Herrmann (1989) review.
 """
 
-from functools import cache
+from dataclasses import dataclass
 
 import numpy as np
 
+from focalis.core.earth.model import EarthModel
 from focalis.core.project.settings import Constraint
-from focalis.core.source.moment_tensor import to_coefficients, to_matrices
+from focalis.core.source.dislocations import IDENTITY, Dislocations, lame_ratio_of, tensile_sines
 
 # An eigenvalue of a Gram matrix counts as zero if it is under this fraction of the matrix's trace.
 RANK_TOLERANCE = 1e-7
 
-_ROTATION_GENERATORS = np.cross(np.eye(3)[:, None], np.eye(3))  # about north, east and down
+# With one well, up to three shear-tensile tensors fit alike. A pure crack is preferred to pure shear only if it
+# explains this much more of the energy, which is what a change of the seismograms by 6° costs.
+_TENSILE_PENALTY = 0.01
 
 
-@cache
-def _linear_basis(constraint: Constraint) -> np.ndarray:
-    """Return orthonormal rows that span the full tensors, or else the deviatoric ones."""
-    return np.eye(6) if constraint == "full" else np.linalg.svd(to_coefficients(np.eye(3))[None])[2][1:]
+@dataclass(frozen=True)
+class AllowedTensors:
+    """The tensors that a `constraint` allows. `lame_ratio` is λ / μ at the source, which shear-tensile ones need."""
+
+    constraint: Constraint = "full"
+    lame_ratio: float = 1.0
+
+    @classmethod
+    def at(cls, constraint: Constraint, earth: EarthModel, position_m: np.ndarray) -> "AllowedTensors":
+        """Return the tensors that are allowed for a source at `position_m`."""
+        if constraint != "shear-tensile":
+            return cls(constraint)
+        velocities = earth.velocities_at(position_m)
+        return cls(constraint, lame_ratio_of(velocities.vp_m_s, velocities.vs_m_s))
+
+    @property
+    def parameter_count(self) -> int:
+        """The number of free parameters, with the size."""
+        return {"full": 6, "double-couple": 4}.get(self.constraint, 5)
+
+    @property
+    def dislocations(self) -> Dislocations | None:
+        """The allowed tensors if they form no linear space, and otherwise None."""
+        if self.constraint in ("full", "deviatoric"):
+            return None
+        return Dislocations(self.lame_ratio if self.constraint == "shear-tensile" else None)
+
+    def normals(self, tensors: np.ndarray) -> np.ndarray:
+        """Return orthonormal rows (…, 0 to 2, 6) that span the small changes to `tensors` which are not allowed."""
+        if dislocations := self.dislocations:
+            return dislocations.normals(tensors)
+        return np.broadcast_to(IDENTITY / np.sqrt(3), (*tensors.shape[:-1], 6 - self.parameter_count, 6))
+
+    def nearest(self, tensors: np.ndarray) -> np.ndarray:
+        """Return an allowed tensor close to each of `tensors` (…, 6)."""
+        if dislocations := self.dislocations:
+            return dislocations.nearest(tensors)
+        return tensors if self.constraint == "full" else tensors - (tensors @ IDENTITY)[..., None] * IDENTITY / 3
+
+    def tangent_basis(self, tensor: np.ndarray) -> np.ndarray:
+        """Return orthonormal rows of six coefficients that span the small changes to `tensor` which are allowed."""
+        if self.constraint == "full":
+            return np.eye(6)
+        return np.linalg.svd(self.normals(tensor))[2][-self.parameter_count :]
+
+    def covariance_root(self, tensor: np.ndarray, gram: np.ndarray) -> np.ndarray:
+        """Return rows R of six coefficients such that RᵀR is the covariance of a least-squares tensor, for unit noise.
+
+        `gram` is GᵀG. There is one row for each change to `tensor` that is allowed and that the data resolve, and the
+        seismograms of the rows are orthonormal.
+        """
+        basis = self.tangent_basis(tensor)
+        values, vectors = np.linalg.eigh(basis @ gram @ basis.T)
+        kept = values > RANK_TOLERANCE * values.sum()
+        return (vectors[:, kept] / np.sqrt(values[kept])).T @ basis
+
+    def solve(self, gram: np.ndarray, projection: np.ndarray) -> np.ndarray:
+        """Return the least-squares tensors, shape (source, 6), from the normal equations.
+
+        For Green's functions G and data d, `gram` is GᵀG and `projection` is Gᵀd. Several sources can be solved
+        together only as full tensors. Components that neither the array nor the constraint settles are set to zero,
+        which gives the solution of minimum norm.
+        """
+        if self.constraint == "full":
+            return (pseudo_inverse(gram) @ projection).reshape(-1, 6)
+        if dislocations := self.dislocations:
+            tensors, energies = dislocations.fits(gram, projection)
+            return tensors[[np.argmax(energies * (1 - _TENSILE_PENALTY * tensile_sines(tensors) ** 2))]]
+        basis = self.tangent_basis(projection)
+        return (basis.T @ pseudo_inverse(basis @ gram @ basis.T) @ basis @ projection)[None]
 
 
-def tangent_basis(constraint: Constraint, tensor: np.ndarray) -> np.ndarray:
-    """Return rows of six coefficients that span the small changes to `tensor` which the constraint allows.
-
-    For a double couple these are a change of size and three rotations.
-    """
-    if constraint != "double-couple":
-        return _linear_basis(constraint)
-    unit = tensor / max(float(np.linalg.norm(tensor)), 1e-300)
-    matrix = to_matrices(unit)
-    return np.vstack([unit, to_coefficients(_ROTATION_GENERATORS @ matrix - matrix @ _ROTATION_GENERATORS)])
+FULL_TENSORS = AllowedTensors()
 
 
 def pseudo_inverse(gram: np.ndarray, tolerance: float = RANK_TOLERANCE) -> np.ndarray:
@@ -49,63 +108,3 @@ def pseudo_inverse(gram: np.ndarray, tolerance: float = RANK_TOLERANCE) -> np.nd
     values, vectors = np.linalg.eigh(gram)
     kept = values > tolerance * values.sum()
     return vectors[:, kept] / values[kept] @ vectors[:, kept].T
-
-
-def covariance_root(constraint: Constraint, tensor: np.ndarray, gram: np.ndarray) -> np.ndarray:
-    """Return rows R of six coefficients such that RᵀR is the covariance of a least-squares tensor, for unit noise.
-
-    `gram` is GᵀG. There is one row for each change to `tensor` that the constraint allows and the data resolve, and the
-    seismograms of the rows are orthonormal.
-    """
-    basis = tangent_basis(constraint, tensor)
-    values, vectors = np.linalg.eigh(basis @ gram @ basis.T)
-    kept = values > RANK_TOLERANCE * values.sum()
-    return (vectors[:, kept] / np.sqrt(values[kept])).T @ basis
-
-
-def solve_tensors(constraint: Constraint, gram: np.ndarray, projection: np.ndarray) -> np.ndarray:
-    """Return the least-squares tensors, shape (source, 6), from the normal equations.
-
-    For Green's functions G and data d, `gram` is GᵀG and `projection` is Gᵀd. Several sources can be solved together
-    only as full tensors. Components that the array does not resolve are set to zero, which gives the solution of
-    minimum norm.
-    """
-    if constraint == "full":
-        return (pseudo_inverse(gram) @ projection).reshape(-1, 6)
-    if constraint == "double-couple":
-        return _best_double_couple(gram, projection)[None]
-    basis = _linear_basis(constraint)
-    return (basis.T @ pseudo_inverse(basis @ gram @ basis.T) @ basis @ projection)[None]
-
-
-@cache
-def _trial_double_couples() -> np.ndarray:
-    """Return the coefficients of 2,000 double couples of unit norm, whose orientations are about 10° apart."""
-    frames = np.linalg.qr(np.random.default_rng(0).standard_normal((2000, 3, 3)))[0]
-    return to_coefficients(frames @ np.diag([-1.0, 0.0, 1.0]) @ frames.transpose(0, 2, 1)) / np.sqrt(2)
-
-
-def _nearest_double_couple(tensor: np.ndarray) -> np.ndarray:
-    """Return the double couple with the same principal axes that is closest to the tensor."""
-    values, vectors = np.linalg.eigh(to_matrices(tensor))
-    return to_coefficients(vectors * [-1.0, 0.0, 1.0] @ vectors.T) * (values[2] - values[0]) / 2
-
-
-def _best_double_couple(gram: np.ndarray, projection: np.ndarray) -> np.ndarray:
-    """Return the least-squares double couple: the best trial orientation, refined by Gauss-Newton steps."""
-
-    def explained_energy(tensor: np.ndarray) -> float:
-        return float(2 * tensor @ projection - tensor @ gram @ tensor)
-
-    units = _trial_double_couples()
-    amplitudes = units @ projection / np.maximum(((units @ gram) * units).sum(axis=1), 1e-300)
-    index = np.argmax(amplitudes * (units @ projection))
-    best = amplitudes[index] * units[index]
-    for _ in range(8):
-        basis = tangent_basis("double-couple", best)
-        step = basis.T @ pseudo_inverse(basis @ gram @ basis.T) @ basis @ (projection - gram @ best)
-        trial = _nearest_double_couple(best + step)
-        if explained_energy(trial) <= explained_energy(best):
-            break
-        best = trial
-    return best

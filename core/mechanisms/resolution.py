@@ -11,12 +11,14 @@ C is the square of the usual cond(A), which is the ratio of the singular values 
 One vertical well gives rank 5: it does not resolve the dipole normal to the plane of the well and the source.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from focalis.core.catalog.mechanism import Mechanism
 from focalis.core.mechanisms.constraints import RANK_TOLERANCE
+from focalis.core.mechanisms.tensor_quality import kagan_spread_deg, non_double_couple_p_value, tensor_quality
 from focalis.core.project.settings import Constraint
 from focalis.core.source.moment_tensor import (
     COEFFICIENT_SCALE,
@@ -25,11 +27,10 @@ from focalis.core.source.moment_tensor import (
     to_coefficients,
     to_matrices,
 )
-from focalis.core.source.tensor_errors import angular_error_deg
+from focalis.core.source.tensor_errors import angular_error_deg, drawn_tensors, split_covariance
 from focalis.core.traveltimes.rays import Rays
 
 _MIN_DIPOLE_EIGENVALUE = 0.99  # a tensor of unit norm is a single dipole if one eigenvalue is this large
-_ZERO_VARIANCE = 1e-11  # an eigenvalue of a covariance counts as zero under this fraction of the largest
 
 
 def resolution_fields(arrivals: Rays, axes: np.ndarray) -> dict[str, Any]:
@@ -42,7 +43,17 @@ def resolution_fields(arrivals: Rays, axes: np.ndarray) -> dict[str, Any]:
     """
     rows = arrivals.on_channels(axes)[0][..., None] * arrivals.excitation[0][:, :, None]
     rows = np.concatenate([rows[:, 0], rows[:, 1] + rows[:, 2]]).reshape(-1, 6)
-    gram = (rows.conj().T @ rows).real
+    return gram_resolution((rows.conj().T @ rows).real)
+
+
+def unresolved_directions(gram: np.ndarray) -> np.ndarray:
+    """Return, as columns, the combinations of coefficients that a problem with this AᵀA does not resolve."""
+    values, vectors = np.linalg.eigh(gram)
+    return vectors[:, values <= RANK_TOLERANCE * values.sum()]
+
+
+def gram_resolution(gram: np.ndarray) -> dict[str, Any]:
+    """Return the `rank`, `condition` and `unresolved_axis` for AᵀA, whose unknowns are the six coefficients."""
     values, vectors = np.linalg.eigh(gram)
     rank = int((values > RANK_TOLERANCE * values.sum()).sum())
     if rank == 0:
@@ -71,41 +82,59 @@ def _aligning_rotation(dipole_axis: np.ndarray) -> np.ndarray:
 
 
 def tensor_fields(
-    coefficients: np.ndarray, calibrated: bool, covariance: np.ndarray | None = None, constraint: Constraint = "full"
+    coefficients: np.ndarray,
+    calibrated: bool,
+    covariance: np.ndarray | None = None,
+    constraint: Constraint = "full",
+    explained: float = 1.0,
 ) -> dict[str, Any]:
     """Return the `tensor` and `mw` of a `Solution` from six coefficients, or no fields if all are zero.
 
     If the records are not `calibrated` in physical units, there is no magnitude and the tensor is scaled to unit norm.
 
     Given the 6 × 6 `covariance` of the coefficients, the fields include a `mechanism` with the covariance of the
-    elements and the angular error, from which the solution takes the standard deviation of its Mw.
+    elements and the angular error, from which the solution takes the standard deviation of its Mw. It also has the
+    test against a double couple, and a grade, which depends on the share of the signal that is `explained`.
 
     The covariance may be singular. Under a `constraint`, what has no variance is known exactly. For a full tensor it is
     a combination of elements that the data do not resolve, such as the dipole at rank 5, and is taken to be as large as
     the resolved ones are on average. This enters the stored covariance, but not the angular error.
     """
-    if not (norm := float(np.linalg.norm(coefficients))):
+    if not coefficients.any():
         return {}
-    scale = 1.0 if calibrated else norm
-    tensor = MomentTensor.from_matrix(to_matrices(coefficients / scale))
+    tensor = MomentTensor.from_matrix(to_matrices(coefficients / (1.0 if calibrated else np.linalg.norm(coefficients))))
     fields: dict[str, Any] = {"tensor": tensor, "mw": tensor.mw if calibrated else None}
     if covariance is not None and np.isfinite(covariance).all():
         covariance = (covariance + covariance.T) / 2
-        complete = covariance + _unresolved_covariance(covariance, norm) if constraint == "full" else covariance
-        of_elements = complete / np.outer(COEFFICIENT_SCALE, COEFFICIENT_SCALE) / scale**2
-        fields["mechanism"] = Mechanism(
-            tensor=tensor,
-            covariance=tuple(map(tuple, of_elements.tolist())),
+        drawn = drawn_tensors(coefficients, _completed(coefficients, covariance, constraint))
+        fields["mechanism"] = replace(
+            tensor_with_covariance(coefficients, covariance, calibrated, constraint),
             error_deg=angular_error_deg(coefficients, covariance),
+            quality=tensor_quality(kagan_spread_deg(coefficients, drawn), explained),
+            non_double_couple_p_value=non_double_couple_p_value(coefficients, covariance, constraint),
         )
     return fields
 
 
-def _unresolved_covariance(covariance: np.ndarray, norm: float) -> np.ndarray:
-    """Return the prior covariance of the combinations of coefficients that have no variance, for a tensor's `norm`."""
-    variances, vectors = np.linalg.eigh(covariance)
-    unresolved = vectors[:, variances < _ZERO_VARIANCE * variances[-1]]
-    return norm**2 / (6 - unresolved.shape[1]) * unresolved @ unresolved.T
+def tensor_with_covariance(
+    coefficients: np.ndarray, covariance: np.ndarray, calibrated: bool, constraint: Constraint
+) -> Mechanism:
+    """Return a mechanism that has only a tensor, its covariance and its constraint, as `tensor_fields` describes."""
+    scale = 1.0 if calibrated else float(np.linalg.norm(coefficients))
+    of_elements = _completed(coefficients, covariance, constraint) / np.outer(COEFFICIENT_SCALE, COEFFICIENT_SCALE)
+    return Mechanism(
+        tensor=MomentTensor.from_matrix(to_matrices(coefficients / scale)),
+        covariance=tuple(map(tuple, (of_elements / scale**2).tolist())),
+        constraint=constraint,
+    )
+
+
+def _completed(coefficients: np.ndarray, covariance: np.ndarray, constraint: Constraint) -> np.ndarray:
+    """Return a covariance with a prior added for the combinations of a full tensor's coefficients that have none."""
+    if constraint != "full":
+        return covariance
+    variances, _, unresolved = split_covariance(covariance)
+    return np.asarray(covariance + coefficients @ coefficients / len(variances) * unresolved @ unresolved.T)
 
 
 def resolution_remarks(fields: dict[str, Any]) -> list[str]:

@@ -32,6 +32,7 @@ from focalis.core.source.moment_tensor import (
 
 Covariance = Sequence[Sequence[float]]
 
+_ZERO_VARIANCE = 1e-11  # an eigenvalue of a covariance counts as zero under this fraction of the largest
 _POINT_PAIRS = 48
 _BATCH = 128  # tensors at a time, so that the arrays stay in the processor's cache
 
@@ -100,6 +101,18 @@ def angular_error_deg(coefficients: np.ndarray, covariance: np.ndarray) -> float
     along = np.array(others) @ unit
     across = np.linalg.norm(others - np.outer(along, unit), axis=1)
     return math.degrees(math.sqrt(np.mean(np.arctan2(across, along) ** 2)))
+
+
+def drawn_tensors(coefficients: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """Return a fixed sample (tensor, 6) of the normal distribution about a tensor, divided by that tensor's norm."""
+    return _sampled_tensors(coefficients[None], covariance[None])[0, 1:]
+
+
+def split_covariance(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the eigenvalues that are not zero, their eigenvectors as columns, and the other eigenvectors."""
+    variances, vectors = np.linalg.eigh(covariance)
+    varies = variances >= _ZERO_VARIANCE * variances[-1]
+    return variances[varies], vectors[:, varies], vectors[:, ~varies]
 
 
 @cache

@@ -54,7 +54,7 @@ def solution_of(
     if resolution["rank"] >= 5:
         of_tensor = found.tensor_covariance(1 + misfit_variance(quality.energy, ratio, int(found.live.sum())))
         of_tensor += moment_covariance(source.tensor, ratio)
-        tensor = tensor_fields(source.tensor, calibrated, of_tensor, found.constraint)
+        tensor = tensor_fields(source.tensor, calibrated, of_tensor, found.constraint, 1 / (1 + ratio))
     return Solution(
         origin_time=window.time_at(source.origin_s),
         **location_fields(source.position_m, covariance),

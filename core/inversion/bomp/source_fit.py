@@ -16,7 +16,7 @@ from functools import cached_property
 import numpy as np
 
 from focalis.core.greens.base import Greens
-from focalis.core.mechanisms.constraints import RANK_TOLERANCE, pseudo_inverse, solve_tensors, tangent_basis
+from focalis.core.mechanisms.constraints import RANK_TOLERANCE, AllowedTensors, pseudo_inverse
 from focalis.core.project.settings import Constraint
 from focalis.core.survey.grid import Grid
 from focalis.core.waveforms.residual import Segment
@@ -185,8 +185,11 @@ class SourceFitter:
         each = [self._render(segment, source, np.eye(6)) for source in sources]
         return self.solved(segment, sources, each[0] if len(each) == 1 else np.concatenate(each), constraint)
 
-    @staticmethod
-    def solved(segment: Segment, sources: Sequence[Source], atoms: np.ndarray, constraint: Constraint) -> Fit:
+    def allowed(self, constraint: Constraint, source: Source) -> AllowedTensors:
+        """Return the tensors that the constraint allows in the rock at the source."""
+        return AllowedTensors.at(constraint, self.greens.rays.tracer.survey.earth, source.position_m)
+
+    def solved(self, segment: Segment, sources: Sequence[Source], atoms: np.ndarray, constraint: Constraint) -> Fit:
         """Return the least-squares fit of the sources' tensors, from Green's functions that are already computed.
 
         `atoms` holds the seismograms of unit tensor coefficients, as (source × coefficient, sample of the flattened
@@ -194,7 +197,7 @@ class SourceFitter:
         """
         gram = linear.gram_matrix(atoms)
         projection = atoms @ segment.samples.ravel()
-        tensors = solve_tensors(constraint, gram, projection)
+        tensors = self.allowed(constraint, sources[0]).solve(gram, projection)
         explained = float(tensors.ravel() @ (2 * projection - gram @ tensors.ravel()))
         solved = tuple(replace(source, tensor=tensor) for source, tensor in zip(sources, tensors, strict=True))
         return Fit(segment, constraint, solved, atoms.reshape(len(sources), 6, -1), gram, explained)
@@ -218,7 +221,7 @@ class SourceFitter:
     def _curvature(self, fit: Fit, jacobian: np.ndarray) -> np.ndarray:
         basis = np.zeros((6 * len(fit.sources),) * 2)
         for index, source in enumerate(fit.sources):
-            tangents = tangent_basis(fit.constraint, source.tensor)
+            tangents = self.allowed(fit.constraint, source).tangent_basis(source.tensor)
             basis[6 * index : 6 * index + len(tangents), 6 * index : 6 * index + 6] = tangents
         cross = basis @ (fit.atoms.reshape(len(basis), -1) @ jacobian.T)
         return linear.gram_matrix(jacobian) - cross.T @ pseudo_inverse(basis @ fit.gram @ basis.T) @ cross

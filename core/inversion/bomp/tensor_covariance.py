@@ -21,7 +21,7 @@ from scipy.linalg import block_diag
 
 from focalis.core.inversion.bomp.source_fit import Fit, Source, SourceFitter
 from focalis.core.location.covariance import covariance_with_grid_prior
-from focalis.core.mechanisms.constraints import covariance_root, pseudo_inverse
+from focalis.core.mechanisms.constraints import pseudo_inverse
 from focalis.core.project.settings import Constraint
 from focalis.core.source.pulse import Pulse
 from focalis.core.waveforms.residual import Segment
@@ -50,7 +50,10 @@ def tensor_covariance(
     fit = SourceFitter.solve(fitter, segment, sources, constraint)
     own_grams = np.einsum("sisj->sij", fit.gram.reshape(len(sources), 6, -1, 6))
     root = block_diag(
-        *(covariance_root(constraint, one.tensor, gram) for one, gram in zip(fit.sources, own_grams, strict=True))
+        *(
+            fitter.allowed(constraint, one).covariance_root(one.tensor, gram)
+            for one, gram in zip(fit.sources, own_grams, strict=True)
+        )
     )
     at_fixed_positions = noise_variance * root.T @ pseudo_inverse(root @ fit.gram @ root.T) @ root
 

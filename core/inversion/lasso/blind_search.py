@@ -23,7 +23,7 @@ from focalis.core.inversion.bomp.search import SearchSpace, SourceSearch
 from focalis.core.inversion.bomp.source_fit import Fit, Source, SourceFitter
 from focalis.core.inversion.bomp.waveform_dictionary import WaveformDictionary
 from focalis.core.inversion.lasso.group_lasso import GroupLasso
-from focalis.core.mechanisms.constraints import solve_tensors
+from focalis.core.mechanisms.constraints import FULL_TENSORS
 from focalis.core.progress import Progress
 from focalis.core.project.settings import Constraint
 from focalis.core.source.pulse import GaussianPulse
@@ -91,7 +91,7 @@ class BlindFitter(SourceFitter):
             taps /= np.linalg.norm(taps, axis=1, keepdims=True) + 1e-300
             pulses = np.array([self._pulse(of_source, size) for of_source in taps]).T
             gram = np.einsum("fs,fsitj,ft->sitj", pulses.conj(), grams, pulses).real.reshape(6 * count, -1)
-            tensors = solve_tensors("full", gram, np.einsum("fs,fsi->si", pulses.conj(), products).real.ravel())
+            tensors = FULL_TENSORS.solve(gram, np.einsum("fs,fsi->si", pulses.conj(), products).real.ravel())
         traces = [
             self._traces(segment, of_source, one) for of_source, one in zip(np.split(spectra, count), taps, strict=True)
         ]

@@ -15,7 +15,7 @@ from focalis.core.inversion.bomp.dictionary import RayScanner, build_dictionary
 from focalis.core.inversion.bomp.pursuit import COARSE_SHARE
 from focalis.core.inversion.bomp.source_fit import Source, SourceFitter
 from focalis.core.inversion.bomp.threshold import noise_excess
-from focalis.core.mechanisms.constraints import solve_tensors
+from focalis.core.mechanisms.constraints import AllowedTensors
 from focalis.core.mechanisms.resolution import resolution_fields
 from focalis.core.source.moment_tensor import to_coefficients, to_matrices
 from focalis.core.survey.survey import Receiver, Survey
@@ -157,7 +157,7 @@ def test_constrained_tensors_obey_their_constraint_and_fit_best_under_it():
     random = np.random.default_rng(0)
     atoms, observed = random.standard_normal((30, 6)) * [1, 3, 0.5, 2, 1, 0.3], random.standard_normal(30)
     (deviatoric,), (couple,) = (
-        solve_tensors(kind, atoms.T @ atoms, atoms.T @ observed) for kind in ("deviatoric", "double-couple")
+        AllowedTensors(kind).solve(atoms.T @ atoms, atoms.T @ observed) for kind in ("deviatoric", "double-couple")
     )
     assert np.trace(to_matrices(deviatoric)) == pytest.approx(0, abs=1e-12)
     assert np.linalg.eigvalsh(to_matrices(couple)) @ [1, 0, 1] == pytest.approx(0, abs=1e-12)

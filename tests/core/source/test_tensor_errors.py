@@ -6,7 +6,7 @@ import pytest
 
 from focalis.core import Mechanism, MomentTensor, Solution
 from focalis.core.catalog.mechanism import errors_of_mechanisms
-from focalis.core.mechanisms.constraints import tangent_basis
+from focalis.core.mechanisms.constraints import AllowedTensors
 from focalis.core.mechanisms.resolution import tensor_fields
 from focalis.core.source.moment_tensor import angle_between_deg, to_coefficients, to_matrices
 
@@ -73,7 +73,7 @@ def test_records_with_no_gain_give_the_same_relative_errors():
 @pytest.mark.parametrize("constraint", ["deviatoric", "double-couple"])
 def test_a_constrained_tensor_has_no_error_of_its_isotropic_part(constraint):
     coefficients = to_coefficients(MomentTensor.from_fault(30, 70, 50, -1.5).matrix)
-    basis = tangent_basis(constraint, coefficients)
+    basis = AllowedTensors(constraint).tangent_basis(coefficients)
     covariance = basis.T @ basis * (0.01 * np.linalg.norm(coefficients)) ** 2
     assert solved(coefficients, covariance).mechanism.errors.iso_percent > 10, "as when only S waves are recorded"
     errors = solved(coefficients, covariance, constraint=constraint).mechanism.errors

@@ -1,0 +1,91 @@
+"""One event's pulse areas as the rows of a linear problem, with how far each can be trusted.
+
+Each area is divided by what a source of unit size would give along its ray, which leaves y = u · m for the tensor m.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from focalis.core.catalog.amplitude import AREAS, P_AREA, P_RAY_AREA
+from focalis.core.mechanisms.radiation import RAY_OF_AREA
+from focalis.core.mechanisms.source_observations import USUAL_PROBABILITY, SourceObservations
+from focalis.core.source.dislocations import IDENTITY
+from focalis.core.survey.survey import Receiver
+
+_VERTICAL, _ALONG_RAY = AREAS.index(P_AREA), AREAS.index(P_RAY_AREA)
+
+# The share of S pulses that are read with the wrong sign. On the ground, S starts in the coda of P and of conversions.
+_WRONG_S_IN_WELL, _WRONG_S_BURIED, _WRONG_S_ON_GROUND = 0.04, 0.15, 0.3
+_MIN_WRONG_SIGNS = 0.02
+# A ray that arrives flat has a vertical motion of about this share of the whole, whatever the model says.
+_MIN_VERTICAL_SHARE = 0.3
+_DISTORTED_VARIANCE = 3.0  # relative to the others, of a pulse whose phase is shifted by 90°
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class AmplitudeData:
+    """The areas that a tensor is fitted to. Each array has a row for each area.
+
+    Attributes:
+        receivers: The number of its receiver in the survey.
+        kinds: Its place in `AREAS`.
+        values: y, in the unit of the tensor.
+        sigmas: The standard deviation of y from the noise, or 0 if that is not known.
+        rows: u, as (area, 6).
+        path_factors: What y was divided by.
+        wrong_signs: The probability that its sign is wrong, up to 0.5.
+        relative_variances: The variance of its modelling error, which is 1 for an undistorted pulse.
+    """
+
+    receivers: np.ndarray
+    kinds: np.ndarray
+    values: np.ndarray
+    sigmas: np.ndarray
+    rows: np.ndarray
+    path_factors: np.ndarray
+    wrong_signs: np.ndarray
+    relative_variances: np.ndarray
+
+
+def amplitude_data(observations: SourceObservations) -> AmplitudeData:
+    """Return an event's usable areas.
+
+    P along the ray takes the place of vertical P. Where a receiver has a polarity, that gives P its sign.
+    """
+    rays = observations.rays
+    whole = (np.linalg.norm(rays.polarisation[0], axis=-1) * np.linalg.norm(rays.excitation[0], axis=-1))[
+        :, RAY_OF_AREA
+    ]
+    is_used = np.isfinite(observations.areas) & np.isfinite(observations.area_kernels).all(axis=-1) & (whole > 0)
+    is_used[:, _VERTICAL] &= ~is_used[:, _ALONG_RAY]
+    receivers, kinds = np.nonzero(is_used)
+
+    kernels = observations.area_kernels[is_used]
+    phases = np.angle((kernels * kernels).sum(axis=1)) / 2
+    kernels, distortions = (kernels * np.exp(-1j * phases)[:, None]).real, np.sin(phases) ** 2
+    path_factors = np.hypot(
+        np.linalg.norm(kernels, axis=1), _MIN_VERTICAL_SHARE * whole[is_used] * (kinds == _VERTICAL)
+    )
+    path_factors = np.where(path_factors > 0, path_factors, whole[is_used])
+
+    is_p = np.isin(kinds, (_VERTICAL, _ALONG_RAY))
+    areas, polarities = observations.areas[is_used], observations.polarities[receivers] * is_p
+    areas = np.where(polarities != 0, np.abs(areas) * polarities * np.sign(kernels @ IDENTITY), areas)
+    of_p = 1 - np.where(polarities != 0, observations.probabilities[receivers], USUAL_PROBABILITY)
+    of_s = np.array([_wrong_s_share(observations.survey.receivers[number]) for number in receivers])
+    wrong_signs = np.clip(np.where(is_p, of_p, of_s), _MIN_WRONG_SIGNS, 0.5)
+    return AmplitudeData(
+        receivers=receivers,
+        kinds=kinds,
+        values=areas / path_factors,
+        sigmas=np.nan_to_num(observations.area_sigmas[is_used]) / path_factors,
+        rows=kernels / path_factors[:, None],
+        path_factors=path_factors,
+        wrong_signs=wrong_signs + (0.5 - wrong_signs) * distortions,
+        relative_variances=1 + (_DISTORTED_VARIANCE - 1) * distortions,
+    )
+
+
+def _wrong_s_share(receiver: Receiver) -> float:
+    return _WRONG_S_ON_GROUND if receiver.surface else _WRONG_S_IN_WELL if receiver.well else _WRONG_S_BURIED
