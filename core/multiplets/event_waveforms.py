@@ -1,6 +1,6 @@
 """The waveforms of a catalogue's events, prepared for correlation, with their similarities and families."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
 from functools import cached_property
@@ -12,7 +12,7 @@ from focalis.core.context.chunks import Chunker, events_with_records
 from focalis.core.context.conditioned_window import ConditionedWindow
 from focalis.core.context.processing_context import ProcessingContext
 from focalis.core.context.search_parameters import initial_parameters
-from focalis.core.location.origins import equivalent_position
+from focalis.core.location.origins import equivalent_position, equivalent_positions
 from focalis.core.magnitudes.all_methods import with_magnitudes
 from focalis.core.multiplets.alignment import aligned_delays_s
 from focalis.core.multiplets.differential_times import DifferentialTimeEstimator
@@ -70,6 +70,35 @@ class CorrelationPreprocessor:
         """Cut an event's window from normalised records, or return None if no channel covers the whole waveform."""
         return cut_event_window(normalised, normalised.window.seconds_at(origin_time), arrivals_s, self._period_s)
 
+    def event_windows(
+        self, chunker: Chunker, events: Sequence[Event], label: str
+    ) -> Iterator[tuple[Event, ConditionedWindow | None, EventWindow | None]]:
+        """Yield each event with the records that hold it and with its window, which needs a position and records.
+
+        The events must be in order of time. `label` names the step in the progress.
+        """
+        context = self.context
+        latest: tuple[ConditionedWindow, NormalisedWindow] | None = None
+        for conditioned, event in events_with_records(context, chunker, events, label):
+            event_window = None
+            position_m = equivalent_position(event.solution, context.survey, context.grid)
+            if conditioned and position_m is not None and _is_within_reach(context, position_m):
+                if latest is None or latest[0] is not conditioned:
+                    latest = conditioned, self.normalise(conditioned)
+                arrivals_s = self.arrivals_s(position_m, event.solution.origin_time, event.picks)
+                event_window = self.event_window(latest[1], event.solution.origin_time, arrivals_s)
+            if event_window and event.excluded:
+                kept = np.array([receiver.name not in event.excluded for receiver in context.survey.receivers])
+                event_window = replace(
+                    event_window, samples=event_window.samples * kept[:, None, None], noise=event_window.noise * kept
+                )
+            yield event, conditioned, event_window if event_window and event_window.energies.any() else None
+
+    @property
+    def channel_axes(self) -> np.ndarray:
+        """The vectors (receiver, channel, axis) that project the ground's motion onto the normalised channels."""
+        return np.asarray(self.context.records.axes * self._normaliser.balance[..., None])
+
     @cached_property
     def to_horizontal(self) -> np.ndarray:
         """The projection of each receiver's channels onto the horizontal plane, for relative azimuths.
@@ -102,22 +131,9 @@ class EventWaveforms:
         self.events: list[Event] = []
         self.event_windows: list[EventWindow] = []
         self._spectral_mw: dict[str, float] = {}
-        latest: tuple[ConditionedWindow, NormalisedWindow] | None = None
-        positions_m = []
-        for conditioned, event in events_with_records(context, chunker, events, "Extracting the events' waveforms"):
-            event_window = None
-            position_m = equivalent_position(event.solution, context.survey, context.grid)
-            if conditioned and position_m is not None and _is_within_reach(context, position_m):
-                if latest is None or latest[0] is not conditioned:
-                    latest = conditioned, self.preprocessor.normalise(conditioned)
-                arrivals_s = self.preprocessor.arrivals_s(position_m, event.solution.origin_time, event.picks)
-                event_window = self.preprocessor.event_window(latest[1], event.solution.origin_time, arrivals_s)
-            if event_window and event.excluded:
-                kept = np.array([receiver.name not in event.excluded for receiver in context.survey.receivers])
-                event_window = replace(
-                    event_window, samples=event_window.samples * kept[:, None, None], noise=event_window.noise * kept
-                )
-            if event_window is None or position_m is None or not event_window.energies.any():
+        cut = self.preprocessor.event_windows(chunker, events, "Extracting the events' waveforms")
+        for event, conditioned, event_window in cut:
+            if event_window is None:
                 self.skipped.append(event.name)
                 continue
             if not self.event_windows:
@@ -129,8 +145,7 @@ class EventWaveforms:
                 self._measure_magnitude(conditioned.window, event)
             self.events.append(event)
             self.event_windows.append(event_window)
-            positions_m.append(position_m)
-        self.positions_m = np.reshape(positions_m, (-1, 3))
+        self.positions_m = equivalent_positions(self.events, context.survey, context.grid)
 
     def _measure_magnitude(self, window: Window, event: Event) -> None:
         """Measure a spectral Mw, so that an event imported without one can give magnitudes to its detections."""
