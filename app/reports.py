@@ -319,7 +319,22 @@ def of_statistics(whole: "core.Statistics", by_stage: dict[str, "core.Statistics
         table("", header, rows),
         f"{used} {left_out}".strip() if whole.magnitude_type else "No event has a magnitude.",
         *(["An empty cell has too few events to tell."] if any("" in row for row in rows) else []),
+        *_mechanism_statistics(whole),
     ]
+
+
+def _mechanism_statistics(whole: "core.Statistics") -> Report:
+    if not (counts := whole.mechanism_counts):
+        return []
+    header = ("method", "events", *next(iter(counts.values())))
+    rows = [(method, sum(by_grade.values()), *by_grade.values()) for method, by_grade in counts.items()]
+    said = f"There is a mechanism for {whole.mechanism_events:,} of the {count(whole.events, 'event')}."
+    if whole.tested_tensor_events:
+        said += (
+            f" The non-double-couple part is significant for {whole.non_double_couple_events:,} of the "
+            f"{count(whole.tested_tensor_events, 'tensor')} tested."
+        )
+    return [table("Mechanisms by quality", header, rows), said]
 
 
 def _statistics_row(name: str, statistics: "core.Statistics") -> tuple[object, ...]:

@@ -1,4 +1,4 @@
-"""Show the completeness, the b-value and the size of the cloud, for the whole catalogue and each stage."""
+"""Show the completeness, the b-value, the size of the cloud and the mechanisms, for the catalogue and each stage."""
 
 import json
 from argparse import ArgumentParser, Namespace

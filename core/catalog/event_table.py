@@ -19,6 +19,7 @@ _NUMBERS = (
     *("family", "relative_sigma_m", "mw", "preferred_magnitude", *ELEMENTS),
     *("snr", "signal_explained", "variance_reduction", "residual_rms_s", "mechanism_error_deg", "preferred_sigma"),
     *(*Plane._fields, "rank", "polarity_count", "polarity_misfit", "non_double_couple_p_value"),
+    *("unresolved_azimuth_deg", "unresolved_plunge_deg"),
 )
 _TEXTS = ("name", "comment", "covariance")
 _SELECTED = (*_INTEGERS, *_NUMBERS, *_TEXTS, "other_magnitudes", "labels")

@@ -25,7 +25,8 @@ def events_frame(project: ProjectLike) -> "DataFrame":
         counts are nullable integers, and a number that is not known is NaN.
     """
     project = open_project(project)
-    return frame_of_event_rows(event_rows(read_events(project), project.survey.geography))
+    survey = project.survey
+    return frame_of_event_rows(event_rows(read_events(project), survey.geography, survey.positions_m))
 
 
 def picks_frame(project: ProjectLike | Sequence[PickedRecord]) -> "DataFrame":

@@ -101,6 +101,7 @@ def largest_events_section(data: ReportData) -> list[Block]:
         *(("Latitude (°)", "Longitude (°)") if geography else ()),
         *(f"{name} (m)" for name in lengths),
         "Error (m)",
+        "Mech.",
         "Stage",
         "Status",
     )
@@ -112,15 +113,17 @@ def largest_events_section(data: ReportData) -> list[Block]:
             *latitude_longitude(row),
             *(format_fixed(events[column][row], digits) for column in lengths.values()),
             format_rounded(events["error_m"][row]),
+            events["mechanism_quality"][row],
             shortened(names[events["stage"][row]], 40),
             events["status"][row],
         ]
         for row in range(shown)
     ]
-    table = Table("", header, rows, ("Event", "Time (UTC)", "Stage", "Status")).without_empty_columns()
+    table = Table("", header, rows, ("Event", "Time (UTC)", "Mech.", "Stage", "Status")).without_empty_columns()
     others = describe_other_magnitudes(*left_out_by_type(events)) if shown < len(events) else ""
     return [
         table,
+        *([Note("Mech. is the quality of the mechanism, from A to D.")] if "Mech." in table.header else []),
         *([Note(f"The events are ranked by {events.magnitude_type}. {others}")] if others else []),
         *(
             [Note("* This event lies far from all the others, and is not shown on the maps.")]

@@ -9,11 +9,21 @@ import numpy as np
 from matplotlib.figure import FigureBase
 from pydantic import BaseModel
 
+from focalis.core.catalog.event import IMPORTED
+from focalis.core.catalog.mechanism import FROM_NODAL_PLANE
 from focalis.core.context.search_parameters import SearchParameters, greens_in_use, last_parameters
 from focalis.core.context.stored_calibration import read_calibration
 from focalis.core.context.stored_corrections import read_corrections
 from focalis.core.earth.layers import Layer
-from focalis.core.registries import DETECTORS, GREENS_FUNCTIONS, INVERSIONS, label_of, origin_method
+from focalis.core.registries import (
+    DETECTORS,
+    GREENS_FUNCTIONS,
+    INVERSIONS,
+    LOCATORS,
+    MECHANISM_METHODS,
+    label_of,
+    origin_method,
+)
 from focalis.core.registries.base import Method
 from focalis.core.registries.inversions import SEMI_COHERENT
 from focalis.core.report.blocks import Block, Picture, Table, Text
@@ -28,6 +38,7 @@ from focalis.core.report.corrections import (
 from focalis.core.report.formatting import count, format_fixed, format_rounded, sentences, shortened
 from focalis.core.report.report_data import ReportData
 from focalis.core.report.style import ACCENT, WARM
+from focalis.core.statistics.mechanism_counts import mechanism_counts
 from focalis.core.survey.calibration import THOMSEN, calibrated_survey
 from focalis.core.survey.corrections import Corrections, corrected_survey
 
@@ -48,6 +59,10 @@ def methods_section(data: ReportData) -> list[Block]:
     if searches := _searches_used(data):
         header = ("Detected by", "What the method does")
         blocks.append(Table("", header, [_label_and_summary(method) for method in searches], header))
+    located_by = set(data.events["method"]) - {IMPORTED}  # a fit that gave the mechanism too is described above
+    if names := [name for name in mechanism_counts(data.events) if name not in located_by]:
+        header = ("Mechanism by", "What the method does")
+        blocks.append(Table("", header, [_label_and_summary(mechanism_method(name)) for name in names], header))
     corrections = read_corrections(project)
     if parameters := last_parameters(project):
         blocks.append(Text(_modelling_in_words(data, parameters, corrections)))
@@ -74,6 +89,14 @@ def methods_section(data: ReportData) -> list[Block]:
             )
         )
     return [*blocks, _layers(survey.layers, title), *_settings(data)]
+
+
+def mechanism_method(name: str) -> Method:
+    """Return the method that a mechanism names. One that is in no registry was imported."""
+    if family := next((one for one in (MECHANISM_METHODS, INVERSIONS, LOCATORS) if name in one), None):
+        return family[name]
+    label = "Imported" if name == IMPORTED else "Imported fault plane" if name == FROM_NODAL_PLANE else name
+    return Method(name=name, label=label, summary="Determined elsewhere and imported.")
 
 
 def _modelling_in_words(data: ReportData, parameters: SearchParameters, corrections: Corrections | None) -> str:

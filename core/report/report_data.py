@@ -7,7 +7,9 @@ import numpy as np
 from focalis.core.catalog.event import Solution
 from focalis.core.catalog.event_table import EventTable, magnitude_text
 from focalis.core.catalog.magnitude import RELATIVE
+from focalis.core.catalog.mechanism import FROM_NODAL_PLANE
 from focalis.core.errors import InputError
+from focalis.core.mechanisms.station_corrections import StationCorrections, stored_station_corrections
 from focalis.core.progress import Progress
 from focalis.core.project.project import Project, pumping_of
 from focalis.core.report.formatting import format_fixed
@@ -32,6 +34,7 @@ class ReportData:
         totals: The counts of the analysts' work, and other totals over the catalogue.
         pumping: The treatment's pumping records, if the project has them.
         spans: The time spans that have records. It is empty if the records cannot be read.
+        station_corrections: The reversals and gains of the stations that the mechanisms showed.
     """
 
     project: Project
@@ -41,6 +44,7 @@ class ReportData:
     totals: CatalogTotals
     pumping: Pumping | None
     spans: list[Span]
+    station_corrections: StationCorrections
 
     @property
     def survey(self) -> Survey:
@@ -65,7 +69,10 @@ def read_report_data(project: Project, magnitude_type: str | None = None) -> Rep
         listed = zip(ranked["name"][:_MAX_LISTED_TENSORS], ranked["event_id"].tolist(), strict=False)
         solutions = {name: store.preferred(event_id) for name, event_id in listed}
         totals = store.totals()
-    return ReportData(project, catalogue, events, solutions, totals, pumping_of(project), _spans_of(project))
+        corrections = stored_station_corrections(store)
+    return ReportData(
+        project, catalogue, events, solutions, totals, pumping_of(project), _spans_of(project), corrections
+    )
 
 
 def _spans_of(project: Project) -> list[Span]:
@@ -86,8 +93,9 @@ def largest_first(events: EventTable) -> EventTable:
 
 
 def with_tensors(events: EventTable) -> EventTable:
-    """Return the events that have a moment tensor, largest first."""
-    return largest_first(events.taken(np.abs(events.tensors).max(axis=1) > 0))
+    """Return the events that have a moment tensor which was not taken to be a double couple, largest first."""
+    is_free = (events["mechanism_constraint"] != "double-couple") & (events["mechanism_method"] != FROM_NODAL_PLANE)
+    return largest_first(events.taken(is_free & (np.abs(events.tensors).max(axis=1) > 0)))
 
 
 def magnitude_cell(events: EventTable, row: int) -> str:

@@ -5,20 +5,20 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
-from matplotlib.patches import Circle, PathPatch, Polygon
-from matplotlib.path import Path
+from matplotlib.patches import Polygon
 
 from focalis.core.catalog.event_table import EventTable
 from focalis.core.catalog.flags import QcFlag
-from focalis.core.catalog.magnitude import with_limit_sign
+from focalis.core.catalog.mechanism import SIGNIFICANCE_LEVEL
+from focalis.core.report.beach_balls import draw_beach_ball, magnitude_label
 from focalis.core.report.blocks import Block, Note, Picture, Table, Text
 from focalis.core.report.font import short_label
 from focalis.core.report.formatting import count, format_fixed, format_with_error, sentences
 from focalis.core.report.report_data import ReportData, with_tensors
 from focalis.core.report.style import ACCENT, GREY, INK, MUTED, RULE, TINT, dot_areas, draw_dots, event_colours
-from focalis.core.source.beach_ball import compression_outlines
 from focalis.core.source.diagrams import HUDSON_OUTLINE, hudson_uv
 from focalis.core.source.moment_tensor import COEFFICIENT_SCALE, DECOMPOSITION, MomentTensor, to_matrices
+from focalis.core.statistics.mechanism_counts import is_non_double_couple, is_tested
 
 _BALL_ROWS, _BALL_COLUMNS = 2, 3
 _REFERENCE_SOURCES = (  # name, eigenvalues, and the label's offset in points
@@ -34,17 +34,26 @@ _REFERENCE_SOURCES = (  # name, eigenvalues, and the label's offset in points
 def source_types_section(data: ReportData) -> list[Block]:
     """Return a summary of the moment tensors and their picture. Tensors that are only partly resolved are grey."""
     events = with_tensors(data.events)
+    double_couples = int(data.events.has_mechanism.sum()) - len(events)
+    left_out = (
+        f"Left out: {count(double_couples, 'mechanism')} for which a double couple was assumed."
+        if double_couples
+        else ""
+    )
     if not len(events):
-        return [Note("No event has a moment tensor, so the source types are unknown.")]
-    is_partial = np.isin(events["event_id"], data.totals.partial_tensors)
+        return [
+            Note(sentences("No event has a moment tensor of free type, so the source types are unknown.", left_out))
+        ]
+    is_partial = (events["rank"] < 6) & (events["mechanism_constraint"] != "shear-tensile")
     constraint = data.project.settings.source.constraint
     dc_percents = [MomentTensor(*row).dc_percent for row in events.tensors[~is_partial]]
     poor_fit_count = int(events.has_flag(QcFlag.POOR_FIT).sum())
     text = sentences(
         f"There is a moment tensor for {len(events):,} of {count(len(data.events), 'event')}.",
+        left_out,
         (
             f"For {is_partial.sum():,} of them the source type is not determined, since the array resolves only five "
-            "of the six elements, or only a fault plane was given. They are drawn in grey, as crosses or beach balls."
+            "of the six elements. They are drawn in grey, as crosses or beach balls."
             if is_partial.any()
             else ""
         ),
@@ -52,6 +61,7 @@ def source_types_section(data: ReportData) -> list[Block]:
         f"{np.median(dc_percents):.0f}%."
         if dc_percents
         else "",
+        _significance(events),
         f"The waveforms fit poorly for {poor_fit_count:,}." if poor_fit_count else "",
         (
             f"The settings allow only {constraint} tensors, which limits the types that can appear."
@@ -63,7 +73,19 @@ def source_types_section(data: ReportData) -> list[Block]:
         "Source types after Hudson and others (1989), with pure shear at the centre. The beach balls show the lower "
         "hemisphere, with north up and compressions filled. DC and ISO are the double-couple and isotropic components."
     )
+    if is_non_double_couple(events).any():
+        caption += " A dark ring marks a significant non-double-couple part."
     return [Text(text), Picture(partial(_draw, data, events, is_partial), 3.1, caption), *_errors_table(data)]
+
+
+def _significance(events: EventTable) -> str:
+    if not (tested := int(is_tested(events).sum())):
+        return ""
+    return (
+        f"The non-double-couple part is significant at the {SIGNIFICANCE_LEVEL:.0%} level for "
+        f"{is_non_double_couple(events).sum():,} of the {tested:,} that were tested. If all were double couples, "
+        f"chance would give about {SIGNIFICANCE_LEVEL * tested:,.0f}."
+    )
 
 
 def _errors_table(data: ReportData) -> list[Block]:
@@ -97,9 +119,8 @@ def _draw(data: ReportData, events: EventTable, is_partial: np.ndarray, figure: 
         tensor = MomentTensor(*events.tensors[row])
         centre = (2.9 * (row % _BALL_COLUMNS), -3.9 * (row // _BALL_COLUMNS))
         draw_beach_ball(balls, tensor, centre, GREY if is_partial[row] else ACCENT)
-        magnitude = with_limit_sign(format_fixed(events["preferred_magnitude"][row], 2), events["is_lower_limit"][row])
         lines = (
-            f"{events['preferred_type'][row]} {magnitude}" if magnitude else "",
+            magnitude_label(events, row),
             "not fully resolved"
             if is_partial[row]
             else f"DC {tensor.dc_percent:.0f}, ISO {format_fixed(tensor.iso_percent)}%",
@@ -133,13 +154,8 @@ def _draw_hudson(plot: Axes, data: ReportData, events: EventTable, is_partial: n
     u, v = hudson_uv(np.linalg.eigvalsh(to_matrices(events.tensors * COEFFICIENT_SCALE))).T
     resolved = events.taken(~is_partial)
     draw_dots(plot, u[is_partial], v[is_partial], 9, MUTED, marker="x", linewidths=0.5, edgecolors=None)
-    draw_dots(plot, u[~is_partial], v[~is_partial], 0.7 * dot_areas(data, resolved), event_colours(data, resolved))
+    u, v, areas = u[~is_partial], v[~is_partial], 0.7 * dot_areas(data, resolved)
+    draw_dots(plot, u, v, areas, event_colours(data, resolved))
+    if (ringed := is_non_double_couple(resolved)).any():
+        draw_dots(plot, u[ringed], v[ringed], areas[ringed], "none", edgecolors=INK, linewidths=0.6)
     plot.set(xlim=(-1.42, 1.42), ylim=(-1.18, 1.18), title="Source type")
-
-
-def draw_beach_ball(plot: Axes, tensor: MomentTensor, centre: tuple[float, float], colour: str) -> None:
-    """Draw a beach ball of unit radius in the plot's data coordinates, with compressions filled in `colour`."""
-    if outlines := compression_outlines(tensor):
-        path = Path.make_compound_path(*(Path(outline + centre, closed=True) for outline in outlines))
-        plot.add_patch(PathPatch(path, facecolor=colour, linewidth=0))
-    plot.add_patch(Circle(centre, 1, fill=False, edgecolor=INK, linewidth=0.7, zorder=3))

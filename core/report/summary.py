@@ -63,8 +63,9 @@ def _key_figures(data: ReportData) -> KeyFigures:
         values.append((format_with_error(law.b_value, law.b_error, 2), f"b-value of {events.magnitude_type}"))
     if len(errors_m):
         values.append((format_length(np.median(errors_m)), "Median formal error"))
-    if tensors := len(finite_values(events["mnn"])):
-        values.append((f"{tensors:,}", "Moment tensors"))
+    if mechanisms := int(events.has_mechanism.sum()):
+        are_tensors = mechanisms == len(finite_values(events["mnn"]))
+        values.append((f"{mechanisms:,}", "Moment tensors" if are_tensors else "Mechanisms"))
     return KeyFigures(values)
 
 

@@ -6,13 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from focalis.core.catalog.measurement_rows import BY_ANALYST
-from focalis.core.catalog.mechanism import FROM_NODAL_PLANE
 from focalis.core.catalog.pick_corrections import ChannelState
-from focalis.core.catalog.solution_rows import PREFERRED, WITH_MECHANISMS
+from focalis.core.catalog.solution_rows import PREFERRED
 from focalis.core.catalog.store import Store
 
 _NOT_WITHDRAWN = "JOIN events ON events.id = event_id WHERE NOT withdrawn"
-_IS_PARTIAL = f"rank < 6 OR mechanisms.method = '{FROM_NODAL_PLANE}'"
 _REPLACES_AUTOMATIC = f"""EXISTS (
     SELECT 1 FROM picks AS p
     WHERE (p.event_id, p.receiver, p.phase) = (picks.event_id, picks.receiver, picks.phase)
@@ -30,7 +28,6 @@ class CatalogTotals:
         deleted_picks: The number of automatic picks that analysts deleted.
         excluded_receivers: The number of times that a receiver was excluded from an event.
         channels: The flipped and muted channels, by name.
-        partial_tensors: The ids of the events whose tensor is not fully resolved, or was built from a nodal plane.
         relocated: The ids of the events whose preferred origin is a relative relocation.
         settings: The distinct settings that the preferred origins were made with.
         earth_models: How many events, without shots and noise, were located in each earth model, by its name.
@@ -40,7 +37,6 @@ class CatalogTotals:
     deleted_picks: int
     excluded_receivers: int
     channels: dict[str, ChannelState]
-    partial_tensors: list[int]
     relocated: list[int]
     settings: list[dict[str, Any]]
     earth_models: dict[str, int]
@@ -68,10 +64,6 @@ class TotalsStore(Store):
             deleted_picks=omitted.get(0, 0),
             excluded_receivers=omitted.get(1, 0),
             channels=self.channel_states(),
-            partial_tensors=[
-                row[0]
-                for row in self._select(f"SELECT events.id FROM {PREFERRED} {WITH_MECHANISMS} WHERE {_IS_PARTIAL}")
-            ],
             relocated=[row[0] for row in self._select(f"SELECT events.id FROM {PREFERRED} WHERE step = 'relocate'")],
             settings=[json.loads(row[0]) for row in self._select(f"SELECT json FROM settings WHERE id IN ({in_use})")],
             earth_models=dict(self._select(f"SELECT earth_model, count(*) {located} GROUP BY 1")),

@@ -12,6 +12,7 @@ from focalis.core.reprs import summary_repr
 from focalis.core.statistics.cloud import Cloud, measure_cloud
 from focalis.core.statistics.magnitude_types import left_out_by_type, with_requested_type
 from focalis.core.statistics.magnitudes import GutenbergRichter, gutenberg_richter
+from focalis.core.statistics.mechanism_counts import is_non_double_couple, is_tested, mechanism_counts
 from focalis.core.statistics.selection import counted_events, with_derived_columns
 from focalis.core.survey.stages import stage_names
 
@@ -31,6 +32,10 @@ class Statistics:
         magnitude_events: The number of events that have a magnitude of `magnitude_type`, preferred or not.
         other_magnitude_counts: The numbers of the events that were left out, by the type that they prefer.
         other_magnitude_maxima: The largest magnitude among those events, for each of their types.
+        mechanism_events: The number of events that have a mechanism of any kind.
+        mechanism_counts: By method, the numbers of mechanisms of quality "A", "B", "C", "D" and "ungraded".
+        tested_tensor_events: The number of events whose tensor was tested against a double couple.
+        non_double_couple_events: The number of those whose non-double-couple part is significant at the 5% level.
     """
 
     events: int
@@ -41,6 +46,10 @@ class Statistics:
     magnitude_events: int = 0
     other_magnitude_counts: Mapping[str, int] = field(default_factory=dict)
     other_magnitude_maxima: Mapping[str, float] = field(default_factory=dict)
+    mechanism_events: int = 0
+    mechanism_counts: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
+    tested_tensor_events: int = 0
+    non_double_couple_events: int = 0
 
     __repr__ = summary_repr
 
@@ -53,7 +62,7 @@ def catalog_statistics(project: ProjectLike, *, magnitude_type: str | None = Non
         magnitude_type: The type of magnitude to use, such as "ML". By default, the one that most events prefer.
 
     Returns:
-        The magnitude of completeness, the b-value and the size of the cloud.
+        The magnitude of completeness, the b-value, the size of the cloud and the numbers of mechanisms.
     """
     return _statistics_of(_counted_in(open_project(project), magnitude_type))
 
@@ -91,4 +100,8 @@ def _statistics_of(table: EventTable) -> Statistics:
         magnitude_events=int(np.isfinite(table["magnitude"]).sum()),
         other_magnitude_counts=counts,
         other_magnitude_maxima=maxima,
+        mechanism_events=int(table.has_mechanism.sum()),
+        mechanism_counts=mechanism_counts(table),
+        tested_tensor_events=int(is_tested(table).sum()),
+        non_double_couple_events=int(is_non_double_couple(table).sum()),
     )

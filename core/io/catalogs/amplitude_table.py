@@ -127,13 +127,13 @@ def _rows_of(event: Event) -> list[dict[str, Any]]:
 def _measurements_of(event: Event) -> list[Amplitude]:
     """Return one amplitude for each receiver, type and channel, and the one polarity that counts at each receiver.
 
-    That is the polarity of an analyst's pick, or else an imported one, or else that of an automatic pick, or else one
-    that was found by correlation.
+    That is the one that an analyst set in the window or on a pick, or else an imported one, or else that of an
+    automatic pick, or else one that was found by correlation. An analyst's 0 leaves the receiver with none.
     """
     ranked = [
-        (0 if one.author == AUTOMATIC else 2 + one.manual, one)
+        (5 if one.method == "review" else 0 if one.author == AUTOMATIC else 2 + one.manual, one)
         for one in event.amplitudes
-        if one.type in _SIZES or (one.type == POLARITY and one.value and one.phase != "S")
+        if one.type in _SIZES or (one.type == POLARITY and one.phase != "S")
     ]
     for pick in event.picks:
         if pick.phase == "P" and (pick.polarity or pick.manual):

@@ -6,6 +6,8 @@ from itertools import combinations
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from focalis.core.catalog.event import IMPORTED, PHASES, Event, Pick, Solution
 from focalis.core.io.catalogs.error_columns import (
     ERROR_FIELDS,
@@ -26,7 +28,13 @@ from focalis.core.io.catalogs.flat_records import (
     flat_pick,
     polarisation_from,
 )
-from focalis.core.io.catalogs.mechanism_columns import AXIS_FIELDS, MECHANISM_FIELDS, mechanism_cells
+from focalis.core.io.catalogs.mechanism_columns import (
+    AXIS_FIELDS,
+    MECHANISM_FIELDS,
+    WELL_FRAME_FIELDS,
+    mechanism_cells,
+    well_frame_cells,
+)
 from focalis.core.io.tables.columns import DURATION, UTC_ZONE, Column
 from focalis.core.io.tables.data_frames import Table
 from focalis.core.io.tables.header_matching import ColumnMap
@@ -64,6 +72,7 @@ EVENT_HEADER = (
     *ERROR_FIELDS,
     *_MAGNITUDE_DETAILS,
     *MECHANISM_FIELDS,
+    *WELL_FRAME_FIELDS,
 )
 PICK_HEADER = (
     "event",
@@ -114,9 +123,15 @@ _POLARITIES = {
 }
 
 
-def write_events(path: Path, events: Iterable[Event], geography: Geography | None) -> None:
-    """Write a table of the events. With a `geography` it has their latitudes and longitudes too."""
-    write_table(path, EVENT_HEADER, event_rows(events, geography))
+def write_events(
+    path: Path, events: Iterable[Event], geography: Geography | None, receivers_m: np.ndarray | None = None
+) -> None:
+    """Write a table of the events.
+
+    With a `geography` it has their latitudes and longitudes too, and with the receivers' positions it has the tensors
+    of rank 5 in the frame of the well.
+    """
+    write_table(path, EVENT_HEADER, event_rows(events, geography, receivers_m))
 
 
 def write_picks(
@@ -138,16 +153,22 @@ def pick_rows(
             yield {name: _rounded(name, value) for name, value in row.items()}
 
 
-def event_rows(events: Iterable[Event], geography: Geography | None) -> Iterator[dict[str, Any]]:
+def event_rows(
+    events: Iterable[Event], geography: Geography | None, receivers_m: np.ndarray | None = None
+) -> Iterator[dict[str, Any]]:
     """Yield the values that `write_events` exports for each event, by column name."""
-    return (_event_row(event, errors, geography) for event, errors in with_tensor_errors(events))
+    return (_event_row(event, errors, geography, receivers_m) for event, errors in with_tensor_errors(events))
 
 
-def _event_row(event: Event, errors: TensorErrors | None, geography: Geography | None) -> dict[str, Any]:
+def _event_row(
+    event: Event, errors: TensorErrors | None, geography: Geography | None, receivers_m: np.ndarray | None
+) -> dict[str, Any]:
     solution = event.solution
     row = {**vars(event), **flat_fields(solution), **mechanism_cells(solution)}
     row |= {"event": event.name, "origin_time": solution.origin_time, "remarks": "; ".join(solution.remarks)}
     row |= error_cells(solution, errors) | {name: getattr(solution, name) for name in _MAGNITUDE_DETAILS}
+    if receivers_m is not None:
+        row |= well_frame_cells(solution, receivers_m)
     if solution.covariance:
         row |= {name: solution.covariance[i][j] for name, (i, j) in COVARIANCE_COLUMNS.items()}
         semi_axes = (value for size, axis in solution.ellipsoid or () for value in (size, *axis))

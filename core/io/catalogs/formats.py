@@ -35,7 +35,7 @@ class Format:
 
 
 def _write_table(path: Path, events: Sequence[Event], survey: Survey) -> None:
-    csv_tables.write_events(path, events, survey.geography)
+    csv_tables.write_events(path, events, survey.geography, survey.positions_m)
 
 
 TABLES = (".csv", ".xlsx")

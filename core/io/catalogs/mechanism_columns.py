@@ -3,7 +3,9 @@
 from dataclasses import replace
 from typing import Any
 
-from focalis.core.catalog.event import IMPORTED, Solution
+import numpy as np
+
+from focalis.core.catalog.event import IMPORTED, Solution, position_of
 from focalis.core.catalog.flags import QcFlag
 from focalis.core.catalog.mechanism import FROM_AMPLITUDES, FROM_NODAL_PLANE, FROM_RELATIVE_AMPLITUDES, Mechanism
 from focalis.core.catalog.solution_consistency import TENSOR_FIT_FIELDS
@@ -11,6 +13,7 @@ from focalis.core.io.catalogs.flat_records import PLANE_FIELDS
 from focalis.core.io.tables.columns import ANGLE, Column
 from focalis.core.io.tables.table import Row
 from focalis.core.source.moment_tensor import DECOMPOSITION, Axis, Plane
+from focalis.core.source.well_frame import WELL_FRAME_ELEMENTS, well_frame_tensor
 
 AXIS_FIELDS = tuple(f"{axis}_{name}" for axis in "pbt" for name in Axis._fields)
 _ALTERNATIVE = tuple(f"alternative_{name}" for name in Plane._fields)
@@ -28,6 +31,7 @@ MECHANISM_FIELDS = (
     *(*_WORDS, *_NUMBERS, "non_double_couple", "tensor_mw"),
     *(*_ALTERNATIVE, "related_events", "mechanism_remark"),
 )
+WELL_FRAME_FIELDS = tuple(f"{kind}well_{name}" for kind in ("", "sigma_") for name in WELL_FRAME_ELEMENTS)
 MECHANISM_COLUMNS = (
     *(Column(name, "text", required=False) for name in (*_WORDS, "related_events")),
     *(Column(name, required=False, may_be_nan=True) for name in _NUMBERS),
@@ -40,7 +44,7 @@ MECHANISM_COLUMNS = (
 _SEPARATOR = "; "
 _UNIT_NORM_TOLERANCE = 1e-3
 _NULL_ANGLE_DEG = -999  # or below: what catalogues write for an event with no mechanism
-_WHY_NONE = (
+NO_MECHANISM_FLAGS = (
     QcFlag.TOO_FEW_POLARITIES,
     QcFlag.UNCONSTRAINED_MECHANISM,
     QcFlag.TOO_FEW_ARRIVALS_FOR_TENSOR,
@@ -79,6 +83,14 @@ def mechanism_cells(solution: Solution) -> dict[str, Any]:
     }
 
 
+def well_frame_cells(solution: Solution, receivers_m: np.ndarray) -> dict[str, float | None]:
+    """Return the values of `WELL_FRAME_FIELDS`, if the solution has a tensor with an unresolved dipole."""
+    if not (solution.mechanism and solution.unresolved_axis) or np.isnan(position_m := position_of(solution)).any():
+        return {}
+    aligned = well_frame_tensor(solution.mechanism, position_m, receivers_m)
+    return dict(zip(WELL_FRAME_FIELDS, (*aligned.elements, *aligned.errors), strict=True)) if aligned else {}
+
+
 def _has_own_moment(solution: Solution) -> bool:
     return solution.tensor_method != FROM_NODAL_PLANE and tensor_moment_nm(solution) is not None
 
@@ -86,7 +98,7 @@ def _has_own_moment(solution: Solution) -> bool:
 def _remark(solution: Solution) -> str | None:
     """Return why there is no mechanism, or else why it has no tensor or no moment."""
     if solution.mechanism is None:
-        if reasons := [flag.wording for flag in _WHY_NONE if flag in solution.flags]:
+        if reasons := [flag.wording for flag in NO_MECHANISM_FLAGS if flag in solution.flags]:
             return f"no mechanism: {reasons[0]}"
         if None in (solution.east_m, solution.north_m, solution.depth_m):
             return "no mechanism: it has no position to trace rays from"

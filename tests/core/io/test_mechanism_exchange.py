@@ -17,7 +17,7 @@ from scipy.special import ndtr
 from focalis import core
 from focalis.app.cli.main import main
 from support.catalogs import ORIGIN, UTM, assert_same, at, write_project
-from support.mechanism_kinds import events_of_every_kind
+from support.mechanism_kinds import MECHANISMS, events_of_every_kind
 
 OBSPY_IO = Path(obspy.__file__).parent / "io"
 PLACE = "2024-03-09T06:00:01Z,1,2,2000"
@@ -61,6 +61,16 @@ def test_a_table_says_how_each_mechanism_was_found_or_why_there_is_none(kinds):
     assert (motions["mnn"], motions["dc_percent"], motions["alternative_dip_deg"]) == ("", "", "80.0")
     assert motions["t_plunge_deg"] and motions["mechanism_error_deg"] == "22.5"
     assert core.events_frame(kinds).polarity_count[0] == 17
+
+
+def test_a_tensor_from_one_well_is_given_in_the_frame_of_the_well_too(tmp_path):
+    project = write_project(tmp_path, {}, events_of_every_kind())
+    (project / "receivers.csv").write_text("name,east_m,north_m,depth_m\nA,50,300,1900\nB,50,300,2100\n")
+    frame, tensor = core.events_frame(project).set_index("event"), MECHANISMS["one well"].tensor
+    aligned = frame.loc["one well", [f"well_m{pair}" for pair in (11, 12, 13, 22, 23, 33)]].tolist()
+    # The well stands due north of the event, so its frame is north, east and down.
+    assert aligned == pytest.approx([tensor.mnn, tensor.mne, tensor.mnd, np.nan, tensor.med, tensor.mdd], nan_ok=True)
+    assert frame.well_m11.count() == 1
 
 
 def test_a_table_is_exported_the_same_after_it_is_imported(kinds, tmp_path):

@@ -16,14 +16,19 @@ from focalis.app.cli.main import main
 from focalis.core.catalog.event import Event, Pick, Solution
 from focalis.core.catalog.pick_corrections import ChannelState, PickCorrections
 from focalis.core.catalog.review_store import Change, ReviewStore
+from focalis.core.mechanisms.station_corrections import StationCorrections, store_station_corrections
 from focalis.core.report import blocks
+from focalis.core.report.beach_balls import draw_beach_ball
+from focalis.core.report.mechanisms import mechanisms_section
 from focalis.core.report.pdf import write_pdf
-from focalis.core.report.source_types import draw_beach_ball
+from focalis.core.report.report_data import read_report_data
+from focalis.core.report.source_types import source_types_section
 from focalis.core.report.style import report_style
 from focalis.core.report.write import compose, write_report
 from focalis.core.source.moment_tensor import MomentTensor
 from support.corrections import example_corrections
 from support.corrections import store as store_corrections
+from support.mechanism_kinds import events_of_every_kind
 from support.surveys import BOX, START, WELL_A, WELL_B, configure
 
 TYPED = r"<b>$\nope{$ & co"
@@ -202,9 +207,27 @@ def test_source_types_fall_where_hudson_has_them_and_short_ranks_are_set_apart(t
     assert dots_of(plots(section)[0]) == pytest.approx(np.array([(-4 / 9, 5 / 9), (0, 0)]), abs=1e-9)
 
 
+def test_mechanisms_of_every_kind_are_counted_and_drawn(tmp_path):
+    with ReviewStore(survey(tmp_path, events_of_every_kind()) / "catalog.sqlite", create=True) as store:
+        store_station_corrections(store, StationCorrections(reversed=("A1", "B2")))
+    data = read_report_data(core.open_project(tmp_path))
+    section, types = mechanisms_section(data), source_types_section(data)
+    for said in ("6 of 7 events", "for a mechanism (1 event)", "For 1, a distinct second", "at A1 and B2 keep"):
+        assert said in words(section)
+    amplitudes = table(section)[0]
+    assert [amplitudes[name] for name in ("Events", "Quality A", "Quality B", "Quality C")] == ["2", "1", "1", ""]
+    ball_map, axes = plots(section)
+    assert len(ball_map.patches) == 3 * 6
+    # The thrust 10/50/90 has a P axis that plunges 5° towards an azimuth of 100°.
+    expected = np.sqrt(2) * np.sin(np.radians(85 / 2)) * np.array([np.sin(np.radians(100)), np.cos(np.radians(100))])
+    assert np.linalg.norm(axes.collections[1].get_offsets() - expected, axis=1).min() < 1e-6
+    assert "tensor for 3 of 7 events. Left out: 3 mechanisms" in words(types)
+    assert "5% level for 1 of the 2 that were tested" in words(types)
+
+
 def test_a_beach_ball_fills_the_tension_axis():
     draw_beach_ball(plot := Figure().subplots(), MomentTensor.from_fault(0, 45, 30, 0), (0, 0), "black")
-    filled = plot.patches[0].get_path()
+    filled = plot.patches[1].get_path()
     pressure, _, tension = MomentTensor.from_fault(0, 45, 30, 0).axes
     for (azimuth_deg, plunge_deg), is_filled in ((tension, True), (pressure, False)):
         radius, azimuth = np.sqrt(2) * np.sin(np.radians(90 - plunge_deg) / 2), np.radians(azimuth_deg)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from focalis import core
+from focalis.app.cli.main import main
 from focalis.core.catalog.event_table import EventTable
 from focalis.core.catalog.store import Store
 from focalis.core.statistics.selection import EventFilter, with_derived_columns
@@ -38,6 +39,14 @@ def test_events_are_selected_by_the_quality_and_the_method_of_their_mechanism(ta
     assert names(text="amplitudes", min_quality="A") == ["full"]
     with pytest.raises(core.InputError, match="'E' is not a quality"):
         names(min_quality="E")
+
+
+def test_statistics_count_the_mechanisms(project, capsys):
+    statistics = core.catalog_statistics(project)
+    assert statistics.mechanism_counts["amplitudes"] == {"A": 1, "B": 1, "C": 0, "D": 0, "ungraded": 0}
+    assert (statistics.mechanism_events, statistics.mechanism_counts["bomp"]["ungraded"]) == (6, 1)
+    assert main(["stats", str(project.folder)]) == 0
+    assert "significant for 1 of the 2 tensors tested" in " ".join(capsys.readouterr().out.split())
 
 
 def test_a_missing_or_ambiguous_mechanism_is_no_reason_for_review(table):
