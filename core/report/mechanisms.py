@@ -46,9 +46,10 @@ def mechanisms_section(data: ReportData) -> list[Block]:
     )
     shown = min(len(events), _GALLERY_COLUMNS * _GALLERY_ROWS)
     is_ranked = np.isfinite(events["magnitude"][0])
+    listed_rows = np.arange(shown) if is_ranked else _best_first(events)[:shown]
     gallery = (
-        f"{'The largest' if is_ranked else 'Some'} of the events with a mechanism, each with its method, its quality "
-        "and error, and the strike, dip and rake of its steeper nodal plane."
+        f"{'The mechanisms of the largest events' if is_ranked else 'The best mechanisms'}, each with its method, its "
+        "quality and error, and the strike, dip and rake of its steeper nodal plane."
     )
     overview = (
         "Beach balls show the lower hemisphere, with north up and compressions filled. Where balls would overlap, the "
@@ -59,8 +60,13 @@ def mechanisms_section(data: ReportData) -> list[Block]:
         Text(text),
         _counts_table(events),
         Picture(partial(_draw_overview, data, events), 3.9, overview),
-        Picture(partial(_draw_gallery, events.taken(np.arange(shown))), 1.5 * -(-shown // _GALLERY_COLUMNS), gallery),
+        Picture(partial(_draw_gallery, events.taken(listed_rows)), 1.5 * -(-shown // _GALLERY_COLUMNS), gallery),
     ]
+
+
+def _best_first(events: EventTable) -> np.ndarray:
+    """Return the rows by the quality of their mechanisms. One with no grade need not be poor, and ranks with C."""
+    return np.argsort([quality or "C" for quality in events["mechanism_quality"]], kind="stable")
 
 
 def _why_none(events: EventTable) -> str:
@@ -121,8 +127,7 @@ def _draw_map(plot: Axes, events: EventTable) -> None:
     span_m = max(float(np.ptp(places_m, axis=0).max()), _MIN_MAP_SPAN_M)
     radius_m = span_m / (2 * _BALLS_ACROSS_MAP)
     draw_dots(plot, places_m[:, 0], places_m[:, 1], 4, MUTED, zorder=1, linewidths=0)
-    ranks = np.array([quality or "C" for quality in events["mechanism_quality"]])  # no grade is no sign of a poor one
-    order = np.argsort(ranks, kind="stable")
+    order = _best_first(events)
     drawn: list[int] = []
     for row in order[events.has_mechanism[order]][:_MAX_BALLS_TRIED]:
         if (np.linalg.norm(places_m[drawn] - places_m[row], axis=1) > 1.8 * radius_m).all():

@@ -157,5 +157,5 @@ def _draw_hudson(plot: Axes, data: ReportData, events: EventTable, is_partial: n
     u, v, areas = u[~is_partial], v[~is_partial], 0.7 * dot_areas(data, resolved)
     draw_dots(plot, u, v, areas, event_colours(data, resolved))
     if (ringed := is_non_double_couple(resolved)).any():
-        draw_dots(plot, u[ringed], v[ringed], areas[ringed], "none", edgecolors=INK, linewidths=0.6)
+        draw_dots(plot, u[ringed], v[ringed], 2.5 * areas[ringed], "none", edgecolors=INK, linewidths=0.6)
     plot.set(xlim=(-1.42, 1.42), ylim=(-1.18, 1.18), title="Source type")
