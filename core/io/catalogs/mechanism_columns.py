@@ -1,7 +1,7 @@
 """The columns of an event table that describe its mechanism, whatever the kind: writing them, and reading them back."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from focalis.core.catalog.solution_consistency import TENSOR_FIT_FIELDS
 from focalis.core.io.catalogs.flat_records import PLANE_FIELDS
 from focalis.core.io.tables.columns import ANGLE, Column
 from focalis.core.io.tables.table import Row
-from focalis.core.source.moment_tensor import DECOMPOSITION, Axis, Plane
+from focalis.core.source.moment_tensor import DECOMPOSITION, Axis, MomentTensor, Plane
 from focalis.core.source.well_frame import WELL_FRAME_ELEMENTS, well_frame_tensor
 
 AXIS_FIELDS = tuple(f"{axis}_{name}" for axis in "pbt" for name in Axis._fields)
@@ -69,9 +69,10 @@ def mechanism_cells(solution: Solution) -> dict[str, Any]:
     if (mechanism := solution.mechanism) is None:
         return cells
     tensor, is_significant = mechanism.tensor, mechanism.is_non_double_couple
+    radiation = tensor or MomentTensor.from_fault(*cast(Plane, mechanism.plane), mw=0.0)  # decomposed only once
     cells |= {name: getattr(tensor, name, None) for name in DECOMPOSITION}
-    cells |= zip(PLANE_FIELDS, (angle for plane in mechanism.planes or () for angle in plane), strict=False)
-    cells |= zip(AXIS_FIELDS, (angle for axis in mechanism.axes or () for angle in axis), strict=False)
+    cells |= zip(PLANE_FIELDS, (angle for plane in radiation.planes or () for angle in plane), strict=False)
+    cells |= zip(AXIS_FIELDS, (angle for axis in radiation.axes or () for angle in axis), strict=False)
     cells |= zip(_ALTERNATIVE, next(iter(mechanism.alternatives), ()), strict=False)
     cells |= zip(_WORDS, (mechanism.method or IMPORTED, mechanism.quality, mechanism.constraint), strict=True)
     cells |= {name: getattr(mechanism, own) for name, (own, _) in _NUMBERS.items()}
