@@ -11,6 +11,7 @@ from focalis.core.catalog.amplitude import AREAS, P_AREA, P_RAY_AREA
 from focalis.core.mechanisms.radiation import RAY_OF_AREA
 from focalis.core.mechanisms.source_observations import USUAL_PROBABILITY, SourceObservations
 from focalis.core.source.dislocations import IDENTITY
+from focalis.core.source.moment_tensor import to_matrices
 from focalis.core.survey.survey import Receiver
 
 _VERTICAL, _ALONG_RAY = AREAS.index(P_AREA), AREAS.index(P_RAY_AREA)
@@ -18,9 +19,12 @@ _VERTICAL, _ALONG_RAY = AREAS.index(P_AREA), AREAS.index(P_RAY_AREA)
 # The share of S pulses that are read with the wrong sign. On the ground, S starts in the coda of P and of conversions.
 _WRONG_S_IN_WELL, _WRONG_S_BURIED, _WRONG_S_ON_GROUND = 0.04, 0.15, 0.3
 _MIN_WRONG_SIGNS = 0.02
+_MIN_PATH_SHARE = 0.5  # the site adds as much variance as a path of this share of the usual length
 # A ray that arrives flat has a vertical motion of about this share of the whole, whatever the model says.
 _MIN_VERTICAL_SHARE = 0.3
 _DISTORTED_VARIANCE = 3.0  # relative to the others, of a pulse whose phase is shifted by 90°
+# Where a refracted wave arrives first, the first pulse is not the direct ray's, whose amplitude is the one modelled.
+_REFRACTED_VARIANCE, _REFRACTED_DEG = 9.0, 20.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -35,7 +39,7 @@ class AmplitudeData:
         rows: u, as (area, 6).
         path_factors: What y was divided by.
         wrong_signs: The probability that its sign is wrong, up to 0.5.
-        relative_variances: The variance of its modelling error, which is 1 for an undistorted pulse.
+        relative_variances: The variance of its modelling error, which is 1 for a clean pulse at the usual distance.
     """
 
     receivers: np.ndarray
@@ -72,9 +76,15 @@ def amplitude_data(observations: SourceObservations) -> AmplitudeData:
     is_p = np.isin(kinds, (_VERTICAL, _ALONG_RAY))
     areas, polarities = observations.areas[is_used], observations.polarities[receivers] * is_p
     areas = np.where(polarities != 0, np.abs(areas) * polarities * np.sign(kernels @ IDENTITY), areas)
-    of_p = 1 - np.where(polarities != 0, observations.probabilities[receivers], USUAL_PROBABILITY)
+    # Most wrong polarities are those of small pulses, which the noise and the scatter already allow for.
+    of_p = 2 * (1 - np.where(polarities != 0, observations.probabilities[receivers], USUAL_PROBABILITY)) ** 2
     of_s = np.array([_wrong_s_share(observations.survey.receivers[number]) for number in receivers])
     wrong_signs = np.clip(np.where(is_p, of_p, of_s), _MIN_WRONG_SIGNS, 0.5)
+    refracted = _refracted_shares(observations)[receivers, np.where(is_p, 0, 1)]
+    # The variance of a log amplitude in heterogeneous rock grows in proportion to the length of the path.
+    distances_m = np.linalg.norm(observations.survey.positions_m[receivers] - observations.position_m, axis=1)
+    variances = np.maximum(distances_m / np.median(distances_m), _MIN_PATH_SHARE) if len(receivers) else distances_m
+    variances *= 1 + (_DISTORTED_VARIANCE - 1) * distortions + (_REFRACTED_VARIANCE - 1) * refracted
     return AmplitudeData(
         receivers=receivers,
         kinds=kinds,
@@ -82,9 +92,17 @@ def amplitude_data(observations: SourceObservations) -> AmplitudeData:
         sigmas=np.nan_to_num(observations.area_sigmas[is_used]) / path_factors,
         rows=kernels / path_factors[:, None],
         path_factors=path_factors,
-        wrong_signs=wrong_signs + (0.5 - wrong_signs) * distortions,
-        relative_variances=1 + (_DISTORTED_VARIANCE - 1) * distortions,
+        wrong_signs=wrong_signs + (0.5 - wrong_signs) * np.maximum(distortions, refracted),
+        relative_variances=variances,
     )
+
+
+def _refracted_shares(observations: SourceObservations) -> np.ndarray:
+    """Return, as (receiver, P or S), 0 where the first arrival leaves along the direct ray and 1 where far from it."""
+    direct = to_matrices(observations.rays.excitation[0, :, 0].real)  # a multiple of the ray's direction times itself
+    along = np.einsum("rpi,rij,rpj->rp", observations.takeoffs, direct, observations.takeoffs)
+    cosines = np.abs(along) / np.maximum(np.abs(np.trace(direct, axis1=1, axis2=2)), 1e-300)[:, None]
+    return np.asarray(np.clip((1 - cosines) / np.sin(np.radians(_REFRACTED_DEG)) ** 2, 0, 1) ** 2)
 
 
 def _wrong_s_share(receiver: Receiver) -> float:

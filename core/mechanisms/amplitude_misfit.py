@@ -20,9 +20,9 @@ from focalis.core.mechanisms.constraints import AllowedTensors
 from focalis.core.source.dislocations import tangent_steps, trial_frames
 from focalis.core.source.moment_tensor import to_coefficients
 
-USUAL_SCATTER = 0.35  # s of field records, whose large amplitudes are then wrong by a factor of about 1.6
-# The knee, as a share of the typical area. At the usual scatter, it allows for rays that leave 8° from the model's.
-_KNEE = 1.0
+USUAL_SCATTER = 0.28  # s of field records, whose typical amplitude is then wrong by about half
+# The knee, as a share of the typical area. At the usual scatter, it allows for rays that leave 10° from the model's.
+_KNEE = 1.5
 _TAILS = 5  # the degrees of freedom of Student's density
 _PRIOR_RESIDUALS = 2.0  # the usual scatter counts as much as this many residuals
 _TRIAL_COUNT = 600

@@ -18,7 +18,7 @@ import numpy as np
 
 from focalis.core.earth.model import EarthModel
 from focalis.core.project.settings import Constraint
-from focalis.core.source.dislocations import IDENTITY, Dislocations, lame_ratio_of, tensile_sines
+from focalis.core.source.dislocations import IDENTITY, Dislocations, lame_ratio_of, tensile_penalties
 
 # An eigenvalue of a Gram matrix counts as zero if it is under this fraction of the matrix's trace.
 RANK_TOLERANCE = 1e-7
@@ -95,7 +95,7 @@ class AllowedTensors:
             return (pseudo_inverse(gram) @ projection).reshape(-1, 6)
         if dislocations := self.dislocations:
             tensors, energies = dislocations.fits(gram, projection)
-            return tensors[[np.argmax(energies * (1 - _TENSILE_PENALTY * tensile_sines(tensors) ** 2))]]
+            return tensors[[np.argmax(energies * (1 - _TENSILE_PENALTY * tensile_penalties(tensors)))]]
         basis = self.tangent_basis(projection)
         return (basis.T @ pseudo_inverse(basis @ gram @ basis.T) @ basis @ projection)[None]
 

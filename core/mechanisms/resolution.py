@@ -17,15 +17,25 @@ from typing import Any
 import numpy as np
 
 from focalis.core.catalog.mechanism import Mechanism
-from focalis.core.mechanisms.constraints import RANK_TOLERANCE
-from focalis.core.mechanisms.tensor_quality import kagan_spread_deg, non_double_couple_p_value, tensor_quality
+from focalis.core.mechanisms.constraints import RANK_TOLERANCE, AllowedTensors
+from focalis.core.mechanisms.tensor_quality import (
+    kagan_spread_deg,
+    non_double_couple_p_value,
+    tensor_quality,
+    unresolved_sigma,
+)
 from focalis.core.project.settings import Constraint
+from focalis.core.source.dislocations import Dislocations
 from focalis.core.source.moment_tensor import (
     COEFFICIENT_SCALE,
+    Axis,
     MomentTensor,
+    Plane,
     axis_from_vector,
+    plane_from_vectors,
     to_coefficients,
     to_matrices,
+    vector_from_axis,
 )
 from focalis.core.source.tensor_errors import angular_error_deg, drawn_tensors, split_covariance
 from focalis.core.traveltimes.rays import Rays
@@ -87,6 +97,7 @@ def tensor_fields(
     covariance: np.ndarray | None = None,
     constraint: Constraint = "full",
     explained: float = 1.0,
+    alternatives: tuple[Plane, ...] = (),
 ) -> dict[str, Any]:
     """Return the `tensor` and `mw` of a `Solution` from six coefficients, or no fields if all are zero.
 
@@ -94,7 +105,8 @@ def tensor_fields(
 
     Given the 6 × 6 `covariance` of the coefficients, the fields include a `mechanism` with the covariance of the
     elements and the angular error, from which the solution takes the standard deviation of its Mw. It also has the
-    test against a double couple, and a grade, which depends on the share of the signal that is `explained`.
+    test against a double couple, and a grade, which depends on the share of the signal that is `explained` and on
+    whether there are `alternatives` (see `alternative_planes`).
 
     The covariance may be singular. Under a `constraint`, what has no variance is known exactly. For a full tensor it is
     a combination of elements that the data do not resolve, such as the dipole at rank 5, and is taken to be as large as
@@ -106,14 +118,33 @@ def tensor_fields(
     fields: dict[str, Any] = {"tensor": tensor, "mw": tensor.mw if calibrated else None}
     if covariance is not None and np.isfinite(covariance).all():
         covariance = (covariance + covariance.T) / 2
-        drawn = drawn_tensors(coefficients, _completed(coefficients, covariance, constraint))
+        unresolved = split_covariance(covariance)[2] if constraint == "full" else np.zeros((6, 0))
+        drawn = drawn_tensors(
+            coefficients, covariance + unresolved_sigma(coefficients, unresolved) ** 2 * unresolved @ unresolved.T
+        )
         fields["mechanism"] = replace(
             tensor_with_covariance(coefficients, covariance, calibrated, constraint),
             error_deg=angular_error_deg(coefficients, covariance),
-            quality=tensor_quality(kagan_spread_deg(coefficients, drawn), explained),
+            quality=tensor_quality(kagan_spread_deg(coefficients, drawn), explained, is_unique=not alternatives),
+            alternatives=alternatives,
             non_double_couple_p_value=non_double_couple_p_value(coefficients, covariance, constraint),
         )
     return fields
+
+
+def alternative_planes(tensor: np.ndarray, allowed: AllowedTensors, unresolved: Axis | None) -> tuple[Plane, ...]:
+    """Return a nodal plane of each other shear-tensile tensor that differs only in the unresolved dipole."""
+    if unresolved is None or allowed.constraint != "shear-tensile" or not tensor.any():
+        return ()
+    dipole = to_coefficients(np.outer(vector_from_axis(unresolved), vector_from_axis(unresolved)))
+    return rounded_planes(Dislocations(allowed.lame_ratio).other_roots(tensor, dipole))
+
+
+def rounded_planes(tensors: np.ndarray) -> tuple[Plane, ...]:
+    """Return a nodal plane of each of `tensors` (tensor, 6), to a tenth of a degree."""
+    pressure, _, tension = np.moveaxis(np.linalg.eigh(to_matrices(tensors))[1], -1, 0) / np.sqrt(2)
+    planes = map(plane_from_vectors, tension + pressure, tension - pressure)
+    return tuple(Plane(*(round(angle, 1) for angle in plane)) for plane in planes)
 
 
 def tensor_with_covariance(
@@ -121,20 +152,15 @@ def tensor_with_covariance(
 ) -> Mechanism:
     """Return a mechanism that has only a tensor, its covariance and its constraint, as `tensor_fields` describes."""
     scale = 1.0 if calibrated else float(np.linalg.norm(coefficients))
-    of_elements = _completed(coefficients, covariance, constraint) / np.outer(COEFFICIENT_SCALE, COEFFICIENT_SCALE)
+    if constraint == "full":
+        variances, _, unresolved = split_covariance(covariance)
+        covariance = covariance + coefficients @ coefficients / len(variances) * unresolved @ unresolved.T
+    of_elements = covariance / np.outer(COEFFICIENT_SCALE, COEFFICIENT_SCALE)
     return Mechanism(
         tensor=MomentTensor.from_matrix(to_matrices(coefficients / scale)),
         covariance=tuple(map(tuple, (of_elements / scale**2).tolist())),
         constraint=constraint,
     )
-
-
-def _completed(coefficients: np.ndarray, covariance: np.ndarray, constraint: Constraint) -> np.ndarray:
-    """Return a covariance with a prior added for the combinations of a full tensor's coefficients that have none."""
-    if constraint != "full":
-        return covariance
-    variances, _, unresolved = split_covariance(covariance)
-    return np.asarray(covariance + coefficients @ coefficients / len(variances) * unresolved @ unresolved.T)
 
 
 def resolution_remarks(fields: dict[str, Any]) -> list[str]:

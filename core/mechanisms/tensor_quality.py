@@ -32,8 +32,24 @@ def kagan_spread_deg(tensor: np.ndarray, others: np.ndarray) -> float:
     return float(np.sqrt(np.mean(kagan_angle_deg(to_matrices(tensor), to_matrices(others)) ** 2)))
 
 
-def tensor_quality(spread_deg: float, explained: float, polarity_misfit: float = 0.0) -> Quality:
-    """Return the grade of a tensor with this `kagan_spread_deg` that explains this share of the signal."""
+def unresolved_sigma(tensor: np.ndarray, unresolved: np.ndarray) -> float:
+    """Return how large to take the combinations of coefficients that are the columns of `unresolved`, for a grade.
+
+    They are as large as the resolved ones on average. An unresolved dipole is at least as large as the trace, which it
+    cancels if the source is a double couple.
+    """
+    typical = np.linalg.norm(tensor) / np.sqrt(6 - unresolved.shape[1])
+    return float(max(typical, abs(tensor @ IDENTITY) * min(np.linalg.norm(IDENTITY @ unresolved), 1)))
+
+
+def tensor_quality(
+    spread_deg: float, explained: float, polarity_misfit: float = 0.0, is_unique: bool = True
+) -> Quality:
+    """Return the grade of a tensor with this `kagan_spread_deg` that explains this share of the signal.
+
+    It is C at best if a distinct other tensor fits as well.
+    """
+    spread_deg = spread_deg if is_unique else max(spread_deg, _GRADES["C"][0])
     for grade, (max_spread_deg, min_explained, max_polarity_misfit) in _GRADES.items():
         if spread_deg <= max_spread_deg and explained >= min_explained and polarity_misfit <= max_polarity_misfit:
             return grade
@@ -50,7 +66,7 @@ def non_double_couple_p_value(
     """
     variances, resolved, _ = split_covariance(covariance)
     count = len(variances) - 4
-    if constraint == "double-couple" or count < 1:
+    if constraint == "double-couple" or count < 1 or variances[0] <= 0:
         return None
     # The error of the size says nothing of the type, but would let a much smaller double couple pass for near.
     unit = tensor / np.linalg.norm(tensor)

@@ -18,9 +18,12 @@ from focalis.core.source.moment_tensor import to_coefficients, to_matrices
 
 IDENTITY = to_coefficients(np.eye(3))
 
+_DISTINCT_DEG = 15.0  # tensors that are closer than this count as one answer
+_CLOSING_PENALTY = 4.0  # only a crack that is already open can close
+_ROOT_TOLERANCE = 0.02  # a tensor within this share of its norm of a shear-tensile one passes for one
 _STEPS = 16
 _DAMPING = 1e-10  # of a Gram matrix's trace. It keeps a step out of the directions that the data do not resolve.
-_CONVERGED = 1e-7  # a step of this share of the tensor's norm
+_CONVERGED = 1e-6  # a step of this share of the tensor's norm
 
 
 def lame_ratio_of(vp_m_s: float, vs_m_s: float) -> float:
@@ -28,10 +31,20 @@ def lame_ratio_of(vp_m_s: float, vs_m_s: float) -> float:
     return float((vp_m_s / vs_m_s) ** 2 - 2)
 
 
-def tensile_sines(tensors: np.ndarray) -> np.ndarray:
-    """Return the sine of each tensor's tensile angle."""
+def tensile_penalties(tensors: np.ndarray) -> np.ndarray:
+    """Return how unlikely each tensor's tensile angle is: 0 for pure shear, 1 for pure opening and more for closing."""
     least, middle, greatest = np.moveaxis(np.linalg.eigvalsh(to_matrices(tensors)), -1, 0)
-    return np.asarray((greatest + least - 2 * middle) / np.maximum(greatest - least, 1e-300))
+    sines = (greatest + least - 2 * middle) / np.maximum(greatest - least, 1e-300)
+    return np.asarray(sines**2 * np.where(sines < 0, _CLOSING_PENALTY, 1))
+
+
+def distinct_tensors(tensors: np.ndarray) -> np.ndarray:
+    """Return the tensors (tensor, 6) without those that are close to an earlier one."""
+    units, kept = tensors / np.maximum(np.linalg.norm(tensors, axis=1, keepdims=True), 1e-300), [0]
+    for number, unit in enumerate(units[1:], 1):
+        if (units[kept] @ unit).max() < np.cos(np.radians(_DISTINCT_DEG)):
+            kept.append(number)
+    return tensors[kept]
 
 
 def tangent_steps(normals: np.ndarray, grams: np.ndarray, slopes: np.ndarray) -> np.ndarray:
@@ -119,6 +132,13 @@ class Dislocations:
         companions = np.tile(np.eye(3, k=-1), (len(tensors), 1, 1))
         companions[:, 0] = -cubics[:, 1:] / np.where(np.abs(cubics[:, :1]) > 1e-9, cubics[:, :1], 1e-9)
         return np.asarray(np.linalg.eigvals(companions).real)
+
+    def other_roots(self, tensor: np.ndarray, direction: np.ndarray) -> np.ndarray:
+        """Return the distinct tensors of this kind that differ from `tensor` only along the unit `direction`."""
+        norm = np.linalg.norm(tensor)
+        roots = tensor + norm * self.roots_along(tensor[None] / norm, direction[None]).T * direction
+        is_close = np.linalg.norm(roots - self.nearest(roots), axis=1) < _ROOT_TOLERANCE * norm
+        return distinct_tensors(np.vstack([tensor, roots[is_close]]))[1:]
 
     def _potencies(self, tensors: np.ndarray) -> np.ndarray:
         """Return D, which is the source tensor but for a factor."""

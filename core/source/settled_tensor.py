@@ -6,7 +6,7 @@ The settled tensor c is the one of that kind (`dislocations`) that minimises
 
 where m and C are the five resolved elements and their covariance. No records are needed. A double couple has four
 parameters, so χ² tests it. A shear-tensile source has five, and the unknown dipole is a root of a cubic. Several roots
-may fit. The one with the least opening or closing is preferred, and the others are given as alternatives.
+may fit. The one nearest to pure shear is preferred, and opening to closing. The others are given as alternatives.
 """
 
 from dataclasses import dataclass, replace
@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from focalis.core.source.dislocations import IDENTITY, Dislocations, tensile_sines
+from focalis.core.source.dislocations import IDENTITY, Dislocations, distinct_tensors, tensile_penalties
 from focalis.core.source.moment_tensor import (
     COEFFICIENT_SCALE,
     MomentTensor,
@@ -31,7 +31,6 @@ SettlingConstraint = Literal["double-couple", "shear-tensile"]
 
 _TENSILE_PENALTY = 8.0  # the χ² that a pure crack must gain to be preferred to pure shear
 _MAX_CHI_SQUARE = 3.84  # which one degree of freedom exceeds one time in twenty
-_DISTINCT_DEG = 15.0
 _ASSUMED_ERROR = 0.1  # of each coefficient as a share of the norm, for a tensor that has no covariance
 _MIN_VARIANCE_SHARE = 1e-6
 
@@ -88,13 +87,8 @@ def settle_tensor(
     kind = Dislocations(lame_ratio if constraint == "shear-tensile" else None)
     roots = kind.fits(precision, precision @ tensor)[0]
     chi_squares = ((roots - tensor) @ precision * (roots - tensor)).sum(axis=1)
-    best, *others = np.argsort(chi_squares + _TENSILE_PENALTY * tensile_sines(roots) ** 2)
-    units, distinct = roots / np.linalg.norm(roots, axis=1, keepdims=True), [best]
-    for other in others:
-        if chi_squares[other] < _MAX_CHI_SQUARE and (units[distinct] @ units[other]).max() < np.cos(
-            np.radians(_DISTINCT_DEG)
-        ):
-            distinct.append(other)
+    best, *others = np.argsort(chi_squares + _TENSILE_PENALTY * tensile_penalties(roots))
+    alternatives = distinct_tensors(roots[[best, *(one for one in others if chi_squares[one] < _MAX_CHI_SQUARE)]])[1:]
 
     # Where two roots meet, the constraint leaves the dipole free to first order. It is no larger than the tensor.
     basis = np.linalg.svd(normals := kind.normals(roots[best]))[2][len(normals) :]
@@ -110,7 +104,7 @@ def settle_tensor(
             accepted_planes=(),
         ),
         fits=bool(chi_squares[best] < _MAX_CHI_SQUARE),
-        alternatives=tuple(MomentTensor.from_matrix(to_matrices(roots[one] * norm)) for one in distinct[1:]),
+        alternatives=tuple(MomentTensor.from_matrix(to_matrices(one * norm)) for one in alternatives),
     )
 
 
@@ -131,7 +125,7 @@ def settled_matrices(
     kind, norms = Dislocations(lame_ratio), np.linalg.norm(tensors, axis=1, keepdims=True)
     roots = (tensors / norms)[:, None] + kind.roots_along(tensors / norms, dipoles)[..., None] * dipoles[:, None]
     chi_squares = ((roots - kind.nearest(roots)) ** 2).sum(axis=-1) / _ASSUMED_ERROR**2
-    best = np.argmin(chi_squares + _TENSILE_PENALTY * tensile_sines(roots) ** 2, axis=1)
+    best = np.argmin(chi_squares + _TENSILE_PENALTY * tensile_penalties(roots), axis=1)
     return to_matrices(roots[np.arange(len(roots)), best] * norms)
 
 

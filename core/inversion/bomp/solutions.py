@@ -8,8 +8,9 @@ from focalis.core.inversion.bomp.fit_quality import FitQuality
 from focalis.core.inversion.bomp.fitted_source import FittedSource
 from focalis.core.inversion.bomp.search import SearchSpace
 from focalis.core.location.covariance import covariance_with_grid_prior
+from focalis.core.mechanisms.constraints import AllowedTensors
 from focalis.core.mechanisms.model_errors import misfit_variance, moment_covariance
-from focalis.core.mechanisms.resolution import resolution_fields, resolution_remarks, tensor_fields
+from focalis.core.mechanisms.resolution import alternative_planes, resolution_fields, resolution_remarks, tensor_fields
 from focalis.core.registries import thresholds
 from focalis.core.waveforms.window import Window
 
@@ -54,7 +55,10 @@ def solution_of(
     if resolution["rank"] >= 5:
         of_tensor = found.tensor_covariance(1 + misfit_variance(quality.energy, ratio, int(found.live.sum())))
         of_tensor += moment_covariance(source.tensor, ratio)
-        tensor = tensor_fields(source.tensor, calibrated, of_tensor, found.constraint, 1 / (1 + ratio))
+        allowed = AllowedTensors.at(found.constraint, space.greens.rays.tracer.survey.earth, source.position_m)
+        if others := alternative_planes(source.tensor, allowed, resolution["unresolved_axis"]):
+            flags.append(QcFlag.TWO_MECHANISMS)
+        tensor = tensor_fields(source.tensor, calibrated, of_tensor, found.constraint, 1 / (1 + ratio), others)
     return Solution(
         origin_time=window.time_at(source.origin_s),
         **location_fields(source.position_m, covariance),

@@ -9,10 +9,11 @@ from focalis.core.catalog.flags import QcFlag
 from focalis.core.inversion.semicoherent.event_fit import POSITION, TENSOR, EventFit, NormalEquations
 from focalis.core.inversion.semicoherent.starts import Detection
 from focalis.core.mechanisms.constraints import RANK_TOLERANCE, AllowedTensors, pseudo_inverse
-from focalis.core.mechanisms.resolution import resolution_fields, resolution_remarks, tensor_fields
+from focalis.core.mechanisms.resolution import alternative_planes, resolution_fields, resolution_remarks, tensor_fields
 from focalis.core.picking.onset_times import OnsetTimes
 from focalis.core.registries import thresholds
 from focalis.core.registries.inversions import SEMI_COHERENT
+from focalis.core.source.moment_tensor import Axis
 from focalis.core.source.pulse import corner_hz_of
 from focalis.core.waveforms.window import Window
 from focalis.kernels.arrival_fit import ORIGIN
@@ -56,7 +57,9 @@ def solution_of(detection: Detection, window: Window) -> tuple[Solution, OnsetTi
     resolution = resolution_fields(
         context.travel_times.direct_rays(fit.position_m), context.records.axes * is_live[..., None]
     )
-    tensor = _tensor_fields(fit, equations, explained) if resolution["rank"] >= 5 else {}
+    tensor = _tensor_fields(fit, equations, explained, resolution["unresolved_axis"]) if resolution["rank"] >= 5 else {}
+    if "mechanism" in tensor and tensor["mechanism"].alternatives:
+        flags.append(QcFlag.TWO_MECHANISMS)
     times_s, errors_s = fit.measured_times(equations, _MIN_PICK_ENERGY)
     corner_hz = corner_hz_of(fit.model.frame.wavelet.pulse) * np.exp(fit.log_corner)
     solution = Solution(
@@ -94,7 +97,9 @@ def _roughness_share(fit: EventFit) -> float:
     return min(1.0, fit.model.corrections.amplitude_error / _ROUGH_AMPLITUDE_ERROR) ** 2
 
 
-def _tensor_fields(fit: EventFit, equations: NormalEquations, explained: float) -> dict[str, Any]:
+def _tensor_fields(
+    fit: EventFit, equations: NormalEquations, explained: float, unresolved: Axis | None
+) -> dict[str, Any]:
     """Return the tensor under the project's constraint, with a covariance that includes its trade with the position."""
     context, amplitudes = fit.model.context, fit.unit_amplitudes().sum(axis=1).reshape(-1, 6)
     values, vectors = np.linalg.eigh((amplitudes.conj().T @ amplitudes).real)
@@ -109,7 +114,14 @@ def _tensor_fields(fit: EventFit, equations: NormalEquations, explained: float) 
     # Without a Q, what attenuation has taken is put down to the source, and rough rock always attenuates.
     lost = 0 if context.earth.has_attenuation else _UNKNOWN_Q_SIGMA * _roughness_share(fit)
     covariance = root.T @ root + (_MOMENT_SIGMA**2 + lost**2) * np.outer(tensor, tensor)
-    return tensor_fields(tensor, context.records.calibrated, covariance, constraint, explained)
+    return tensor_fields(
+        tensor,
+        context.records.calibrated,
+        covariance,
+        constraint,
+        explained,
+        alternative_planes(tensor, allowed, unresolved),
+    )
 
 
 def _variance_reduction(fit: EventFit) -> float:
