@@ -20,22 +20,22 @@ from focalis.core.catalog.amplitude import AREAS
 from focalis.core.catalog.event import Event, position_of
 from focalis.core.catalog.mechanism import COMPOSITE, FROM_RELATIVE_AMPLITUDES, Mechanism, MechanismObservation
 from focalis.core.context.processing_context import ProcessingContext
-from focalis.core.mechanisms.constraints import covariance_root, solve_tensors, tangent_basis
+from focalis.core.mechanisms.constraints import AllowedTensors
 from focalis.core.mechanisms.relative_fit import RelativeFit, fit_ratios
 from focalis.core.mechanisms.resolution import tensor_fields
 from focalis.core.mechanisms.source_observations import SourceObservations, observations_of
+from focalis.core.mechanisms.tensor_quality import kagan_spread_deg, tensor_quality
 from focalis.core.multiplets.event_waveforms import comparable_events
 from focalis.core.multiplets.neighbours import Neighbour, similar_neighbours
 from focalis.core.multiplets.wave_correlations import PHASE_OF_WAVE
-from focalis.core.project.settings import Constraint
 from focalis.core.source.moment_tensor import (
     COEFFICIENT_SCALE,
     MomentTensor,
-    kagan_angle_deg,
     to_coefficients,
     to_matrices,
     vector_from_axis,
 )
+from focalis.core.source.tensor_errors import drawn_tensors
 
 _REFERENCES = 4
 _MIN_RATIOS = 5
@@ -104,7 +104,8 @@ def relative_tensors(
         spread = _spread([known[one.event.name] for one in neighbours])
         tried = (_estimate(one, known[one.event.name], source_of(one.event.name), spread) for one in neighbours)
         if estimates := [one for one in tried if one]:
-            found[event.name] = _mechanism(estimates, context.settings.source.constraint)
+            allowed = AllowedTensors.at(context.settings.source.constraint, context.earth, position_of(event.solution))
+            found[event.name] = _mechanism(estimates, allowed)
     return found
 
 
@@ -122,7 +123,8 @@ def _as_reference(mechanism: Mechanism | None) -> _Reference | None:
         covariance = np.array(mechanism.covariance) * np.outer(COEFFICIENT_SCALE, COEFFICIENT_SCALE) / norm**2
     else:
         error_deg = mechanism.error_deg or _QUALITY_LIMITS_DEG.get(mechanism.quality or "", _UNSTATED_ERROR_DEG)
-        turns = tangent_basis("double-couple", unit)[1:]
+        generators, matrix = np.cross(np.eye(3)[:, None], np.eye(3)), to_matrices(unit)
+        turns = to_coefficients(generators @ matrix - matrix @ generators)
         covariance = np.radians(error_deg) ** 2 / 3 * turns.T @ turns
     has_moment = mechanism.tensor is not None and abs(norm - 1) > 1e-3
     reference = _Reference(mechanism, unit, covariance, norm if has_moment else None)
@@ -189,39 +191,34 @@ def _combined(estimates: Sequence[_Estimate]) -> tuple[np.ndarray, np.ndarray, n
     return unit, covariance * max(scatter, 1), weights
 
 
-def _mechanism(estimates: Sequence[_Estimate], constraint: Constraint) -> Mechanism:
+def _mechanism(estimates: Sequence[_Estimate], allowed: AllowedTensors) -> Mechanism:
     unit, covariance, weights = _combined(estimates)
     estimates = [estimates[at] for at in np.argsort(-weights, kind="stable")]
-    leading = estimates[0].reference.mechanism
-    has_tensor = any(one.reference.mechanism.tensor for one in estimates)
-    constraint = constraint if has_tensor else "double-couple"
-    if constraint != "full":
+    tensors = [one.reference.mechanism for one in estimates if one.reference.mechanism.tensor]
+    allowed = allowed if tensors else AllowedTensors("double-couple")
+    if allowed.constraint != "full":
         precision = np.linalg.inv(covariance)
-        unit = solve_tensors(constraint, precision, precision @ unit)[0]
+        unit = allowed.solve(precision, precision @ unit)[0]
         unit /= np.linalg.norm(unit)
-        root = covariance_root(constraint, unit, precision)
+        root = allowed.covariance_root(unit, precision)
         covariance = root.T @ root
     across = np.eye(6) - np.outer(unit, unit)
     covariance = across @ covariance @ across
-    kagan_deg = _rms_kagan_angle_deg(unit, covariance)
     norm, norm_variance = _norm(estimates)
-    fields: dict[str, Any] = {
-        "method": FROM_RELATIVE_AMPLITUDES,
-        "quality": next((grade for grade, limit in _QUALITY_LIMITS_DEG.items() if kagan_deg <= limit), "D"),
-        "constraint": constraint,
-        "related_events": tuple(one.neighbour.event.name for one in estimates),
-        **_fit_fields(estimates[0], unit, norm or 1.0),
-    }
-    if not has_tensor:
+    fields, explained = _fit_fields(estimates[0], unit, norm or 1.0)
+    fields |= {"method": FROM_RELATIVE_AMPLITUDES, "related_events": tuple(one.neighbour.event.name for one in estimates)}
+    if not tensors:
+        spread_deg = kagan_spread_deg(unit, drawn_tensors(unit, covariance))
         planes = MomentTensor.from_matrix(to_matrices(unit)).planes
-        return Mechanism(plane=planes[0] if planes else leading.plane, error_deg=kagan_deg, **fields)
-    resolved = _resolved_part(leading) if constraint == "full" else np.eye(6)
+        assert planes
+        return Mechanism(plane=planes[0], error_deg=spread_deg, quality=tensor_quality(spread_deg, explained), **fields)
+    fields |= {name: getattr(tensors[0], name) for name in ("rank", "condition", "unresolved_axis")}
+    resolved = _resolved_part(tensors[0]) if allowed.constraint == "full" else np.eye(6)
     covariance = resolved @ (covariance + norm_variance * np.outer(unit, unit)) @ resolved
     scale = norm or 1.0
-    mechanism: Mechanism = tensor_fields(scale * unit, bool(norm), scale**2 * covariance, constraint)["mechanism"]
-    return replace(
-        mechanism, rank=leading.rank, condition=leading.condition, unresolved_axis=leading.unresolved_axis, **fields
-    )
+    stated = tensor_fields(scale * resolved @ unit, bool(norm), scale**2 * covariance, allowed.constraint, explained)
+    mechanism: Mechanism = stated["mechanism"]
+    return replace(mechanism, **fields)
 
 
 def _norm(estimates: Sequence[_Estimate]) -> tuple[float | None, float]:
@@ -238,29 +235,19 @@ def _norm(estimates: Sequence[_Estimate]) -> tuple[float | None, float]:
     return float(np.exp(np.average(logs, weights=weights))), float(max(1 / weights.mean(), np.var(logs)))
 
 
-@cache
-def _normal_points() -> np.ndarray:
-    """Return points (point, 6) from the normal distribution, adjusted to have exactly a unit covariance."""
-    points = np.linalg.qr(np.random.default_rng(0).standard_normal((32, 6)))[0] * np.sqrt(32)
-    return np.vstack([points, -points])
-
-
-def _rms_kagan_angle_deg(unit: np.ndarray, covariance: np.ndarray) -> float:
-    variances, vectors = np.linalg.eigh(covariance)
-    samples = unit + _normal_points() @ (vectors * np.sqrt(np.maximum(variances, 0)) @ vectors.T)
-    return float(np.sqrt(np.mean(kagan_angle_deg(to_matrices(unit), to_matrices(samples)) ** 2)))
-
-
-def _fit_fields(estimate: _Estimate, unit: np.ndarray, norm: float) -> dict[str, Any]:
+def _fit_fields(estimate: _Estimate, unit: np.ndarray, norm: float) -> tuple[dict[str, Any], float]:
     """Return the fields of a `Mechanism` that say how the final tensor fits the ratios to one reference.
 
-    An observed area is the ratio times the area that the reference's tensor predicts.
+    The second value is the share of the signal that it explains, which does not count the noise. An observed area is
+    the ratio times the area that the reference's tensor predicts.
     """
     used, kernels, ratios = estimate.used, estimate.kernels[estimate.used], estimate.neighbour.ratios
     scale, lengths = np.linalg.norm(estimate.fit.coefficients), np.linalg.norm(kernels, axis=1)
     observed, predicted = ratios.values[used] / scale * (kernels @ estimate.reference.unit), kernels @ unit
     weights = estimate.fit.weights / (1 + (ratios.errors[used] / scale / 0.3) ** 2)
-    misfit = weights @ ((observed - predicted) / lengths) ** 2 / (weights @ (observed / lengths) ** 2)
+    total = weights @ (observed / lengths) ** 2
+    misfit = weights @ ((observed - predicted) / lengths) ** 2 / total
+    noise = weights @ (ratios.errors[used] / scale * (kernels @ estimate.reference.unit) / lengths) ** 2 / total
     receivers, waves = np.nonzero(used)
     angles_deg = estimate.source.takeoff_angles_deg[receivers, np.take(PHASE_OF_WAVE, waves)].round(1).tolist()
     values = np.column_stack([norm * observed, norm * predicted, weights]).tolist()
@@ -270,8 +257,5 @@ def _fit_fields(estimate: _Estimate, unit: np.ndarray, norm: float) -> dict[str,
         for receiver, wave, own, angles in zip(receivers, waves, values, angles_deg, strict=True)
         if not (wave == 2 and ratios.is_mixed[receiver])
     )
-    return {
-        "variance_reduction": float(1 - misfit),
-        "amplitude_misfit": float(np.sqrt(misfit)),
-        "observations": observations,
-    }
+    fields = {"variance_reduction": float(1 - misfit), "amplitude_misfit": float(np.sqrt(misfit))}
+    return fields | {"observations": observations}, float(1 - max(misfit - noise, 0))
