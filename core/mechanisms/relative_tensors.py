@@ -42,7 +42,7 @@ _MIN_RATIOS = 5
 _QUALITY_LIMITS_DEG = {"A": 25.0, "B": 35.0, "C": 45.0}  # of the rms Kagan angle
 _UNSTATED_ERROR_DEG = 20.0  # the rms Kagan angle of a mechanism that comes with no error and no grade
 _USUAL_SPREAD = 0.3  # the distance between the unit tensors of similar events, where their references do not show it
-_MOMENT_ERROR = 0.15  # as a fraction, from the difference between the events' corner frequencies
+_MOMENT_ERROR = 0.3  # as a fraction, from the difference between the events' corner frequencies
 
 
 @dataclass(frozen=True, eq=False)
@@ -206,7 +206,10 @@ def _mechanism(estimates: Sequence[_Estimate], allowed: AllowedTensors) -> Mecha
     covariance = across @ covariance @ across
     norm, norm_variance = _norm(estimates)
     fields, explained = _fit_fields(estimates[0], unit, norm or 1.0)
-    fields |= {"method": FROM_RELATIVE_AMPLITUDES, "related_events": tuple(one.neighbour.event.name for one in estimates)}
+    fields |= {
+        "method": FROM_RELATIVE_AMPLITUDES,
+        "related_events": tuple(one.neighbour.event.name for one in estimates),
+    }
     if not tensors:
         spread_deg = kagan_spread_deg(unit, drawn_tensors(unit, covariance))
         planes = MomentTensor.from_matrix(to_matrices(unit)).planes
