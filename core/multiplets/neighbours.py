@@ -58,7 +58,7 @@ def similar_neighbours(
     chosen.sort(key=lambda row: row[0].solution.origin_time)
     if not chosen:
         return
-    windows = context.cached("neighbours' windows", None, lambda: _Windows(context))
+    windows = context.cached("neighbours' windows", context.records, lambda: _Windows(context))
     estimator = None
     done = 0
     while done < len(chosen):
