@@ -17,8 +17,8 @@ from focalis.core.mechanisms.relative_tensors import relative_tensors
 from focalis.core.source.moment_tensor import kagan_angle_deg
 from support.rough_earth import RoughEarth
 from support.rough_jobs import RoughEvent, RoughJob, vertical_well
-from support.shared import SHARED, copy_of, matched, processed, scoring
-from support.surveys import MEDIUM, Job, configure, surface_job
+from support.shared import copy_of, processed
+from support.surveys import MEDIUM, Job, surface_job
 from support.varied_family import Cataloguer, context_of, tensor_error_deg, true_polarities, varied_family
 
 MULTIPLETS, DIKE, ALPINE, REPEATERS = "cases/multiplets", "field/dike", "field/alpine", "field/repeaters"
