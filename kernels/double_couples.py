@@ -11,7 +11,7 @@ import numpy as np
 
 from focalis.kernels.compile import inlined_by_llvm, kernel, nonallocating_kernel
 
-WATER_LEVEL = 0.1
+WATER_LEVEL = 0.15
 DEGREES_OF_FREEDOM = 5  # `_weigh_ratio` has the matching power, (5 + 1) / 2, written out
 
 _TILE = 512  # double couples that are weighed together, so that their arrays stay in the fastest cache

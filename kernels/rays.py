@@ -36,7 +36,7 @@ _MIN_LEG_M = 1e-3
 
 
 @exact_nonallocating_kernel
-def _layer_at(tops: np.ndarray, depth_m: float) -> int:
+def layer_at(tops: np.ndarray, depth_m: float) -> int:
     return max(0, int(np.searchsorted(tops, depth_m, side="right")) - 1)
 
 
@@ -49,7 +49,7 @@ def _thickness(tops: np.ndarray, layer: int, upper_m: float, lower_m: float) -> 
 
 
 @exact_nonallocating_kernel
-def _legs(
+def legs_between(
     tops: np.ndarray, from_m: float, to_m: float, offset_m: float, layers: np.ndarray, heights: np.ndarray
 ) -> int:
     """Fill in the layers crossed between two depths, in order, and the height of each leg. Return their number."""
@@ -61,13 +61,13 @@ def _legs(
             layers[count], heights[count] = layer, max(height_m, _MIN_LEG_SHARE * offset_m)
             count += 1
     if count == 0:
-        layers[0] = _layer_at(tops, from_m)
+        layers[0] = layer_at(tops, from_m)
         heights[0] = max(_MIN_LEG_SHARE * offset_m, _MIN_LEG_M)
     return max(count, 1)
 
 
 @exact_nonallocating_kernel
-def _shoot(
+def shoot(
     media: np.ndarray, layers: np.ndarray, heights: np.ndarray, mode: int, offset_m: float
 ) -> tuple[float, float, float, float]:
     """Return (p, d offset / dp, travel time, t*) of the ray that covers `offset_m` along the given legs.
@@ -107,7 +107,7 @@ def _shoot(
 
 
 @exact_nonallocating_kernel
-def _is_isotropic(media: np.ndarray) -> bool:
+def is_isotropic(media: np.ndarray) -> bool:
     departure = 0.0
     for a in media:
         departure += (abs(a[A11] - a[A33]) + abs(a[A66] - a[A44]) + abs(a[A13] + 2 * a[A44] - a[A33])) / a[A33]
@@ -139,7 +139,7 @@ def _route(
         heading = 1.0 if next_m > from_m or (next_m == from_m and reflector <= 0) else -1.0
         if heading == sense or reflector < 0:
             return 0, 0.0, 0.0
-        added = _legs(tops, from_m, next_m, offset_m, layers[count:], heights[count:])
+        added = legs_between(tops, from_m, next_m, offset_m, layers[count:], heights[count:])
         for leg in range(count, count + added - 1):
             beyond[leg] = layers[leg + 1]
         count += added
@@ -191,13 +191,13 @@ def _trace(
 ) -> None:
     all_layers, all_heights, beyond = legs
     times, tstars, polarisations, excitations = into
-    one_shear_ray = _is_isotropic(media)
+    one_shear_ray = is_isotropic(media)
     p = offset_slope = time_s = tstar_s = 0.0
     for s, r, path in np.ndindex(len(sources), len(receivers), paths.shape[2]):
         north_m, east_m = receivers[r, 0] - sources[s, 0], receivers[r, 1] - sources[s, 1]
         offset_m = np.sqrt(north_m * north_m + east_m * east_m)
         cos, sin = (north_m / offset_m, east_m / offset_m) if offset_m > 0 else (1.0, 0.0)
-        bounces = paths[_layer_at(tops, sources[s, 2]), r, path]
+        bounces = paths[layer_at(tops, sources[s, 2]), r, path]
         count, down, down_at_end = _route(
             tops, sources[s, 2], receivers[r, 2], offset_m, bounces, all_layers, all_heights, beyond
         )
@@ -208,7 +208,7 @@ def _trace(
                 times[s, r, ray] = times[s, r, max(ray - 3, 0)]
                 continue
             if mode != SH or not one_shear_ray:
-                p, offset_slope, time_s, tstar_s = _shoot(media, layers, heights, mode, offset_m)
+                p, offset_slope, time_s, tstar_s = shoot(media, layers, heights, mode, offset_m)
             times[s, r, ray], tstars[s, r, ray] = time_s, tstar_s
             first, last = media[layers[0]], media[layers[-1]]
             coefficient = 1 + 0j
@@ -243,7 +243,7 @@ def _trace(
 
 
 @exact_nonallocating_kernel
-def _head_wave(
+def head_wave(
     tops: np.ndarray, media: np.ndarray, mode: int, refractor: int, interface_m: float, one_m: float, other_m: float
 ) -> tuple[float, float, float]:
     """Return (p, intercept time, critical distance) of the head wave in layer `refractor` at depth `interface_m`.
@@ -272,19 +272,19 @@ def first_arrivals(
     times = np.full((len(source_depths_m), len(offsets_m), 2), np.inf)
     layers = np.empty(len(tops), np.int64)
     heights = np.empty(len(tops))
-    for mode in range(SV + 1 if _is_isotropic(media) else SH + 1):
+    for mode in range(SV + 1 if is_isotropic(media) else SH + 1):
         for d, depth_m in enumerate(source_depths_m):
             earliest = times[d, :, min(mode, 1)]
             for k, offset_m in enumerate(offsets_m):
-                count = _legs(tops, depth_m, receiver_depth_m, offset_m, layers, heights)
-                earliest[k] = min(earliest[k], _shoot(media, layers[:count], heights[:count], mode, offset_m)[2])
+                count = legs_between(tops, depth_m, receiver_depth_m, offset_m, layers, heights)
+                earliest[k] = min(earliest[k], shoot(media, layers[:count], heights[:count], mode, offset_m)[2])
             for below in range(1, len(tops)):
                 interface_m = tops[below]
                 for refractor in (below - 1, below):
                     side = 1 if refractor == below else -1
                     if side * (interface_m - depth_m) < 0 or side * (interface_m - receiver_depth_m) < 0:
                         continue
-                    p, intercept_s, critical_m = _head_wave(
+                    p, intercept_s, critical_m = head_wave(
                         tops, media, mode, refractor, interface_m, depth_m, receiver_depth_m
                     )
                     for k, offset_m in enumerate(offsets_m):

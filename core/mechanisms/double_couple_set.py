@@ -22,6 +22,7 @@ NEAR_DEG = 45.0
 _NEAR_COSINE = np.cos(np.radians(NEAR_DEG / 2))
 _GOLDEN = (np.sqrt(5) - 1) / 2
 _STARTS = 64  # members that are tried as the start of a solution
+_JUDGES = 400  # members that measure the density at each start
 # The products of a quaternion (x, y, z, w) with 1, i, j and k, as the components that they take and their signs.
 _TURNED = np.array([[0, 1, 2, 3], [3, 2, 1, 0], [2, 3, 0, 1], [1, 0, 3, 2]])
 _TURNED_SIGNS = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [-1, 1, 1, -1], [1, -1, 1, -1]])
@@ -83,7 +84,7 @@ def angles_deg(centre: np.ndarray, members: np.ndarray) -> np.ndarray:
 def densest_centre(members: np.ndarray) -> np.ndarray:
     """Return the double couple that is the mean of the members near it, where those are most."""
     starts = members[:: max(len(members) // _STARTS, 1)]
-    cosines = np.abs(_equivalents(starts) @ members.T).max(axis=1)
+    cosines = np.abs(_equivalents(starts) @ members[:: max(len(members) // _JUDGES, 1)].T).max(axis=1)
     return local_centre(starts[np.maximum(cosines - _NEAR_COSINE, 0).sum(axis=1).argmax()], members)
 
 

@@ -84,7 +84,7 @@ def motions_of(
     receivers = np.flatnonzero((votes != 0) | np.isfinite(log_ratios))
     return Motions(
         receivers=receivers,
-        rays=trial_rays(observations, receivers, settings, models),
+        rays=trial_rays(observations, receivers, np.isfinite(log_ratios[receivers]), settings, models),
         votes=votes[receivers],
         log_ratios=log_ratios[receivers],
         ratio_errors=np.full(len(receivers), settings.ratio_error),

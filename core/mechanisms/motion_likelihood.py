@@ -38,7 +38,7 @@ class Motions:
         rays: The unit vectors in which the waves leave, as (trial, row, P or S, axis). The first trial is unperturbed.
         votes: y (2 p − 1) for each polarity y with the probability p, and 0 where there is none.
         log_ratios: The log10 of each S/P, or NaN.
-        ratio_errors: Their standard deviations.
+        ratio_errors: Their typical errors, which are the scales of Student's distribution.
         ratio_levels: For each trial, the log10 S/P of a ray along which P and S are radiated equally.
         ray_error_deg: The standard deviation of each ray's own error of direction.
     """
@@ -83,7 +83,7 @@ def grid_weights(faults: np.ndarray, motions: Motions) -> np.ndarray:
     ratios = Ratios(
         single(motions.rays[:, measured]),
         single(motions.log_ratios[measured] - motions.ratio_levels[:, None]),
-        single(_student_scales(motions.ratio_errors[measured])),
+        single(motions.ratio_errors[measured]),
     )
     return double_couples.likelihoods(faults, polarities, ratios)
 
@@ -107,10 +107,6 @@ def expected_signs(radiation: np.ndarray, nodal_width: float) -> np.ndarray:
 
 
 def ratio_likelihoods(residuals: np.ndarray, errors: np.ndarray | float) -> np.ndarray:
-    """Return the likelihoods of residuals of log10 S/P with those standard deviations, as shares of the greatest."""
-    spread = 1 + (residuals / _student_scales(errors)) ** 2 / DEGREES_OF_FREEDOM
+    """Return the likelihoods of residuals of log10 S/P with those typical errors, as shares of the greatest."""
+    spread = 1 + (residuals / errors) ** 2 / DEGREES_OF_FREEDOM
     return np.asarray(spread ** (-(DEGREES_OF_FREEDOM + 1) / 2))
-
-
-def _student_scales(errors: np.ndarray | float) -> np.ndarray:
-    return np.asarray(errors) * float(np.sqrt(1 - 2 / DEGREES_OF_FREEDOM))

@@ -46,11 +46,16 @@ def position_covariance_m2(observations: SourceObservations) -> np.ndarray:
 
 
 def trial_rays(
-    observations: SourceObservations, receivers: np.ndarray, settings: MechanismSettings, models: Sequence[EarthModel]
+    observations: SourceObservations,
+    receivers: np.ndarray,
+    needs_s: np.ndarray,
+    settings: MechanismSettings,
+    models: Sequence[EarthModel],
 ) -> np.ndarray:
     """Return the unit vectors in which the first arrivals leave, as (trial, receiver, P or S, axis).
 
-    The first trial has the event's own position and model. `receivers` are numbers in the survey.
+    The first trial has the event's own position and model. `receivers` are numbers in the survey. S is traced only
+    to those that `needs_s` marks, and follows P to the rest.
     """
     survey, draws = observations.survey, _draws(settings.trials)
     variances_m2, axes = np.linalg.eigh(position_covariance_m2(observations))
@@ -59,13 +64,13 @@ def trial_rays(
     highest_m = min((one.depth_m for one in survey.receivers if one.surface), default=-np.inf)
     highest_m = min(highest_m, observations.position_m[2])
     sources_m[:, 2] = np.maximum(sources_m[:, 2], 2 * highest_m - sources_m[:, 2])
-    # Delays that were learned for the sake of locations say nothing reliable about directions.
-    earths = [replace(survey.earth, source_terms=None), *models][: settings.trials]
-    used = tuple(survey.receivers[number] for number in receivers)
-    rays = np.empty((settings.trials, len(used), 2, 3))
-    for number, earth in enumerate(earths):
-        own = slice(number, None, len(earths))
-        rays[own] = -travel_times_in(replace(survey, receivers=used, earth=earth)).gradients_s_m(sources_m[own])
+    times = [observations.travel_times, *(travel_times_in(replace(survey, earth=one)) for one in models)]
+    rays = np.empty((settings.trials, len(receivers), 2, 3))
+    for number, one in enumerate(times[: settings.trials]):
+        own = slice(number, None, len(times))
+        rays[own] = one.leaving_slownesses_s_m(sources_m[own], receivers, 0)[:, :, None]
+        if needs_s.any():
+            rays[own, :, 1][:, needs_s] = one.leaving_slownesses_s_m(sources_m[own], receivers[needs_s], 1)
     rays = unit_vectors(rays)
     bending = (draws[:, 3:6] * _BENDING * np.radians(settings.ray_error_deg))[:, None, None]
     return unit_vectors(rays + bending - (bending * rays).sum(axis=-1, keepdims=True) * rays)

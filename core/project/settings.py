@@ -374,7 +374,7 @@ class MechanismSettings(Section):
         ge=0.02,
         le=2,
         title="S/P error (log10)",
-        description="The standard deviation of a measured log10 S/P.",
+        description="The error that two in three measured values of log10 S/P stay within. The rest may be far out.",
     )
 
 

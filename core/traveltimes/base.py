@@ -24,6 +24,12 @@ class TravelTimes(Protocol):
     def gradients_s_m(self, sources_m: np.ndarray) -> np.ndarray:
         """Return the times' derivatives with respect to the source's position, as (source, receiver, phase, axis)."""
 
+    def leaving_slownesses_s_m(self, sources_m: np.ndarray, receivers: np.ndarray, phase: int) -> np.ndarray:
+        """Return the slowness with which one phase leaves for the numbered receivers, as (source, receiver, axis).
+
+        It is minus the gradient of the first arrival's time, but has no part from delays that vary with the source.
+        """
+
     def direct_rays(self, sources_m: np.ndarray) -> "Rays":
         """Return the direct P, SV and SH rays, with their times, attenuation, amplitudes and polarisations."""
 

@@ -22,7 +22,7 @@ from focalis.core.traveltimes.base import TravelTimes
 from focalis.core.traveltimes.ray_paths import direct_paths
 from focalis.core.traveltimes.rays import Rays
 from focalis.core.traveltimes.table import TravelTimeTable
-from focalis.kernels import rays
+from focalis.kernels import rays, takeoffs
 
 _GRADIENT_STEP = 1e-5  # as a share of the distance to the nearest receiver
 
@@ -70,6 +70,10 @@ class RayTracer:
         moves_m = step_m * np.array([np.eye(3), -np.eye(3)])
         ahead_s, behind_s = self.times_s(moves_m[:, :, None] + sources_m).reshape(2, 3, *distances_m.shape, 2)
         return np.moveaxis(ahead_s - behind_s, 0, -1) / (2 * step_m)
+
+    def leaving_slownesses_s_m(self, sources_m: np.ndarray, receivers: np.ndarray, phase: int) -> np.ndarray:
+        sources_m = np.ascontiguousarray(sources_m, float).reshape(-1, 3)
+        return takeoffs.leaving_slownesses(self.tops_m, self._media, sources_m, self.receivers_m[receivers], phase == 1)
 
     def direct_rays(self, sources_m: np.ndarray) -> Rays:
         return self.trace(sources_m)

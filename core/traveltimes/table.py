@@ -60,6 +60,9 @@ class TravelTimeTable:
         ]
         return np.stack(rows, axis=-1).astype(float) / (2 * self._step_m)
 
+    def leaving_slownesses_s_m(self, sources_m: np.ndarray, receivers: np.ndarray, phase: int) -> np.ndarray:
+        return self._tracer.leaving_slownesses_s_m(sources_m, receivers, phase)
+
     def direct_rays(self, sources_m: np.ndarray) -> Rays:
         return self._tracer.direct_rays(sources_m)
 
