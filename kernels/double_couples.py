@@ -40,7 +40,7 @@ class Ratios(NamedTuple):
     Attributes:
         rays: The unit vectors in which the waves leave the source, as (trial, ratio, P or S, axis).
         values: The log10 of the ratio of the S to the P radiation, as (trial, ratio).
-        scales: The scale of each one's Student distribution.
+        scales: The scale of each one's Student distribution, as (trial, ratio).
     """
 
     rays: np.ndarray
@@ -104,7 +104,7 @@ def _weigh_trial(
     tile: np.ndarray, polarities: Polarities, ratios: Ratios, trial: int, run: np.ndarray, product: np.ndarray
 ) -> float:
     """Fill `product` with one trial's likelihoods, and return the logarithm of the factor that they were divided by."""
-    signs, count, log_scale = len(polarities.votes), len(polarities.votes) + len(ratios.scales), 0.0
+    signs, count, log_scale = len(polarities.votes), len(polarities.votes) + ratios.scales.shape[1], 0.0
     for k in range(_TILE):
         product[k], run[k] = 1.0, 1.0
     for one in range(count):
@@ -112,7 +112,8 @@ def _weigh_trial(
             _weigh_polarity(tile, polarities.rays[trial, one], polarities.votes[one], polarities.nodal_width, run)
         else:
             ratio = one - signs
-            _weigh_ratio(tile, ratios.rays[trial, ratio], ratios.values[trial, ratio], ratios.scales[ratio], run)
+            _weigh_ratio(tile, ratios.rays[trial, ratio], ratios.values[trial, ratio], ratios.scales[trial, ratio], run)
+            log_scale -= np.log(ratios.scales[trial, ratio])
         if (one + 1) % _RUN == 0 or one + 1 == count:
             for k in range(_TILE):
                 product[k] *= run[k]

@@ -30,7 +30,7 @@ from focalis.core.mechanisms.double_couple_set import (
 )
 from focalis.core.mechanisms.motion_likelihood import Motions, grid_weights, log_radiation_ratios, p_radiation, votes_of
 from focalis.core.mechanisms.source_observations import SourceObservations
-from focalis.core.mechanisms.trial_rays import trial_ratio_levels, trial_rays
+from focalis.core.mechanisms.trial_rays import trial_ratio_errors, trial_ratio_levels, trial_rays
 from focalis.core.project.settings import MechanismSettings
 from focalis.core.source.moment_tensor import Plane
 from focalis.core.survey.survey import Survey
@@ -38,12 +38,12 @@ from focalis.core.survey.survey import Survey
 MIN_POLARITIES = 2  # ratios cannot tell a mechanism from its reverse
 MIN_OBSERVATIONS = 6  # twice the unknowns
 # A tenth of all double couples lie within 45° of any one, so that is the probability of a guess.
-MIN_PROBABILITY = 0.25
+MIN_PROBABILITY = 0.3
 MIN_ALTERNATIVE_PROBABILITY = 0.2
 # For each quality, the largest error in degrees, the least probability and the largest share of misfit polarities.
 GRADES: dict[Literal["A", "B", "C"], tuple[float, float, float]] = {
-    "A": (25, 0.8, 0.15),
-    "B": (35, 0.6, 0.2),
+    "A": (25, 0.9, 0.15),
+    "B": (35, 0.75, 0.2),
     "C": (45, 0.5, 0.3),
 }
 _MEMBERS = 2000  # the size of the sample that stands for the set
@@ -87,7 +87,7 @@ def motions_of(
         rays=trial_rays(observations, receivers, np.isfinite(log_ratios[receivers]), settings, models),
         votes=votes[receivers],
         log_ratios=log_ratios[receivers],
-        ratio_errors=np.full(len(receivers), settings.ratio_error),
+        ratio_errors=trial_ratio_errors(settings)[:, None] * np.ones(len(receivers)),
         ratio_levels=trial_ratio_levels(observations, settings),
         ray_error_deg=settings.ray_error_deg,
     )
@@ -103,7 +103,7 @@ def fit_double_couple(motions: Motions, survey: Survey, settings: MechanismSetti
     if (probability := float(np.mean(apart_deg <= NEAR_DEG))) < MIN_PROBABILITY:
         return QcFlag.UNCONSTRAINED_MECHANISM
     # A member stands for a cell of the grid, which has a spread of its own.
-    error_deg = float(np.sqrt(np.mean(apart_deg**2) + settings.spacing_deg**2 / 4))
+    error_deg = float(np.hypot(np.quantile(apart_deg, 2 / 3), settings.spacing_deg / 2))
     fitted = _fitted_observations(motions, faults_of(centre), survey)
     signs = [one for one in fitted if one.type == POLARITY]
     misfit = sum(one.weight for one in signs if one.observed * one.predicted < 0) / sum(one.weight for one in signs)

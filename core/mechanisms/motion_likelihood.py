@@ -38,7 +38,7 @@ class Motions:
         rays: The unit vectors in which the waves leave, as (trial, row, P or S, axis). The first trial is unperturbed.
         votes: y (2 p − 1) for each polarity y with the probability p, and 0 where there is none.
         log_ratios: The log10 of each S/P, or NaN.
-        ratio_errors: Their typical errors, which are the scales of Student's distribution.
+        ratio_errors: Their typical errors, which are the scales of Student's distribution, as (trial, row).
         ratio_levels: For each trial, the log10 S/P of a ray along which P and S are radiated equally.
         ray_error_deg: The standard deviation of each ray's own error of direction.
     """
@@ -83,7 +83,7 @@ def grid_weights(faults: np.ndarray, motions: Motions) -> np.ndarray:
     ratios = Ratios(
         single(motions.rays[:, measured]),
         single(motions.log_ratios[measured] - motions.ratio_levels[:, None]),
-        single(motions.ratio_errors[measured]),
+        single(motions.ratio_errors[:, measured]),
     )
     return double_couples.likelihoods(faults, polarities, ratios)
 

@@ -28,6 +28,7 @@ _USUAL_POSITION_ERROR = np.array([0.05, 0.05, 0.1])
 _BENDING = np.array([0.5, 0.5, 1.0])  # of v, over the ray error: velocity varies most with depth
 # What all the ratios of an event share, as from its corner frequency or from Vp/Vs, over the error of one ratio.
 _SHARED_RATIO_ERROR = 0.4
+_RATIO_ERROR_SPREAD = 0.4  # of its natural logarithm, from one event or network to the next
 
 
 def further_models(project: Project) -> tuple[EarthModel, ...]:
@@ -83,6 +84,11 @@ def trial_ratio_levels(observations: SourceObservations, settings: MechanismSett
     return np.asarray(3 * np.log10(vp_m_s / vs_m_s) + shared)
 
 
+def trial_ratio_errors(settings: MechanismSettings) -> np.ndarray:
+    """Return for each trial the typical error of a log10 S/P. The trials in which it suits the data count most."""
+    return np.asarray(settings.ratio_error * np.exp(_RATIO_ERROR_SPREAD * _draws(settings.trials)[:, 7]))
+
+
 def unit_vectors(vectors: np.ndarray) -> np.ndarray:
     """Return the vectors along the last axis at unit length. A zero vector stays zero."""
     return np.asarray(vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300))
@@ -90,10 +96,10 @@ def unit_vectors(vectors: np.ndarray) -> np.ndarray:
 
 @lru_cache(maxsize=4)
 def _draws(trials: int) -> np.ndarray:
-    """Return seven standard normal numbers for each trial: zeros, and then a Latin hypercube in opposite pairs."""
+    """Return eight standard normal numbers for each trial: zeros, and then a Latin hypercube in opposite pairs."""
     pairs, random = trials // 2, np.random.default_rng(0)
     sizes = ndtri(0.5 + 0.5 * (np.arange(pairs) + 0.5) / max(pairs, 1))
-    candidates = random.permuted(np.tile(sizes[:, None], (200, 1, 7)), axis=1) * random.choice([-1, 1], (200, pairs, 7))
+    candidates = random.permuted(np.tile(sizes[:, None], (200, 1, 8)), axis=1) * random.choice([-1, 1], (200, pairs, 8))
     # So few numbers would be correlated by chance, so the least correlated of many sets is taken.
     half = candidates[((candidates.transpose(0, 2, 1) @ candidates) ** 2).sum(axis=(1, 2)).argmin()]
-    return np.vstack([np.zeros(7), np.stack([half, -half], axis=1).reshape(-1, 7)])[:trials]
+    return np.vstack([np.zeros(8), np.stack([half, -half], axis=1).reshape(-1, 8)])[:trials]
