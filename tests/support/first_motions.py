@@ -9,11 +9,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from focalis.core.earth.layers import Layer
 from focalis.core.earth.model import EarthModel
 from focalis.core.mechanisms.source_observations import SourceObservations
-from focalis.core.source.moment_tensor import MomentTensor, Plane, kagan_angle_deg
+from focalis.core.source.moment_tensor import MomentTensor, Plane, fault_vectors, kagan_angle_deg, plane_from_vectors
 from focalis.core.survey.survey import Receiver, Survey
 from focalis.core.traveltimes.base import travel_times_in
 
@@ -34,6 +35,12 @@ def random_plane(random):
     return Plane(random.uniform(0, 360), np.degrees(np.arccos(random.uniform())), random.uniform(-180, 180))
 
 
+def plane_near(plane, scatter_deg, random):
+    """Return the fault turned about a random axis, by that root mean square angle."""
+    turn = Rotation.from_rotvec(random.normal(0, scatter_deg / np.sqrt(3), 3), degrees=True)
+    return plane_from_vectors(*turn.apply(fault_vectors(plane)))
+
+
 def kagan_deg(one, other):
     """Return the Kagan angle between the double couples of two planes."""
     return float(kagan_angle_deg(*(MomentTensor.from_fault(*plane, mw=0).matrix for plane in (one, other))))
@@ -49,6 +56,7 @@ class Network:
         ratio_scatter: The standard deviation of log10 S/P.
         ray_scatter_deg: That of each ray's direction.
         spread: That of the sources' positions, over their depth.
+        expansion: The P radiation of an explosion that is added to the double couple.
     """
 
     stations: int = 8
@@ -61,6 +69,7 @@ class Network:
     ratio_scatter: float = 0.25
     ray_scatter_deg: float = 4.0
     spread: float = 0.2
+    expansion: float = 0.0
 
     @cached_property
     def survey(self):
@@ -88,6 +97,7 @@ class Network:
         takeoff = np.arctan2(offset_m, -depth_m) - below_chord
         turns = np.radians(self.ray_scatter_deg) * random.normal(size=(2, self.stations))
         p, sv, sh = radiation(plane, takeoff + turns[0], np.arctan2(east_m, north_m) + turns[1] / np.sin(takeoff))
+        p = p + self.expansion
         signs = np.sign(p).astype(int) * np.where(random.uniform(size=self.stations) < self.wrong_polarities, -1, 1)
         signs[np.argsort(-abs(p) * random.lognormal(0, 0.7, self.stations))[polarities or self.stations :]] = 0
         noise = random.uniform(0.03, 0.2, (2, self.stations))
