@@ -35,7 +35,7 @@ from focalis.core.source.moment_tensor import (
     to_matrices,
     vector_from_axis,
 )
-from focalis.core.source.tensor_errors import drawn_tensors
+from focalis.core.source.tensor_errors import angular_error_deg, drawn_tensors
 
 _REFERENCES = 4
 _MIN_RATIOS = 5
@@ -47,18 +47,16 @@ _MOMENT_ERROR = 0.3  # as a fraction, from the difference between the events' co
 
 @dataclass(frozen=True, eq=False)
 class _Reference:
-    """A reference event's tensor at unit norm, with its covariance. `norm` is None if it has no moment."""
+    """A reference event's tensor at unit norm, with its covariance.
+
+    `norm` is None if it has no moment. `variance` is that of its direction, without a dipole that is not resolved.
+    """
 
     mechanism: Mechanism
     unit: np.ndarray
     covariance: np.ndarray
     norm: float | None
-
-    @property
-    def variance(self) -> float:
-        """The variance of the tensor's direction, without a dipole that the receivers do not resolve."""
-        seen = _resolved_part(self.mechanism) @ (np.eye(6) - np.outer(self.unit, self.unit))
-        return float(np.trace(seen @ self.covariance @ seen.T))
+    variance: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,10 +124,13 @@ def _as_reference(mechanism: Mechanism | None) -> _Reference | None:
         generators, matrix = np.cross(np.eye(3)[:, None], np.eye(3)), to_matrices(unit)
         turns = to_coefficients(generators @ matrix - matrix @ generators)
         covariance = np.radians(error_deg) ** 2 / 3 * turns.T @ turns
-    has_moment = mechanism.tensor is not None and abs(norm - 1) > 1e-3
-    reference = _Reference(mechanism, unit, covariance, norm if has_moment else None)
+    seen = _resolved_part(mechanism) @ (np.eye(6) - np.outer(unit, unit))
+    variance = float(np.trace(seen @ covariance @ seen.T))
     # A turn of a double couple moves its unit tensor by √2 times the angle, on average.
-    return reference if reference.variance <= 2.001 * np.radians(_QUALITY_LIMITS_DEG["C"]) ** 2 else None
+    if not variance <= 2.001 * np.radians(_QUALITY_LIMITS_DEG["C"]) ** 2:
+        return None
+    has_moment = mechanism.tensor is not None and abs(norm - 1) > 1e-3
+    return _Reference(mechanism, unit, covariance, norm if has_moment else None, variance)
 
 
 def _resolved_part(mechanism: Mechanism) -> np.ndarray:
@@ -200,8 +201,9 @@ def _mechanism(estimates: Sequence[_Estimate], allowed: AllowedTensors) -> Mecha
         precision = np.linalg.inv(covariance)
         unit = allowed.solve(precision, precision @ unit)[0]
         unit /= np.linalg.norm(unit)
-        root = allowed.covariance_root(unit, precision)
-        covariance = root.T @ root
+        # The constraint is not taken to lessen the error, most of which the references have under it too.
+        basis = allowed.tangent_basis(unit)
+        covariance = basis.T @ basis @ covariance @ basis.T @ basis
     across = np.eye(6) - np.outer(unit, unit)
     covariance = across @ covariance @ across
     norm, norm_variance = _norm(estimates)
@@ -211,12 +213,14 @@ def _mechanism(estimates: Sequence[_Estimate], allowed: AllowedTensors) -> Mecha
         "related_events": tuple(one.neighbour.event.name for one in estimates),
     }
     if not tensors:
-        spread_deg = kagan_spread_deg(unit, drawn_tensors(unit, covariance))
+        least_deg = float(np.degrees(np.sqrt(min(one.reference.variance for one in estimates) / 2)))
+        spread_deg = max(kagan_spread_deg(unit, drawn_tensors(unit, covariance)), least_deg)
         planes = MomentTensor.from_matrix(to_matrices(unit)).planes
         assert planes
         return Mechanism(plane=planes[0], error_deg=spread_deg, quality=tensor_quality(spread_deg, explained), **fields)
     fields |= {name: getattr(tensors[0], name) for name in ("rank", "condition", "unresolved_axis")}
     resolved = _resolved_part(tensors[0]) if allowed.constraint == "full" else np.eye(6)
+    fields["error_deg"] = angular_error_deg(resolved @ unit, resolved @ covariance @ resolved)
     covariance = resolved @ (covariance + norm_variance * np.outer(unit, unit)) @ resolved
     scale = norm or 1.0
     stated = tensor_fields(scale * resolved @ unit, bool(norm), scale**2 * covariance, allowed.constraint, explained)

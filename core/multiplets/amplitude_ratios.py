@@ -29,7 +29,7 @@ _LAGS_PER_PERIOD = 20
 _SIGNS, _SIGN_PRIORS = np.array([[1, 1], [-1, 1], [-1, -1]]), np.array([0.94, 0.03, 0.03])
 _STRAY_SHARE, _STRAY_PERIODS = 0.05, 0.5  # the arrivals whose lags do not follow the others', and their scatter
 _MIN_SCORE = 10.0  # the log-likelihood that noise alone hardly ever reaches
-_MIN_EXPLAINED = 0.4
+_MIN_EXPLAINED, _MIN_PRESENT = 0.4, 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,9 +113,9 @@ class RatioEstimator:
         scores = np.array([rival.scores for rival in rivals]) + np.log(_SIGN_PRIORS)[:, None]
         chances, best = softmax(scores, axis=0), scores.argmax(axis=0)
         lags = np.array([rival.lags for rival in rivals])[best, np.arange(len(best))]
-        values, errors, explained, weights = waves.ratios(lags / self._step)
+        aligned = waves.at(lags / self._step)
         scales = np.array([b.scales / np.maximum(a.scales, 1e-300) for a, b in zip(references, events, strict=True)])
-        values, errors = values * scales[..., None], errors * scales[..., None]
+        values, errors = aligned.ratios * scales[..., None], aligned.errors * scales[..., None]
         unsigned = waves.likelihoods(None)[:, :, 0], waves.same_p_signs(None)
         same = np.zeros((2, *is_mixed.shape))
         for rival, chance, logs, signs in zip(rivals, chances, likelihoods, _SIGNS, strict=True):
@@ -123,8 +123,9 @@ class RatioEstimator:
             signed = logs[:, :, 0], waves.same_p_signs(signs)
             same += chance[:, None] * np.array([_mean_over_lags(prior, *own) for own in (signed, unsigned)])
         odds, evidence = logit(np.clip(same, 1e-4, 1 - 1e-4)) * waves.is_clear[:, :, 0]
-        offsets_m = _offsets_m(first_lags_s + lags * self._period_s, slowness, weights)
-        is_similar = (scores.max(axis=0) > _MIN_SCORE) & (explained > _MIN_EXPLAINED)
+        offsets_m = _offsets_m(first_lags_s + lags * self._period_s, slowness, aligned.strengths)
+        is_similar = (scores.max(axis=0) > _MIN_SCORE) & (aligned.explained > _MIN_EXPLAINED)
+        is_similar &= aligned.present > _MIN_PRESENT
         columns = values, errors, is_mixed, odds, evidence, 1 - chances.max(axis=0), offsets_m, is_similar
         return [AmplitudeRatios(*row) for row in zip(*columns, strict=True)]
 

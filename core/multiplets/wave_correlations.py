@@ -9,6 +9,8 @@ relative to that of no arrival. Here μ is the amplitude that the pair's overall
 differ if the mechanisms do. This model is Focalis's own.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import ndtr
 
@@ -21,7 +23,27 @@ _MIN_ERROR = 0.05  # of an amplitude, as a fraction of it
 _USUAL_CHANGE = 0.45  # of an amplitude between similar events, as a fraction of the wave's typical amplitude
 _CLEAR_SIGMAS = 3.0  # by which a reference's energy must exceed the noise's
 _MIN_SNR = 5.0  # over the whole array; no weaker event is in a catalogue
+_LEAST_ENERGY = 0.07  # of that expected at a receiver; another mechanism seldom weakens all three waves so much
 _DOMINANT_SNR = 5.0  # a stronger wave counts no more towards a pair's similarity
+
+
+class AlignedWaves(NamedTuple):
+    """The waves of some pairs of events, measured at their best lags.
+
+    Attributes:
+        ratios: (pair, receiver, wave), the event's amplitudes over the reference's, or NaN where that is not clear.
+        errors: Their standard errors.
+        strengths: z² / v for each wave.
+        explained: The share of each event's signal that the reference's waves explain. It is given the benefit of the
+            noise's standard deviation.
+        present: The share of the receivers that show the event, of those where it should stand above the noise.
+    """
+
+    ratios: np.ndarray
+    errors: np.ndarray
+    strengths: np.ndarray
+    explained: np.ndarray
+    present: np.ndarray
 
 
 class WaveCorrelations:
@@ -101,12 +123,8 @@ class WaveCorrelations:
         weighted = self._amplitudes[:, :, 0] * changes + means * variances
         return np.asarray(ndtr(weighted / np.sqrt(changes * variances * (changes + variances) + 1e-20)))
 
-    def ratios(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """Measure the waves at the lags whose fractional indices are `places` (pair, receiver, P or S).
-
-        Returns the ratios of the amplitudes, their standard errors, the share of each event's signal that the
-        reference's waves explain, and z² / v. The share is given the benefit of the noise's standard deviation.
-        """
+    def at(self, places: np.ndarray) -> AlignedWaves:
+        """Measure the waves at the lags whose fractional indices are `places` (pair, receiver, P or S)."""
         amplitudes, signals, variances = self._fit_at(places[..., PHASE_OF_WAVE])
         purities = np.where(self.is_clear, self._signals / self._energies, np.nan)
         ratios = amplitudes / np.sqrt(self._energies) / purities
@@ -114,7 +132,12 @@ class WaveCorrelations:
         weights = self.is_clear / (np.maximum(signals, 0) + self._noise + _DOMINANT_SNR**2)
         explained = _total(weights * np.nan_to_num((amplitudes**2 - 1) / purities))
         whole = _total(weights * signals) - np.sqrt(_total(2 * weights**2 * self._noise))
-        return ratios, errors, (explained / np.maximum(whole, 1e-9)).ravel(), amplitudes**2 / variances
+        expected = (self._means**2).sum(axis=2)
+        is_due = expected > _DOMINANT_SNR**2
+        is_missing = is_due & ((amplitudes**2).sum(axis=2) < _LEAST_ENERGY * expected)
+        present = 1 - is_missing.sum(axis=1) / np.maximum(is_due.sum(axis=1), 1)
+        shares = (explained / np.maximum(whole, 1e-9)).ravel()
+        return AlignedWaves(ratios, errors, amplitudes**2 / variances, shares, present)
 
 
 def _total(values: np.ndarray) -> np.ndarray:
