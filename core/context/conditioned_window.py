@@ -54,12 +54,12 @@ class ConditionedWindow:
     @cached_property
     def traces(self) -> NormalisedTraces:
         """The causally filtered records in units of their noise, for polarities and polarisations."""
-        return NormalisedTraces(self.causal, self._context.steep_incidence)
+        return NormalisedTraces(self.causal, self.window, self._context.band_hz, self._context.steep_incidence)
 
     @cached_property
     def prewhitened_traces(self) -> NormalisedTraces:
         """The prewhitened records in units of their noise, for picking onsets."""
-        return NormalisedTraces(self.prewhitened, self._context.steep_incidence)
+        return NormalisedTraces(self.prewhitened, self.window, self._context.band_hz, self._context.steep_incidence)
 
     @cached_property
     def phase_probabilities(self) -> PhaseProbabilities | None:

@@ -136,22 +136,3 @@ def pick_onset(energy: np.ndarray, first: int, last: int, period: int, method: O
     error_samples = np.sqrt(weights @ (first + np.arange(len(curve)) - sample) ** 2 / weights.sum() + 0.25)
     energy_ratio = after.mean() / max(before[before > 0].mean(), 1e-300) if len(after) and before.any() else 0.0
     return Onset(sample, float(energy_ratio), float(error_samples))
-
-
-def first_motion(trace: np.ndarray, sample: int, period: int) -> int | None:
-    """Return the sign (+1 or −1) of the first motion after the onset at `sample`, or None if it is uncertain.
-
-    The first motion must come within half a `period` (in samples), and exceed three standard deviations of the noise.
-    It must also exceed a tenth of the peak, so that a small precursor is not taken for it. The peak itself must exceed
-    five standard deviations.
-    """
-    before = trace[max(0, sample - 4 * period) : sample + 1]
-    after = trace[sample + 1 : sample + 1 + period]
-    if len(before) < period or not len(after):
-        return None
-    significant = np.flatnonzero(np.abs(after) > max(3 * before.std(), 0.1 * np.abs(after).max()))
-    return (
-        int(np.sign(after[significant[0]]))
-        if len(significant) and significant[0] <= period // 2 and np.abs(after).max() > 5 * before.std()
-        else None
-    )

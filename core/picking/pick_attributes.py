@@ -5,13 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from focalis.core.catalog.event import PHASES, Pick
-from focalis.core.picking.onset_pickers import first_motion
+from focalis.core.picking.first_motion import FirstMotion, excerpt_samples, first_motion
 from focalis.core.picking.onset_times import OnsetTimes
 from focalis.core.waveforms.normalised import NormalisedTraces
 from focalis.core.waveforms.polarisation import Polarisation, measure_polarisation, oriented_towards
 from focalis.core.waveforms.window import VERTICAL
 
 _MIN_NOISE_SHARE = 1e-3  # a channel with less of its neighbour's noise records no ground motion
+_MIN_POLARITY_PROBABILITY = 0.75
 _UP = np.array([0.0, 0.0, -1.0])
 
 
@@ -56,19 +57,21 @@ def make_picks(
     """
     picks = []
     for receiver, phase in zip(*np.nonzero(onset_times.picked), strict=True):
-        time_s, polarity = float(onset_times.times_s[receiver, phase]), None
+        time_s, error_s = float(onset_times.times_s[receiver, phase]), float(onset_times.errors_s[receiver, phase])
+        motion = None
         polarisation = polarisation_at(traces, receiver, time_s - lead_s, max(4, 3 * period // 2))
         if phase == 0:
             ray = _UP if rays is None else rays[receiver]
-            polarity = _polarity(traces, receiver, time_s - lead_s, ray, period)
+            motion = _first_motion(traces, receiver, time_s - lead_s, max(error_s, lead_s / 2), ray)
             polarisation = polarisation and oriented_towards(polarisation, -ray)
         picks.append(
             Pick(
                 receiver=names[receiver],
                 phase=PHASES[phase],
                 time=traces.window.time_at(time_s),
-                uncertainty_s=float(f"{onset_times.errors_s[receiver, phase]:.3g}"),
-                polarity=polarity,
+                uncertainty_s=float(f"{error_s:.3g}"),
+                polarity=motion.sign if motion else None,
+                polarity_probability=round(motion.probability, 3) if motion else None,
                 polarisation=polarisation,
                 channel=None if channels is None else _only_channel(traces, channels, receiver, phase),
                 method=method,
@@ -83,17 +86,28 @@ def _only_channel(traces: NormalisedTraces, channels: np.ndarray, receiver: int,
     return names[0] if len(names) == 1 else None
 
 
-def _polarity(traces: NormalisedTraces, receiver: int, time_s: float, ray: np.ndarray, period: int) -> int | None:
-    """Return +1 for a compressional first motion, −1 for a dilatational one, or None if it is uncertain.
+def _first_motion(
+    traces: NormalisedTraces, receiver: int, time_s: float, error_s: float, ray: np.ndarray
+) -> FirstMotion | None:
+    """Return the first motion, with the sign +1 for a compression and −1 for a dilatation, or None if it is uncertain.
 
     A compression first moves the ground in the direction of travel, so the motion is projected on the ray. At a
     receiver with near-vertical incidence, only the vertical channel is used.
     """
-    along = traces.window.axes[receiver] @ ray * (traces.levels[receiver] > 0)
+    window, levels = traces.unfiltered, traces.levels[receiver]
+    band = traces.band_hz[0] / traces.rate_hz, traces.band_hz[1] / traces.rate_hz
+    onset, (before, after) = time_s * traces.rate_hz, excerpt_samples(band)
+    if not 0 <= onset < window.length:
+        return None
+    is_live = (levels > 0) & window.valid[receiver, :, int(onset)]
     if traces.steep_incidence[receiver]:
-        along[:VERTICAL] = 0
+        is_live[:VERTICAL] = False
+    along = window.axes[receiver] @ ray * is_live
     if np.linalg.norm(along) < 0.2:
         return None
-    sample = int(time_s * traces.rate_hz)
-    first = max(0, sample - 4 * period)
-    return first_motion(along @ traces.samples[receiver, :, first : sample + 2 * period], sample - first, period)
+    first, stop = max(0, int(onset) - before), min(window.length, int(onset) + after)
+    missing = first + np.flatnonzero(~window.valid[receiver, is_live, first:stop].all(axis=0))
+    first, stop = missing[missing < onset].max(initial=first - 1) + 1, missing[missing > onset].min(initial=stop)
+    trace = along / np.where(is_live, levels, 1) ** 2 @ window.samples[receiver, :, first:stop]
+    motion = first_motion(trace, onset - first, error_s * traces.rate_hz, band)
+    return motion if motion and motion.probability >= _MIN_POLARITY_PROBABILITY else None

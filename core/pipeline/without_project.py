@@ -103,8 +103,9 @@ def conditioned_traces(
     """Return the band-passed traces of a record that is free of spikes and hum, and the band, chosen if it is None."""
     band_hz = band_hz or event_band_hz(window)
     corners = band_hz[0] / window.rate_hz, band_hz[1] / window.rate_hz
-    window = replace(window, samples=band_passed(window.samples, window.valid, corners))
-    return NormalisedTraces(window, np.ones(len(window.samples), bool), background_noise_levels(window)), band_hz
+    passed = replace(window, samples=band_passed(window.samples, window.valid, corners))
+    is_steep = np.ones(len(window.samples), bool)
+    return NormalisedTraces(passed, window, band_hz, is_steep, background_noise_levels(passed)), band_hz
 
 
 def _pick(

@@ -13,6 +13,8 @@ class NormalisedTraces:
     """A causally filtered window divided by each channel's noise level, which down-weights noisy channels.
 
     Attributes:
+        unfiltered: The same records before the filter, on which first motions are read.
+        band_hz: The band of the filter.
         steep_incidence: For each receiver, whether rays reach it nearly vertically. There P is picked on the vertical
             and S on the horizontals. Elsewhere both phases are picked on all three components.
         levels: The noise standard deviations, shape (receiver, channel), measured from the window unless given. A
@@ -20,7 +22,15 @@ class NormalisedTraces:
         samples: The normalised samples, shape (receiver, channel, sample).
     """
 
-    def __init__(self, window: Window, steep_incidence: np.ndarray, levels: np.ndarray | None = None) -> None:
+    def __init__(
+        self,
+        window: Window,
+        unfiltered: Window,
+        band_hz: tuple[float, float],
+        steep_incidence: np.ndarray,
+        levels: np.ndarray | None = None,
+    ) -> None:
+        self.unfiltered, self.band_hz = unfiltered, band_hz
         self.window, self.rate_hz, self.steep_incidence = window, window.rate_hz, steep_incidence
         self.levels = noise_levels(window.samples, window.valid) if levels is None else levels
         self.samples = window.samples / np.where(self.levels > 0, self.levels, np.inf)[..., None].astype("f4")
