@@ -7,7 +7,8 @@ from focalis.core.catalog.magnitude import with_limit_sign
 _MAX_NAMES = 20
 
 
-def _listed(names: list[str]) -> str:
+def some_names(names: list[str]) -> str:
+    """Return the names as a list for a sentence, cut short if they are many."""
     return f"{', '.join(names[:_MAX_NAMES])}{', …' if len(names) > _MAX_NAMES else ''}"
 
 
@@ -20,10 +21,10 @@ def of_magnitudes(summary: "core.MagnitudeSummary", terms_file: object = None) -
         report.append(f"Wrote {terms_file}. To use it, name it as [magnitudes] ml_terms and measure again.")
     if summary.kept:
         why = "no records, no amplitudes, no position or a source outside the grid"
-        report.append(f"Left as they were, with {why}: {_listed(list(summary.kept))}")
+        report.append(f"Left as they were, with {why}: {some_names(list(summary.kept))}")
     for reason in dict.fromkeys(summary.without_magnitude.values()):
         names = [name for name, own in summary.without_magnitude.items() if own == reason]
-        report.append(warning(f"{reason} ({_listed(names)})."))
+        report.append(warning(f"{reason} ({some_names(names)})."))
     return [*report, f"Measured {counts or 'no magnitude'}."]
 
 

@@ -11,6 +11,9 @@ WOOD_ANDERSON, P_AREA, S_OVER_P, POLARITY = "wood_anderson_mm", "p_area_m_s", "s
 P_RAY_AREA, SV_AREA, SH_AREA = "p_ray_area_m_s", "sv_area_m_s", "sh_area_m_s"
 AREAS = (P_AREA, P_RAY_AREA, SV_AREA, SH_AREA)
 
+# The methods of a polarity that an analyst set in the window, where 0 leaves it out, and of one from similar events.
+IN_REVIEW, BY_CORRELATION = "review", "correlation"
+
 
 @dataclass(frozen=True, kw_only=True)
 class Amplitude:

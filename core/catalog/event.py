@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from focalis.core.catalog.amplitude import Amplitude
-from focalis.core.catalog.flags import NO_MAGNITUDE_FLAGS, SOURCE_FLAGS, QcFlag
+from focalis.core.catalog.flags import MECHANISM_FLAGS, NO_MAGNITUDE_FLAGS, NO_MECHANISM_FLAGS, SOURCE_FLAGS, QcFlag
 from focalis.core.catalog.magnitude import LOCAL, Magnitude
 from focalis.core.catalog.mechanism import Mechanism
 from focalis.core.catalog.origin import Arrival, EventOrigin
@@ -230,6 +230,17 @@ class Solution:
         if self.source_radius_m is None:
             return "no source size: no spectra of this event have been fitted"
         return None if self.spectral_mw is not None else "no stress drop: it needs an Mw from spectra, and so a gain"
+
+    @property
+    def mechanism_remark(self) -> str | None:
+        """Why there is no mechanism, or None if there is one."""
+        if self.mechanism:
+            return None
+        if None in (self.east_m, self.north_m, self.depth_m):
+            return "no mechanism: its position is not fully known"
+        reasons = [flag.wording for flag in self.flags if flag in NO_MECHANISM_FLAGS]
+        reasons += [f"no mechanism: {flag.wording}" for flag in self.flags if flag in MECHANISM_FLAGS]
+        return reasons[0] if reasons else "no mechanism: none has been fitted or imported"
 
     @property
     def step(self) -> str | None:

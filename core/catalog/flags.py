@@ -50,8 +50,8 @@ _WORDING = {
     QcFlag.RELATIVE_ERRORS: "its errors are relative to its neighbours",
     QcFlag.TOO_FEW_ARRIVALS_FOR_TENSOR: "too few clear arrivals for a tensor",
     QcFlag.NO_TENSOR_FITS: "no tensor fits the arrivals",
-    QcFlag.TOO_FEW_POLARITIES: "too few polarities and amplitudes for a mechanism",
-    QcFlag.UNCONSTRAINED_MECHANISM: "its polarities and amplitudes do not single out a mechanism",
+    QcFlag.TOO_FEW_POLARITIES: "no mechanism: it has too few polarities and amplitudes",
+    QcFlag.UNCONSTRAINED_MECHANISM: "no mechanism: its polarities and amplitudes do not single one out",
     QcFlag.TWO_MECHANISMS: "a distinct second mechanism fits too",
     QcFlag.UNKNOWN_PULSE_SHAPE: "its pulse is of no simple kind, so the tensor's size and sign are not known",
     QcFlag.REVERSED_TEMPLATE: "the reverse of its template",
@@ -81,6 +81,7 @@ MECHANISM_FLAGS = frozenset(
         QcFlag.INHERITED_MECHANISM,
     }
 )
+NO_MECHANISM_FLAGS = frozenset({QcFlag.TOO_FEW_POLARITIES, QcFlag.UNCONSTRAINED_MECHANISM})
 NO_MAGNITUDE_FLAGS = frozenset({QcFlag.NO_POSITION_FOR_MAGNITUDE, QcFlag.NO_DATA_FOR_MAGNITUDE})
 MEASUREMENT_FLAGS = NO_MAGNITUDE_FLAGS | {QcFlag.MAGNITUDE_NEAR_NOISE, QcFlag.NO_SPECTRAL_PLATEAU}
 SOURCE_FLAGS = MECHANISM_FLAGS | MEASUREMENT_FLAGS | {QcFlag.INHERITED_MAGNITUDE, QcFlag.CLIPPED}

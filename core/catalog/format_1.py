@@ -95,6 +95,9 @@ CREATE TABLE mechanisms (
     related_events_json TEXT,
     observations_json TEXT
 );
+CREATE TABLE pending_mechanisms (
+    event_id INTEGER PRIMARY KEY REFERENCES events (id)
+);
 CREATE TABLE amplitudes (
     event_id INTEGER NOT NULL REFERENCES events (id),
     receiver TEXT NOT NULL,

@@ -135,6 +135,11 @@ class Mechanism:
         return short_repr(self, method=self.method, plane=plane, quality=self.quality, error_deg=self.error_deg)
 
 
+def grade_of(mechanism: Mechanism) -> int:
+    """Return 0 to 3 for the qualities A to D. A mechanism that was never graded counts as C."""
+    return "ABCD".index(mechanism.quality or "C")
+
+
 def errors_of_mechanisms(mechanisms: Sequence[Mechanism | None]) -> list[TensorErrors | None]:
     """Return the `errors` of each mechanism, or None for one that has none. It is much faster than asking each."""
     known = {

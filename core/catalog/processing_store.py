@@ -1,5 +1,6 @@
 """What a catalogue holds about the processing itself: project-wide estimates, finished chunks and detection curves."""
 
+from collections.abc import Iterable
 from datetime import datetime
 
 from focalis.core.catalog.detection_curve import DetectionCurve, decode_levels, encode_levels
@@ -33,6 +34,21 @@ class ProcessingStore(SqlStore):
         with self.transaction():
             self._change("DELETE FROM chunks WHERE start_us < ? AND end_us > ?", end_us, start_us)
             self._insert("chunks", {"start_us": start_us, "end_us": end_us, "digest": digest})
+
+    def add_pending_mechanism(self, event_id: int) -> None:
+        """Note that the event's mechanism is yet to be fitted with the whole catalogue in view."""
+        self._insert("pending_mechanisms", {"event_id": event_id}, "REPLACE")
+
+    def pending_mechanisms(self) -> tuple[set[str], int]:
+        """Return the names of the events that were so noted, and the number of all the events."""
+        names = {row[0] for row in self._select("SELECT name FROM pending_mechanisms JOIN events ON id = event_id")}
+        return names, self._select("SELECT count(*) FROM events WHERE NOT withdrawn")[0][0]
+
+    def clear_pending_mechanisms(self, names: Iterable[str]) -> None:
+        """Note that the mechanisms of the named events have been fitted."""
+        with self._database.transaction() as sql:
+            statement = "DELETE FROM pending_mechanisms WHERE event_id = (SELECT id FROM events WHERE name = ?)"
+            sql.executemany(statement, [(name,) for name in names])
 
     def put_detection_curve(self, curve: DetectionCurve) -> None:
         """Store a detector's statistic, in place of its earlier curves that overlap this one."""

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+from focalis.core.catalog.amplitude import POLARITY, Amplitude
 from focalis.core.catalog.event import Event, Phase, Pick, Solution
-from focalis.core.catalog.measurement_rows import BY_ANALYST
+from focalis.core.catalog.measurement_rows import BY_ANALYST, amplitude_from_row
 from focalis.core.catalog.pick_corrections import ChannelState, PickCorrections
 from focalis.core.catalog.solution_rows import StoredSolution, write_solution
 from focalis.core.catalog.solution_updates import with_inherited_source
@@ -20,7 +21,8 @@ class Change:
 
     Attributes:
         label: The description of the edit that menus show.
-        events: By event id, the new values of columns of the table `events`, and the new "corrections" if any.
+        events: By event id, the new values of columns of the table `events`, and the new "corrections" and
+            "polarities" if any. The latter are all of `ReviewStore.analyst_polarities`.
         channels: The new state of each channel, by its name.
         is_merge: Whether the edit merges events into the last of `events`, or undoes such a merge.
     """
@@ -115,6 +117,8 @@ class ReviewStore(Store):
                 columns = dict(values)
                 if "corrections" in columns:
                     self._replace_corrections(event_id, columns.pop("corrections"))
+                if "polarities" in columns:
+                    self._replace_polarities(event_id, columns.pop("polarities"))
                 self._update(event_id, columns)
             for name, state in change.channels.items():
                 self._insert("channels", {"name": name, **state._asdict()}, "REPLACE")
@@ -122,7 +126,18 @@ class ReviewStore(Store):
 
     def _values(self, event_id: int, wanted: Mapping[str, Any]) -> dict[str, Any]:
         row = self._row(event_id)
-        return {name: self.corrections(event_id) if name == "corrections" else row[name] for name in wanted}
+        readers = {"corrections": self.corrections, "polarities": self.analyst_polarities}
+        return {name: readers[name](event_id) if name in readers else row[name] for name in wanted}
+
+    def analyst_polarities(self, event_id: int) -> tuple[Amplitude, ...]:
+        """Return the polarities that people have read and that belong to no pick, imported ones included."""
+        amplitudes = map(amplitude_from_row, self._amplitude_rows(event_id))
+        return tuple(one for one in amplitudes if one.manual and one.type == POLARITY)
+
+    def _replace_polarities(self, event_id: int, polarities: tuple[Amplitude, ...]) -> None:
+        own = f"event_id = ? AND type = '{POLARITY}' AND made_by = {BY_ANALYST}"
+        self._change(f"DELETE FROM amplitudes WHERE {own}", event_id)
+        self.put_amplitudes(event_id, polarities)
 
     def _replace_corrections(self, event_id: int, corrections: PickCorrections) -> None:
         self._change(f"DELETE FROM picks WHERE event_id = ? AND made_by = {BY_ANALYST}", event_id)

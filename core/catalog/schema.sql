@@ -195,6 +195,11 @@ CREATE TABLE estimates (
     json TEXT NOT NULL
 );
 
+-- The events that a search has stored, whose mechanisms are yet to be fitted with the whole catalogue in view.
+CREATE TABLE pending_mechanisms (
+    event_id INTEGER PRIMARY KEY REFERENCES events (id)
+);
+
 -- The time spans that a run has finished, each with a digest of the settings and records that it used.
 CREATE TABLE chunks (
     start_us INTEGER PRIMARY KEY,

@@ -6,6 +6,12 @@ from focalis.core.catalog.event import Solution, is_relocated
 from focalis.core.catalog.flags import MECHANISM_FLAGS, QcFlag
 from focalis.core.catalog.magnitude import FROM_TENSOR, RELATIVE, Magnitude
 from focalis.core.catalog.mechanism import Mechanism
+from focalis.core.catalog.mechanism_updates import (
+    OWN_DATA_METHODS,
+    is_replaced_by,
+    keeps_its_place,
+    without_fitted_mechanism,
+)
 from focalis.core.catalog.network_magnitude import with_earlier_exclusions
 from focalis.core.catalog.solution_consistency import magnitude_shown_in
 from focalis.core.catalog.source_size import network_corner_hz, spectral_magnitude_in
@@ -62,13 +68,15 @@ def with_mechanism(solution: Solution, mechanism: Mechanism) -> Solution:
 def with_inherited_source(solution: Solution, earlier: Solution) -> Solution:
     """Return a new location's solution, completed with what the earlier solution knew of the source.
 
-    The earlier mechanism is kept if the new solution has none, together with the Mw of its tensor. An earlier
+    The earlier mechanism is kept if the new solution has none or a worse one, together with the Mw of its tensor. An earlier
     magnitude is kept if the new solution has none of its type. What is kept is marked as `inherited` if the origin
     has changed. A relative relocation determines nothing about the source, so it inherits everything.
     """
     if is_relocated(solution):
         solution = replace(solution, mechanism=None, magnitudes=(), corner_hz=None)
     solution = with_station_exclusions(solution, earlier)
+    if _outranks(earlier, solution):
+        solution = without_fitted_mechanism(solution)
     mechanism = None if solution.mechanism else earlier.mechanism
     new = solution.magnitudes
     known_types = {one.type for one in new} | ({RELATIVE} if new else set())
@@ -83,7 +91,7 @@ def with_inherited_source(solution: Solution, earlier: Solution) -> Solution:
         solution = replace(
             solution,
             mechanism=replace(mechanism, inherited=mechanism.inherited or has_moved, author=mechanism.author or author),
-            flags=(*solution.flags, *{QcFlag.UNKNOWN_PULSE_SHAPE}.intersection(earlier.flags)),
+            flags=(*solution.flags, *{QcFlag.UNKNOWN_PULSE_SHAPE, QcFlag.TWO_MECHANISMS}.intersection(earlier.flags)),
         )
     if not kept:
         return solution
@@ -103,6 +111,14 @@ def with_inherited_source(solution: Solution, earlier: Solution) -> Solution:
         if getattr(solution, name) is None and magnitude_shown_in(name, getattr(earlier, name), tuple(kept))
     }
     return replace(solution, **shown, corner_hz=solution.corner_hz or (None if new else earlier.corner_hz))
+
+
+def _outranks(earlier: Solution, solution: Solution) -> bool:
+    """Return whether the earlier mechanism is better than what the new solution has from its polarities."""
+    old, new = earlier.mechanism, solution.mechanism
+    if old is None or new is None:
+        return old is not None
+    return new.method in OWN_DATA_METHODS and (keeps_its_place(earlier) or not is_replaced_by(old, new))
 
 
 def _key(magnitude: Magnitude) -> tuple[str, str | None]:

@@ -286,7 +286,9 @@ class Store(ProcessingStore):
             solution = with_inherited_source(solution, latest.solution if is_preferred else self.preferred(event_id))
             self._add_unless_repeated(event_id, solution, latest.solution)
 
-    def add_search_result(self, event_id: int, solution: Solution, picks: Sequence[Pick]) -> None:
+    def add_search_result(
+        self, event_id: int, solution: Solution, picks: Sequence[Pick], amplitudes: Sequence[Amplitude] = ()
+    ) -> None:
         """Add what a new search of the records found for a known event, in place of all earlier automatic work.
 
         Nothing is inherited, so that the result does not depend on what was done before. Only the station
@@ -296,7 +298,7 @@ class Store(ProcessingStore):
             solution = with_station_exclusions(solution, self.preferred(event_id))
             self._add_unless_repeated(event_id, solution, self._latest(event_id).solution)
             self.replace_automatic_picks(event_id, picks)
-            self.replace_automatic_amplitudes(event_id, ())
+            self.replace_automatic_amplitudes(event_id, amplitudes)
 
     def add_magnitude(self, event_id: int, magnitude: Magnitude, *, prefer: bool = False) -> None:
         """Add a solution that has this magnitude, and the preferred solution's origin, mechanism and other magnitudes.
@@ -325,10 +327,14 @@ class Store(ProcessingStore):
             if (preferred := self._preferred(event_id)).solution == earlier:
                 self._revise(preferred, revised)
                 if amplitudes is not None:
-                    own = f"event_id = ? AND type = '{WOOD_ANDERSON}' AND made_by = {BY_FOCALIS}"
-                    self._change(f"DELETE FROM amplitudes WHERE {own}", event_id)
-                    self.put_amplitudes(event_id, amplitudes)
+                    self.replace_automatic_amplitudes(event_id, amplitudes, [WOOD_ANDERSON])
         return revised
+
+    def revise_mechanism(self, event_id: int, earlier: Solution, revised: Solution) -> None:
+        """Store a new mechanism at the origin of the preferred solution `earlier`, unless that has changed meanwhile."""
+        with self.transaction():
+            if (preferred := self._preferred(event_id)).solution == earlier:
+                self._revise(preferred, revised)
 
     def add_mechanism(self, event_id: int, mechanism: Mechanism, magnitude: Magnitude | None = None) -> None:
         """Add a solution that has this mechanism, and the preferred solution's origin and magnitudes.
@@ -401,10 +407,14 @@ class Store(ProcessingStore):
             sql.executemany(insert_statement("amplitudes", AMPLITUDE_COLUMNS, "REPLACE"), rows)
             self._update(event_id, {})
 
-    def replace_automatic_amplitudes(self, event_id: int, amplitudes: Sequence[Amplitude]) -> None:
-        """Replace all the amplitudes that Focalis measured. Those of analysts and other programs are kept."""
+    def replace_automatic_amplitudes(
+        self, event_id: int, amplitudes: Sequence[Amplitude], types: Sequence[str] = ()
+    ) -> None:
+        """Replace the amplitudes that Focalis measured: those of the `types`, or else all. The others are kept."""
+        of_types = f"type IN ({', '.join('?' * len(types))})" if types else "1"
         with self.transaction():
-            self._change(f"DELETE FROM amplitudes WHERE event_id = ? AND made_by = {BY_FOCALIS}", event_id)
+            own = f"event_id = ? AND made_by = {BY_FOCALIS} AND {of_types}"
+            self._change(f"DELETE FROM amplitudes WHERE {own}", event_id, *types)
             self.put_amplitudes(event_id, amplitudes)
 
     def adopt_review(self, event_id: int, reviewed: Event) -> None:

@@ -74,7 +74,9 @@ class _Displacement:
         response = _response(band, size, TIME_DERIVATIVES[context.settings.records.quantity])
         response = response / window.rate_hz ** TIME_DERIVATIVES[context.settings.records.quantity]
         spectra = np.fft.rfft(samples - samples[:, : int(period) + 1].mean(axis=1, keepdims=True), size) * response
-        self._samples = _OVERSAMPLING * np.fft.irfft(spectra, _OVERSAMPLING * size)[:, : _OVERSAMPLING * samples.shape[1]]
+        self._samples = (
+            _OVERSAMPLING * np.fft.irfft(spectra, _OVERSAMPLING * size)[:, : _OVERSAMPLING * samples.shape[1]]
+        )
         self._period, self._onsets = _OVERSAMPLING * period, _OVERSAMPLING * (onsets - first)
         self._interval_s = 1 / (_OVERSAMPLING * window.rate_hz)
         stop = int(self._onsets[0] - self._period / 2)
@@ -92,7 +94,9 @@ class _Displacement:
         reach = int(_PULSE_PERIODS * self._period)
         first = max(0, peak - reach)
         outside = first + np.flatnonzero(trace[first : peak + reach] <= 0)
-        span = slice(outside[outside < peak].max(initial=first - 1) + 1, outside[outside > peak].min(initial=peak + reach))
+        span = slice(
+            outside[outside < peak].max(initial=first - 1) + 1, outside[outside > peak].min(initial=peak + reach)
+        )
         areas, height = self._samples[:, span].sum(axis=1) * self._interval_s, trace[span].max()
         width_s, level = float(direction @ areas / height), float(np.sqrt(np.mean((direction @ self._noise) ** 2)))
         return _Pulse(areas, width_s, level * width_s, float(height / max(level, 1e-6 * height)))
@@ -171,7 +175,9 @@ def measure_pulse_areas(
         return ()
     numbers, rays = context.survey.receiver_numbers, context.travel_times.direct_rays(position_m)
     by_place = {(numbers[one.receiver], PHASES.index(one.phase)): one for one in picks if one.receiver in numbers}
-    onsets_s = _onsets_s(window, window.seconds_at(solution.origin_time) + context.first_arrivals_s(position_m), by_place)
+    onsets_s = _onsets_s(
+        window, window.seconds_at(solution.origin_time) + context.first_arrivals_s(position_m), by_place
+    )
     directions, period_s = motion_directions(rays), 1 / np.sqrt(np.prod(context.band_hz))
     first_p, first_s, largest_p, largest_s = ({} for _ in range(4))  # type: ignore[var-annotated]
     has_ray_area = set()
@@ -182,8 +188,14 @@ def measure_pulse_areas(
         if (pick := by_place.get((receiver, 0))) and pick.polarity:
             if is_oriented and motion.is_live[0].all() and not context.steep_incidence[receiver]:
                 has_ray_area.add(receiver)
-            along = axes @ directions[receiver, 1] * (motion.is_live[0] & ((np.arange(3) == VERTICAL) | (receiver in has_ray_area)))
-            if np.linalg.norm(along) > 0.2 and (pulse := motion.first_pulse(pick.polarity * along / np.linalg.norm(along))):
+            along = (
+                axes
+                @ directions[receiver, 1]
+                * (motion.is_live[0] & ((np.arange(3) == VERTICAL) | (receiver in has_ray_area)))
+            )
+            if np.linalg.norm(along) > 0.2 and (
+                pulse := motion.first_pulse(pick.polarity * along / np.linalg.norm(along))
+            ):
                 first_p[receiver] = pulse
         if not motion.is_live.all() or np.ptp(onsets_s[receiver]) < _MIN_SEPARATION_PERIODS * period_s:
             continue

@@ -1,14 +1,14 @@
 """The polarities and amplitudes of one event, arranged for the methods that fit a mechanism to them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
-from focalis.core.catalog.amplitude import AREAS, P_AREA, POLARITY, S_OVER_P, Amplitude
-from focalis.core.catalog.event import AUTOMATIC, Pick, Solution, position_of
+from focalis.core.catalog.amplitude import AREAS, BY_CORRELATION, IN_REVIEW, P_AREA, POLARITY, S_OVER_P, Amplitude
+from focalis.core.catalog.event import AUTOMATIC, IMPORTED, Pick, Solution, position_of
 from focalis.core.mechanisms.radiation import UP, area_kernels, motion_directions
 from focalis.core.mechanisms.station_corrections import StationCorrections
 from focalis.core.survey.survey import Survey
@@ -18,6 +18,16 @@ from focalis.core.traveltimes.rays import Rays
 # For a polarity that comes with no probability. Hardebeck and Shearer (2002) found a tenth of analysts' impulsive
 # first motions to be inconsistent.
 USUAL_PROBABILITY = 0.9
+_ANALYST_PROBABILITY = 0.99  # for one that an analyst has set while looking at the mechanism
+
+# Where a polarity may come from, the most trusted last. Correlation serves only where the trace alone leaves doubt.
+_SOURCES = _AUTOMATIC, _CORRELATION, _AREA, _IMPORTED, _ANALYST = (
+    "automatic",
+    "correlation",
+    "area",
+    "imported",
+    "analyst",
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -31,6 +41,8 @@ class SourceObservations:
         covariance_m2: The 3 × 3 covariance of the hypocentre, or None if it is not known.
         polarities: +1 for a compression, −1 for a dilatation, and 0 where there is no first motion.
         probabilities: The probability that each polarity was read rightly.
+        polarity_sources: Where each polarity came from: "analyst", "imported", "area" (the sign of an imported one),
+            "correlation", "automatic", or an empty string. It is "analyst" too where an analyst left it out.
         s_over_p: The ratios of the S to the P amplitude, as they would be in a whole space, or NaN.
         areas: The signed pulse areas as (receiver, area), in the order of `AREAS`, or NaN.
         area_sigmas: Their standard deviations from the noise alone, or NaN where those are not known.
@@ -43,6 +55,7 @@ class SourceObservations:
     covariance_m2: np.ndarray | None = None
     polarities: np.ndarray
     probabilities: np.ndarray
+    polarity_sources: Sequence[str] = ()
     s_over_p: np.ndarray
     areas: np.ndarray
     area_sigmas: np.ndarray
@@ -98,15 +111,15 @@ def observations_of(
 ) -> SourceObservations | None:
     """Collect an event's polarities and amplitudes. Return None if its position is not fully known.
 
-    A receiver's polarity is that of an analyst's pick, or else an imported one, or else that of an automatic pick, or
-    else one found by correlation. Failing all those, it is the sign of an imported area. `has_gain` says whether the
-    areas that Focalis measured are in m s.
+    An analyst's measurement counts before an imported one, and that before an automatic one. `has_gain` says whether
+    the areas that Focalis measured are in m s.
     """
     if np.isnan(position_m := position_of(solution)).any():
         return None
     numbers, count = survey.receiver_numbers, len(survey.receivers)
     polarities, probabilities, s_over_p = np.zeros(count, int), np.zeros(count), np.full(count, np.nan)
     areas, sigmas = np.full((2, count, len(AREAS)), np.nan)
+    sources = [""] * count
     usable = [one for one in amplitudes if one.receiver in numbers and not one.clipped]
     has_foreign_areas = any(one.type in AREAS and one.author != AUTOMATIC for one in usable)
     for one in sorted(usable, key=lambda one: (one.author != AUTOMATIC, one.manual)):
@@ -122,37 +135,55 @@ def observations_of(
         covariance_m2=_covariance_m2(solution),
         polarities=polarities,
         probabilities=probabilities,
+        polarity_sources=sources,
         s_over_p=s_over_p,
         areas=areas,
         area_sigmas=sigmas,
         is_calibrated=has_gain or has_foreign_areas,
     )
-    for one in usable:
-        if one.type == P_AREA and one.author != AUTOMATIC:
-            upwards = motion_directions(observations.rays)[numbers[one.receiver], 1] @ UP
-            polarities[numbers[one.receiver]] = np.sign(one.value * upwards)
-            probabilities[numbers[one.receiver]] = USUAL_PROBABILITY
-    for receiver, polarity, probability in _stated_polarities(picks, amplitudes):
-        if receiver in numbers:
-            polarities[numbers[receiver]], probabilities[numbers[receiver]] = polarity, probability
+    upwards = np.sign(motion_directions(observations.rays)[:, 1] @ UP) if np.isfinite(areas[:, 0]).any() else polarities
+    stated = [
+        (_AREA, one.receiver, np.sign(one.value) * upwards[numbers[one.receiver]], USUAL_PROBABILITY)
+        for one in usable
+        if one.type == P_AREA and one.author != AUTOMATIC
+    ]
+    stated += _stated_polarities(picks, amplitudes)
+    for source, receiver, polarity, probability in sorted(stated, key=lambda one: _SOURCES.index(one[0])):
+        if (number := numbers.get(receiver)) is not None:
+            polarities[number], probabilities[number], sources[number] = polarity, probability, source
+    # An area is that of the pulse whose sign was read, so it follows an analyst's polarity.
+    for number in (number for number, source in enumerate(sources) if source == _ANALYST):
+        areas[number, :2] = np.abs(areas[number, :2]) * [upwards[number], 1] * (polarities[number] or np.nan)
     return observations
 
 
-def _stated_polarities(picks: Sequence[Pick], amplitudes: Sequence[Amplitude]) -> list[tuple[str, int, float]]:
-    """Return (receiver, polarity, probability) for every stated first motion of P, the most trusted last.
+def polarity_sigma(probability: float) -> float:
+    """Return the `Amplitude.sigma` that stands for the probability of a polarity, which is Φ(1 / sigma)."""
+    return round(1 / float(ndtri(probability)), 4)
 
-    An analyst's pick with no polarity gives 0, which overrules the automatic ones.
-    """
-    ranked = []
-    for one in amplitudes:
-        if one.type == POLARITY and one.phase != "S":
-            probability = float(ndtr(1 / one.sigma)) if one.sigma else USUAL_PROBABILITY
-            ranked.append((0 if one.author == AUTOMATIC else 3, one.receiver, int(np.sign(one.value)), probability))
+
+def _stated_polarities(
+    picks: Sequence[Pick], amplitudes: Sequence[Amplitude]
+) -> Iterator[tuple[str, str, float, float]]:
+    """Yield (source, receiver, polarity, probability) for every stated first motion of P."""
     for pick in picks:
-        if pick.phase == "P" and (pick.polarity or pick.manual):
-            rank = (4 if pick.polarity else 2) if pick.manual else 1
-            ranked.append((rank, pick.receiver, pick.polarity or 0, pick.polarity_probability or USUAL_PROBABILITY))
-    return [(receiver, polarity, probability) for _, receiver, polarity, probability in sorted(ranked)]
+        if pick.phase == "P" and pick.polarity:
+            # A pick that an analyst has only moved has an automatic polarity, with its probability.
+            is_read = pick.polarity_probability is None and pick.author != AUTOMATIC
+            source = (_IMPORTED if pick.author == IMPORTED or not pick.manual else _ANALYST) if is_read else _AUTOMATIC
+            yield source, pick.receiver, pick.polarity, pick.polarity_probability or _stated_probability(source)
+    for one in sorted(amplitudes, key=lambda one: one.method == IN_REVIEW):
+        if one.type == POLARITY and one.phase != "S":
+            if one.author == AUTOMATIC:
+                source = _CORRELATION if one.method == BY_CORRELATION else _AUTOMATIC
+            else:
+                source = _ANALYST if one.method == IN_REVIEW else _IMPORTED
+            probability = float(ndtr(1 / one.sigma)) if one.sigma else _stated_probability(source)
+            yield source, one.receiver, np.sign(one.value), probability
+
+
+def _stated_probability(source: str) -> float:
+    return _ANALYST_PROBABILITY if source == _ANALYST else USUAL_PROBABILITY
 
 
 def _covariance_m2(solution: Solution) -> np.ndarray | None:

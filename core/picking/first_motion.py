@@ -44,9 +44,7 @@ def excerpt_samples(band: tuple[float, float]) -> tuple[int, int]:
     return int((_NOISE_PERIODS + _SEARCH_PERIODS) * period + 1 / band[0]), int(2 * _SEARCH_PERIODS * period) + 4
 
 
-def first_motion(
-    trace: np.ndarray, onset: float, onset_error: float, band: tuple[float, float]
-) -> FirstMotion | None:
+def first_motion(trace: np.ndarray, onset: float, onset_error: float, band: tuple[float, float]) -> FirstMotion | None:
     """Return the first motion of the arrival that is picked at the sample `onset` of an unfiltered trace.
 
     `onset_error` is the pick's standard deviation in samples, and `band` is the project's, in cycles per sample. The

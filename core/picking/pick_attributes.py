@@ -1,6 +1,7 @@
 """Turning picked times into the catalogue's picks, with their polarisations and the first-motion polarity of P."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -57,27 +58,29 @@ def make_picks(
     """
     picks = []
     for receiver, phase in zip(*np.nonzero(onset_times.picked), strict=True):
-        time_s, error_s = float(onset_times.times_s[receiver, phase]), float(onset_times.errors_s[receiver, phase])
-        motion = None
+        time_s, ray = float(onset_times.times_s[receiver, phase]), _UP if rays is None else rays[receiver]
         polarisation = polarisation_at(traces, receiver, time_s - lead_s, max(4, 3 * period // 2))
-        if phase == 0:
-            ray = _UP if rays is None else rays[receiver]
-            motion = _first_motion(traces, receiver, time_s - lead_s, max(error_s, lead_s / 2), ray)
-            polarisation = polarisation and oriented_towards(polarisation, -ray)
-        picks.append(
-            Pick(
-                receiver=names[receiver],
-                phase=PHASES[phase],
-                time=traces.window.time_at(time_s),
-                uncertainty_s=float(f"{error_s:.3g}"),
-                polarity=motion.sign if motion else None,
-                polarity_probability=round(motion.probability, 3) if motion else None,
-                polarisation=polarisation,
-                channel=None if channels is None else _only_channel(traces, channels, receiver, phase),
-                method=method,
-            )
+        pick = Pick(
+            receiver=names[receiver],
+            phase=PHASES[phase],
+            time=traces.window.time_at(time_s),
+            uncertainty_s=float(f"{onset_times.errors_s[receiver, phase]:.3g}"),
+            polarisation=oriented_towards(polarisation, -ray) if polarisation and phase == 0 else polarisation,
+            channel=None if channels is None else _only_channel(traces, channels, receiver, phase),
+            method=method,
         )
+        picks.append(pick if phase else with_first_motion(traces, pick, receiver, ray, lead_s))
     return tuple(picks)
+
+
+def with_first_motion(
+    traces: NormalisedTraces, pick: Pick, receiver: int, ray: np.ndarray | None, lead_s: float
+) -> Pick:
+    """Return a pick of P with the polarity that the records show. `ray` and `lead_s` are as for `make_picks`."""
+    time_s, error_s = traces.window.seconds_at(pick.time) - lead_s, max(pick.uncertainty_s or np.inf, lead_s / 2)
+    motion = _first_motion(traces, receiver, time_s, error_s, _UP if ray is None else ray)
+    polarity, probability = (motion.sign, round(motion.probability, 3)) if motion else (None, None)
+    return replace(pick, polarity=polarity, polarity_probability=probability)
 
 
 def _only_channel(traces: NormalisedTraces, channels: np.ndarray, receiver: int, phase: int) -> str | None:

@@ -10,6 +10,7 @@ from typing import Any, Literal
 import numpy as np
 
 from focalis.core.calibration.shots import FIRING_WINDOW_S
+from focalis.core.catalog.amplitude import Amplitude
 from focalis.core.catalog.detection_curve import MAX_POINTS, DetectionCurve
 from focalis.core.catalog.event import Pick, Solution
 from focalis.core.catalog.matching import match, tolerance_near
@@ -22,6 +23,7 @@ from focalis.core.context.search_protocol import Detections, MakeSearch
 from focalis.core.detection.screened_search import ScreenedEvent, ScreenedSearch, events_of
 from focalis.core.location.grid_search_geiger import MIN_PICKS
 from focalis.core.location.origins import equivalent_position
+from focalis.core.mechanisms.station_corrections import StationCorrections
 from focalis.core.pipeline.event_processor import EventProcessor
 from focalis.core.pipeline.magnitudes import with_chunk_magnitudes
 from focalis.core.progress import Progress
@@ -44,11 +46,13 @@ class ChunkTask:
         chunk: The part of the records.
         known: The catalogue's events in and near the chunk, each with the corrections that analysts have made.
         wants_health: Whether to check the channels for faults too.
+        stations: The corrections of the stations' polarities and amplitudes that have been found so far.
     """
 
     chunk: Chunk
     known: Sequence[tuple[Solution, PickCorrections]]
     wants_health: bool = False
+    stations: StationCorrections = field(default_factory=StationCorrections)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +69,7 @@ class ChunkResult:
         curve: The detection statistic over time, for display.
         faults: The names of the faulty channels, by fault.
         intruders: How many disturbances of each kind, such as tube waves, the search recognised.
+        amplitudes: The pulse areas and S/P ratios of the events in `own`, by the same indices.
         notes: The warnings that a worker gave, for the client to pass on.
     """
 
@@ -76,6 +81,7 @@ class ChunkResult:
     curve: DetectionCurve | None
     faults: dict[str, list[str]]
     intruders: Counter[str] = field(default_factory=Counter)
+    amplitudes: dict[int, tuple[Amplitude, ...]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
 
@@ -113,15 +119,25 @@ class ChunkSolver:
             events, detections = self._detect_in(conditioned, chunk.within_window(chunk.searched))
         events = [replace(one, solution=replace(one.solution, settings=self._settings)) for one in events]
         found = [one.solution for one in events]
+        completed, corrections = self._completed(task, events)
+        own, amplitudes = with_chunk_magnitudes(context, conditioned.window, completed, found), {}
+        shots = self._shots_among(found)
+        for index in own.keys() - shots - {index for index in own if events[index].outside}:
+            (solution, picks), edited = own[index], corrections.get(index, UNCORRECTED)
+            solution, amplitudes[index] = self._processor.with_observed_mechanism(
+                events[index].records, solution, edited.used(picks), corrections=task.stations
+            )
+            own[index] = solution, picks
         return ChunkResult(
             chunk,
             self._sliver,
             found,
-            with_chunk_magnitudes(context, conditioned.window, self._completed(task, events), found),
-            self._shots_among(found),
+            own,
+            shots,
             self._curve_of(chunk, detections.statistic),
             conditioned.health.channels_by_fault(context.records.names) if task.wants_health else {},
             Counter(kind for kind, time in detections.intruders if context.records.clock.sample_at(time) in chunk.own),
+            amplitudes,
         )
 
     def _detect_in(self, conditioned: ConditionedWindow, origins: range) -> tuple[list[ScreenedEvent], Detections]:
@@ -140,8 +156,11 @@ class ChunkSolver:
 
     def _completed(
         self, task: ChunkTask, events: Sequence[ScreenedEvent]
-    ) -> dict[int, tuple[Solution, tuple[Pick, ...]]]:
-        """Return the solution and the picks of each detection that belongs to the chunk, by its index."""
+    ) -> tuple[dict[int, tuple[Solution, tuple[Pick, ...]]], dict[int, PickCorrections]]:
+        """Return the solution and the picks of each detection that belongs to the chunk, by its index.
+
+        Also return the analysts' corrections of the picks, for those that the catalogue has already.
+        """
         start, end = map(self.context.records.clock.time_of, (task.chunk.own.start, task.chunk.own.stop))
         matches = match([one.solution for one in events], [solution for solution, _ in task.known], self._tolerance)
         own = {}
@@ -163,11 +182,13 @@ class ChunkSolver:
             if event.outside and not by_picks:
                 own[index] = self._processor.complete_outside(conditioned, solution, event.outside, corrections)
                 continue
-            solution, picks = self._processor.complete(conditioned, solution, corrections, by_picks, event.onset_times)
+            solution, picks = self._processor.complete(
+                conditioned, solution, corrections, by_picks, event.onset_times, fits_observations=False
+            )
             # Onsets of noise that line up by chance give too few picks, and such a detection is dropped.
             if origin_method(solution.method).basis is not Basis.ONSETS or stored or len(picks) >= MIN_PICKS:
                 own[index] = solution, picks
-        return own
+        return own, {index: task.known[number][1] for index, number in matches.items()}
 
     def _curve_of(self, chunk: Chunk, statistic: np.ndarray) -> DetectionCurve | None:
         """Return the detection statistic over the chunk, reduced for display to its maximum in each of equal intervals.

@@ -4,10 +4,12 @@ from datetime import timedelta
 
 from focalis.core.catalog.event import Event, EventType
 from focalis.core.catalog.matching import match, share_onsets, tolerance_near
+from focalis.core.catalog.mechanism_updates import keeps_its_place
 from focalis.core.catalog.solution_rows import StoredSolution
 from focalis.core.catalog.store import Store
 from focalis.core.context.chunks import Chunk
 from focalis.core.context.processing_context import ProcessingContext
+from focalis.core.mechanisms.station_corrections import stored_station_corrections
 from focalis.core.pipeline.chunk_solver import ChunkResult, ChunkTask
 from focalis.core.registries import fits_waveforms
 
@@ -29,7 +31,7 @@ class ChunkCommit:
     def task(self, wants_health: bool = False) -> ChunkTask:
         """Return the solver's task, with the known events near the chunk and the analysts' corrections of them."""
         known = [(one.solution, self._store.corrections(one.event_id)) for one in self._known(self._travel)]
-        return ChunkTask(self._chunk, known, wants_health)
+        return ChunkTask(self._chunk, known, wants_health, stored_station_corrections(self._store))
 
     def store(self, solved: ChunkResult, solves_again: bool, digest: str | None) -> tuple[int, int]:
         """Store the chunk's result in one transaction, and return the numbers of new and of known events.
@@ -45,13 +47,19 @@ class ChunkCommit:
             matches = match(found, [one.solution for one in known], self._tolerance)
             self._match_by_onsets(solved, known, matches)
             for index, (solution, picks) in own.items():
+                amplitudes = solved.amplitudes.get(index, ())
                 if index not in matches:
                     kind: EventType = "shot" if index in solved.shots else "event"
-                    store.add_event(Event(name="", solution=solution, picks=picks, type=kind))
+                    event_id = store.add_event(
+                        Event(name="", solution=solution, picks=picks, amplitudes=amplitudes, type=kind)
+                    )
                 elif solves_again:
-                    store.add_search_result(known[matches[index]].event_id, solution, picks)
+                    store.add_search_result(event_id := known[matches[index]].event_id, solution, picks, amplitudes)
                 else:
                     store.restore(known[matches[index]].event_id)
+                    continue
+                if index in solved.amplitudes and not keeps_its_place(solution):
+                    store.add_pending_mechanism(event_id)
             if solved.curve:
                 store.put_detection_curve(solved.curve)
             if digest:

@@ -1,12 +1,14 @@
 """Adding the events that one detector finds to the catalogue."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime
 from functools import partial
 from typing import Any
 
 from focalis.core.catalog.store import Store
 from focalis.core.context.processing_context import open_context
+from focalis.core.pipeline.mechanisms import finish_mechanisms
 from focalis.core.pipeline.parameter_estimation import project_parameters
 from focalis.core.pipeline.run import RunSummary, chunker_for, chunks_between, search_chunks
 from focalis.core.pipeline.template_detection import detect_with_templates
@@ -77,9 +79,11 @@ def detect(
     chunker = chunker_for(context)
     chunks = dict.fromkeys(chunks_between(context, chunker, start, end))
     pool = Workers(workers, scheduler)
-    if Need.TEMPLATES in detector.needs:
-        return detect_with_templates(detector, context, chunker, chunks, pool, **options)
     with Store(context.project.catalog_path, create=True) as store:
-        parameters = project_parameters(context, chunker, store, method="stack")
-        search = partial(detector.load(), **options)
-        return search_chunks(context, chunker, store, parameters, method, chunks, search, workers=pool)
+        if Need.TEMPLATES in detector.needs:
+            summary = detect_with_templates(detector, context, chunker, chunks, pool, **options)
+        else:
+            parameters = project_parameters(context, chunker, store, method="stack")
+            search = partial(detector.load(), **options)
+            summary = search_chunks(context, chunker, store, parameters, method, chunks, search, workers=pool)
+        return replace(summary, mechanisms=finish_mechanisms(context, store))

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from focalis.core.catalog.amplitude import Amplitude
+from focalis.core.catalog.amplitude import AREAS, S_OVER_P, Amplitude
 from focalis.core.catalog.event import AUTOMATIC, PHASES, Pick, Solution, position_of, with_flag
 from focalis.core.catalog.flags import QcFlag
+from focalis.core.catalog.mechanism_updates import keeps_its_place
 from focalis.core.catalog.pick_corrections import UNCORRECTED, PickCorrections
 from focalis.core.context.conditioned_window import ConditionedWindow
 from focalis.core.context.located_event import LocatedEvent
@@ -30,11 +31,14 @@ from focalis.core.inversion.semicoherent.search import KnownEventFitter
 from focalis.core.location.origins import equivalent_position
 from focalis.core.location.pick_locator import PickLocator
 from focalis.core.magnitudes.all_methods import with_magnitudes
+from focalis.core.mechanisms.best import with_best_mechanism
+from focalis.core.mechanisms.pulse_areas import measure_pulse_areas
+from focalis.core.mechanisms.station_corrections import StationCorrections
 from focalis.core.picking.correlation import BY_CORRELATION, pick_by_correlation
 from focalis.core.picking.onset_times import OnsetTimes
-from focalis.core.picking.pick_attributes import make_picks
+from focalis.core.picking.pick_attributes import make_picks, with_first_motion
 from focalis.core.registries import MECHANISM_METHODS, fits_waveforms, origin_method, thresholds
-from focalis.core.registries.base import Basis
+from focalis.core.registries.base import Basis, Need
 from focalis.core.registries.inversions import SEMI_COHERENT
 from focalis.core.source.pulse import GaussianPulse
 from focalis.core.traveltimes.rays import ray_directions
@@ -82,12 +86,14 @@ class EventProcessor:
         corrections: PickCorrections = UNCORRECTED,
         by_picks: bool = False,
         onset_times: OnsetTimes | None = None,
+        fits_observations: bool = True,
     ) -> tuple[Solution, tuple[Pick, ...]]:
         """Pick a detected event, locate it and give it a magnitude. Return the solution and the automatic picks.
 
         An origin from a usable waveform fit is kept, unless `by_picks` asks for a location from the picks. The
         analyst's `corrections` take the place of automatic picks, and excluded receivers are left out. If the
-        search has measured the `onset_times`, they become the picks.
+        search has measured the `onset_times`, they become the picks. `fits_observations` is as for
+        `add_source_parameters`.
         """
         is_from_onsets = origin_method(solution.method).basis is Basis.ONSETS
         if onset_times is None or (self._context.learned_picker and not is_from_onsets):
@@ -110,9 +116,8 @@ class EventProcessor:
         if located:
             located = with_doubts_of(solution, located) if is_from_onsets and not corrections.picks else located
             solution = replace(located, snr=solution.snr, settings=solution.settings)
-        return self.add_source_parameters(
-            conditioned, self.pick_locator.add_arrivals_and_errors(solution, picks), picks
-        ), automatic
+        solution = self.pick_locator.add_arrivals_and_errors(solution, picks)
+        return self.add_source_parameters(conditioned, solution, picks, fits_observations=fits_observations), automatic
 
     def complete_outside(
         self, conditioned: ConditionedWindow, on_edge: Solution, outside: Solution, corrections: PickCorrections
@@ -255,19 +260,56 @@ class EventProcessor:
         picks: Sequence[Pick],
         with_mechanism: bool = True,
         amplitudes: Sequence[Amplitude] = (),
+        fits_observations: bool = True,
     ) -> Solution:
         """Return the solution with its magnitudes, and with a mechanism if no waveform fit has given it one.
 
-        The magnitudes of a clipped event are lower limits. It gets no mechanism if many channels are clipped.
-        `amplitudes` are those that the catalogue holds for the event.
+        The magnitudes of a clipped event are lower limits. It gets no tensor if many channels are clipped.
+        `amplitudes` are those that the catalogue holds for the event. A caller that stores the pulse areas turns off
+        `fits_observations`, and calls `with_observed_mechanism` itself.
         """
         if with_mechanism and not fits_waveforms(solution.method) and solution.east_m is not None:
-            solution = self._with_mechanism(conditioned, solution, picks)
+            solution = self._with_waveform_tensor(conditioned, solution, picks)
         solution = with_magnitudes(self._context, solution, picks, conditioned.window, amplitudes=amplitudes)[0]
-        return self.flag_clipping(conditioned, solution)
+        solution = self.flag_clipping(conditioned, solution)
+        if with_mechanism and fits_observations:
+            return self.with_observed_mechanism(conditioned, solution, picks, amplitudes)[0]
+        return solution
 
-    def _with_mechanism(self, conditioned: ConditionedWindow, solution: Solution, picks: Sequence[Pick]) -> Solution:
-        """Return the solution with the result of each mechanism method, up to the first that gives a tensor."""
+    def with_observed_mechanism(
+        self,
+        conditioned: ConditionedWindow,
+        solution: Solution,
+        picks: Sequence[Pick],
+        amplitudes: Sequence[Amplitude] = (),
+        corrections: StationCorrections | None = None,
+    ) -> tuple[Solution, tuple[Amplitude, ...]]:
+        """Return the solution with the best mechanism that its polarities and amplitudes support, and those amplitudes.
+
+        Nothing is measured if a tensor fits the waveforms well. The arguments are those of `with_best_mechanism`.
+        """
+        if keeps_its_place(solution):
+            return solution, ()
+        measured = measure_pulse_areas(self._context, conditioned.window, solution, picks, self.lead_s)
+        kept = [one for one in amplitudes if one.author != AUTOMATIC or one.type not in (*AREAS, S_OVER_P)]
+        return with_best_mechanism(self._context, solution, picks, (*kept, *measured), corrections), measured
+
+    def with_first_motions(
+        self, conditioned: ConditionedWindow, solution: Solution, picks: Sequence[Pick]
+    ) -> list[Pick]:
+        """Return the picks, with the polarities of P read from the records again."""
+        numbers, rays = self._context.survey.receiver_numbers, self.incident_directions(solution)
+        return [
+            with_first_motion(conditioned.traces, pick, number, None if rays is None else rays[number], self.lead_s)
+            if pick.phase == "P" and (number := numbers.get(pick.receiver)) is not None
+            else pick
+            for pick in picks
+        ]
+
+    def _with_waveform_tensor(
+        self, conditioned: ConditionedWindow, solution: Solution, picks: Sequence[Pick]
+    ) -> Solution:
+        """Return the solution with the result of each method that fits waveforms, up to the first that gives a tensor."""
         context = self._context
         if (position_m := equivalent_position(solution, context.survey, context.grid)) is None:
             return solution
@@ -286,7 +328,7 @@ class EventProcessor:
             picked_s=picked_s,
             lead_s=self.lead_s,
         )
-        for method in MECHANISM_METHODS.values():
+        for method in (one for one in MECHANISM_METHODS.values() if Need.PULSE in one.needs):
             solution = _with_fields(solution, fields := method.load()(event))
             if "tensor" in fields:
                 break

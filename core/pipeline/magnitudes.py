@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -21,9 +21,10 @@ from focalis.core.location.origins import equivalent_position
 from focalis.core.magnitudes.all_methods import with_magnitudes
 from focalis.core.magnitudes.local import default_term, scale_of
 from focalis.core.magnitudes.station_terms import MIN_EVENTS, fit_terms
+from focalis.core.pipeline.source_measurements import without_missing_records
 from focalis.core.pipeline.step_summary import unrejected
 from focalis.core.progress import Progress
-from focalis.core.project.project import Project, ProjectLike, open_project, record_files, refuse_to_replace_input
+from focalis.core.project.project import ProjectLike, open_project, refuse_to_replace_input
 from focalis.core.reprs import summary_repr
 from focalis.core.threads import one_blas_thread
 from focalis.core.waveforms.window import Window
@@ -74,7 +75,7 @@ def measure_magnitudes(
     counts, kept, without, for_terms = Counter[str](), [], {}, []
     with Store(project.catalog_path, create=True) as store:
         events = unrejected(store.events())
-        context = open_context(_without_missing_records(project, events, progress), progress)
+        context = open_context(without_missing_records(project, events, progress), progress)
         scale_of(context)  # a faulty table is refused before any work is done
         for number, event in enumerate(events):
             progress.step("Measuring magnitudes", number, len(events))
@@ -90,16 +91,6 @@ def measure_magnitudes(
                 for_terms.append((stored, (*event.amplitudes, *(amplitudes or ()))))
     terms = {} if fit_terms_to is None else _write_fitted_terms(context, for_terms, Path(fit_terms_to))
     return MagnitudeSummary(measured=dict(counts), kept=tuple(kept), without_magnitude=without, terms=terms)
-
-
-def _without_missing_records(project: Project, events: Sequence[Event], progress: Progress) -> Project:
-    """Return the project, as one that names no records if their files are gone but amplitudes are stored."""
-    records = project.settings.records
-    if not records.paths or record_files(project) or not any(event.amplitudes for event in events):
-        return project
-    progress.on_note("No waveform file was found, so only the stored amplitudes are used.")
-    settings = project.settings.model_copy(update={"records": records.model_copy(update={"paths": ()})})
-    return replace(project, settings=settings)
 
 
 def _measured(

@@ -2,7 +2,8 @@
 
 The steps are to calibrate, to estimate the search parameters from the first records, to learn corrections from the
 strong events if the rock is rough, and then for each chunk of the records to detect, pick, locate and size its events
-and commit them to the catalogue.
+and commit them to the catalogue. Last, the mechanisms that no waveform fit gave are fitted again, with the whole
+catalogue in view.
 """
 
 from collections import Counter
@@ -34,6 +35,7 @@ from focalis.core.pipeline.chunk_solver import (
 )
 from focalis.core.pipeline.commit import ChunkCommit
 from focalis.core.pipeline.learn import with_learning
+from focalis.core.pipeline.mechanisms import MechanismSummary, finish_mechanisms
 from focalis.core.pipeline.parameter_estimation import project_parameters
 from focalis.core.progress import Progress
 from focalis.core.project.project import ProjectLike, open_project
@@ -68,6 +70,7 @@ class RunSummary:
         corrections: The learned corrections that were in use, if any.
         intruders: How many disturbances of each kind, such as "tube wave", were recognised and left out.
         warnings: What the result shows to be wrong with the project, such as the Vp/Vs of its velocity model.
+        mechanisms: The catalogue's mechanisms, if any had to be fitted to polarities and amplitudes.
     """
 
     method: str
@@ -82,6 +85,7 @@ class RunSummary:
     corrections: Corrections | None = None
     intruders: Mapping[str, int] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    mechanisms: MechanismSummary | None = None
 
     __repr__ = summary_repr
 
@@ -123,7 +127,8 @@ def run(
         parameters = project_parameters(context, chunker, store, redo=redo)
         context = with_learning(context, chunker, store, parameters, redo)
         summary = search_unfinished(context, chunker, store, parameters, chunks, redo, spread)
-    return replace(summary, warnings=vp_vs_warnings(context.project.catalog_path))
+        mechanisms = finish_mechanisms(context, store)
+    return replace(summary, mechanisms=mechanisms, warnings=vp_vs_warnings(context.project.catalog_path))
 
 
 def chunker_for(context: ProcessingContext) -> Chunker:

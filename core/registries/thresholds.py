@@ -76,3 +76,12 @@ GOOD_FIT = 0.85
 UNUSABLE_FIT = 0.35
 # A location from automatic picks replaces the detector's only with this many, which leaves two to check the rest.
 MIN_PICKS_TO_RELOCATE = 6
+
+# For one event's mechanism, by its quality.
+
+# A tensor of these qualities is preferred to any double couple, since it says more and is known well enough.
+GOOD_QUALITIES = ("A", "B")
+# A mechanism of these qualities may give way to one that uses the data of similar events.
+POOR_QUALITIES = ("C", "D")
+# After a search, the stations are checked again and all mechanisms refitted if this share of the events is new.
+NEW_EVENTS_TO_REFIT = 0.15

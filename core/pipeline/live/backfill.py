@@ -13,6 +13,7 @@ from focalis.core.context.search_parameters import SearchParameters
 from focalis.core.errors import Cancelled, InputError
 from focalis.core.pipeline.calibrate import open_calibrated_context
 from focalis.core.pipeline.learn import with_learning
+from focalis.core.pipeline.mechanisms import finish_mechanisms
 from focalis.core.pipeline.parameter_estimation import project_parameters, stored_parameters
 from focalis.core.pipeline.run import chunker_for, search_unfinished
 from focalis.core.progress import Progress
@@ -141,6 +142,8 @@ class Backfill(threading.Thread):
             chunks = chunker.chunks(end=None if everything else clock.time_of(whole))
             chunker_for(context)  # for its notes on the records
             self.added += search_unfinished(context, chunker, store, parameters, chunks).added
+            if (mechanisms := finish_mechanisms(context, store, is_final=everything)) and mechanisms.reversed_receivers:
+                self.progress.on_note(f"Reversed polarity at {', '.join(mechanisms.reversed_receivers)}.")
         return clock.time_of(whole + chunker.length + chunker.margin)
 
 

@@ -1,0 +1,87 @@
+"""Giving one event the best mechanism that its own polarities and amplitudes support. It needs no records."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from focalis.core.catalog.amplitude import Amplitude
+from focalis.core.catalog.event import Pick, Solution
+from focalis.core.catalog.flags import QcFlag
+from focalis.core.catalog.mechanism import Mechanism, grade_of
+from focalis.core.catalog.mechanism_updates import keeps_its_place, with_fitted_mechanism, without_fitted_mechanism
+from focalis.core.catalog.store import Store
+from focalis.core.context.processing_context import ProcessingContext
+from focalis.core.mechanisms.amplitude_tensor import amplitude_mechanism
+from focalis.core.mechanisms.first_motions import first_motion_mechanism
+from focalis.core.mechanisms.source_observations import SourceObservations, observations_of
+from focalis.core.mechanisms.station_corrections import StationCorrections, stored_station_corrections
+from focalis.core.mechanisms.trial_rays import further_models
+from focalis.core.registries import MECHANISM_METHODS, thresholds
+
+
+def from_polarities(context: ProcessingContext, observations: SourceObservations) -> Mechanism | QcFlag:
+    """Return the double couple that fits the first motions and the S/P ratios."""
+    models = context.cached("further-models", None, lambda: further_models(context.project))
+    return first_motion_mechanism(observations, context.settings.mechanisms, models)
+
+
+def from_amplitudes(context: ProcessingContext, observations: SourceObservations) -> Mechanism | QcFlag:
+    """Return the tensor that fits the pulse areas, under the project's constraint."""
+    return amplitude_mechanism(observations, context.settings.source.constraint)
+
+
+def event_observations(
+    context: ProcessingContext, solution: Solution, picks: Sequence[Pick], amplitudes: Sequence[Amplitude]
+) -> SourceObservations | None:
+    """Return an event's observations with no station corrections, or None if its position is not fully known."""
+    has_gain = not context.settings.records.paths or context.records.calibrated
+    return observations_of(context.survey, context.travel_times, solution, picks, amplitudes, has_gain)
+
+
+def best_mechanism(
+    context: ProcessingContext, observations: SourceObservations, method: str | None = None
+) -> Mechanism | QcFlag:
+    """Return the result of the named method, or else the best of all that need only these observations.
+
+    A tensor says more than a double couple, so it is preferred if it is well determined or no worse in quality.
+    """
+    names = [method] if method else [name for name, one in MECHANISM_METHODS.items() if not one.needs]
+    results: list[Mechanism | QcFlag] = [MECHANISM_METHODS[name].load()(context, observations) for name in names]
+
+    def rank(one: Mechanism) -> tuple[bool, int, bool]:
+        return not (one.tensor and one.quality in thresholds.GOOD_QUALITIES), grade_of(one), not one.tensor
+
+    return min((one for one in results if isinstance(one, Mechanism)), key=rank, default=results[0])
+
+
+def with_best_mechanism(
+    context: ProcessingContext,
+    solution: Solution,
+    picks: Sequence[Pick],
+    amplitudes: Sequence[Amplitude],
+    corrections: StationCorrections | None = None,
+    method: str | None = None,
+) -> Solution:
+    """Return the solution with the best mechanism that these picks and amplitudes support, or a flag that says why not.
+
+    A waveform tensor that fits well stays, and so does any other mechanism that is better than the new one and was not
+    fitted to the same observations. Only a named `method` replaces those. Without `corrections`, the project's stored
+    ones apply.
+    """
+    if method is None and keeps_its_place(solution):
+        return solution
+    if (observations := event_observations(context, solution, picks, amplitudes)) is None:
+        return solution
+    if corrections is None:
+        with Store(context.project.catalog_path) as store:
+            corrections = stored_station_corrections(store)
+    return with_result(solution, best_mechanism(context, observations.corrected(corrections), method), bool(method))
+
+
+def with_result(solution: Solution, result: Mechanism | QcFlag, is_forced: bool) -> Solution:
+    """Return the solution with a method's mechanism if that is forced or is better, or with its reason for none."""
+    if isinstance(result, Mechanism):
+        return with_fitted_mechanism(solution, result, is_forced)
+    if is_forced and solution.mechanism:
+        return solution
+    solution = without_fitted_mechanism(solution)
+    return solution if solution.mechanism else replace(solution, flags=(*solution.flags, result))
