@@ -65,7 +65,7 @@ def with_fitted_mechanism(solution: Solution, mechanism: Mechanism, is_forced: b
             type=MOMENT,
             value=mechanism.tensor.mw,
             method=FROM_TENSOR,
-            sigma=errors and errors.mw,
+            sigma=errors.mw if errors else None,
             author=mechanism.author,
         )
         magnitudes = (own, *others)

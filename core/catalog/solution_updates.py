@@ -68,9 +68,9 @@ def with_mechanism(solution: Solution, mechanism: Mechanism) -> Solution:
 def with_inherited_source(solution: Solution, earlier: Solution) -> Solution:
     """Return a new location's solution, completed with what the earlier solution knew of the source.
 
-    The earlier mechanism is kept if the new solution has none or a worse one, together with the Mw of its tensor. An earlier
-    magnitude is kept if the new solution has none of its type. What is kept is marked as `inherited` if the origin
-    has changed. A relative relocation determines nothing about the source, so it inherits everything.
+    The earlier mechanism is kept if the new solution has none or a worse one, together with the Mw of its tensor. An
+    earlier magnitude is kept if the new solution has none of its type. What is kept is marked as `inherited` if the
+    origin has changed. A relative relocation determines nothing about the source, so it inherits everything.
     """
     if is_relocated(solution):
         solution = replace(solution, mechanism=None, magnitudes=(), corner_hz=None)

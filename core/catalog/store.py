@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from focalis.core.catalog import event_table, solution_rows
-from focalis.core.catalog.amplitude import WOOD_ANDERSON, Amplitude
+from focalis.core.catalog.amplitude import BY_CORRELATION, WOOD_ANDERSON, Amplitude
 from focalis.core.catalog.event import AUTOMATIC, Event, Pick, Solution
 from focalis.core.catalog.event_table import EventTable
 from focalis.core.catalog.magnitude import Magnitude
@@ -331,7 +331,7 @@ class Store(ProcessingStore):
         return revised
 
     def revise_mechanism(self, event_id: int, earlier: Solution, revised: Solution) -> None:
-        """Store a new mechanism at the origin of the preferred solution `earlier`, unless that has changed meanwhile."""
+        """Store a new mechanism at the origin of the preferred solution `earlier`, unless that has changed since."""
         with self.transaction():
             if (preferred := self._preferred(event_id)).solution == earlier:
                 self._revise(preferred, revised)
@@ -416,6 +416,13 @@ class Store(ProcessingStore):
             own = f"event_id = ? AND made_by = {BY_FOCALIS} AND {of_types}"
             self._change(f"DELETE FROM amplitudes WHERE {own}", event_id, *types)
             self.put_amplitudes(event_id, amplitudes)
+
+    def replace_correlated_polarities(self, event_id: int, polarities: Sequence[Amplitude]) -> None:
+        """Replace the polarities that Focalis has found by correlation with other events."""
+        with self.transaction():
+            own = f"event_id = ? AND made_by = {BY_FOCALIS} AND method = '{BY_CORRELATION}'"
+            self._change(f"DELETE FROM amplitudes WHERE {own}", event_id)
+            self.put_amplitudes(event_id, polarities)
 
     def adopt_review(self, event_id: int, reviewed: Event) -> None:
         """Take the status, type and comment of an imported event, each only if none has been set here."""

@@ -1,10 +1,10 @@
 """Giving one event the best mechanism that its own polarities and amplitudes support. It needs no records."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 from focalis.core.catalog.amplitude import Amplitude
-from focalis.core.catalog.event import Pick, Solution
+from focalis.core.catalog.event import Event, Pick, Solution
 from focalis.core.catalog.flags import QcFlag
 from focalis.core.catalog.mechanism import Mechanism, grade_of
 from focalis.core.catalog.mechanism_updates import keeps_its_place, with_fitted_mechanism, without_fitted_mechanism
@@ -12,6 +12,7 @@ from focalis.core.catalog.store import Store
 from focalis.core.context.processing_context import ProcessingContext
 from focalis.core.mechanisms.amplitude_tensor import amplitude_mechanism
 from focalis.core.mechanisms.first_motions import first_motion_mechanism
+from focalis.core.mechanisms.relative_tensors import relative_tensors
 from focalis.core.mechanisms.source_observations import SourceObservations, observations_of
 from focalis.core.mechanisms.station_corrections import StationCorrections, stored_station_corrections
 from focalis.core.mechanisms.trial_rays import further_models
@@ -27,6 +28,13 @@ def from_polarities(context: ProcessingContext, observations: SourceObservations
 def from_amplitudes(context: ProcessingContext, observations: SourceObservations) -> Mechanism | QcFlag:
     """Return the tensor that fits the pulse areas, under the project's constraint."""
     return amplitude_mechanism(observations, context.settings.source.constraint)
+
+
+def from_similar_events(
+    context: ProcessingContext, events: Sequence[Event], wanted: Collection[str], _: Mapping[str, SourceObservations]
+) -> dict[str, Mechanism]:
+    """Return the relative tensors of the `wanted` events by name. They are measured on the records."""
+    return relative_tensors(context, events, wanted)
 
 
 def event_observations(

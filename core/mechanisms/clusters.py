@@ -33,7 +33,7 @@ def composite_mechanisms(
 ) -> dict[str, Mechanism]:
     """Return a composite mechanism for each of the `wanted` events that belongs to a group of them, by its name."""
     names = [event.name for event in events if event.name in wanted and event.name in observations]
-    models, found = further_models(context.project), {}
+    models, found = further_models(context.project), dict[str, Mechanism]()
     for group in _groups([observations[name] for name in names]):
         context.progress.check()
         members = [names[number] for number in group]

@@ -179,7 +179,7 @@ def measure_pulse_areas(
         window, window.seconds_at(solution.origin_time) + context.first_arrivals_s(position_m), by_place
     )
     directions, period_s = motion_directions(rays), 1 / np.sqrt(np.prod(context.band_hz))
-    first_p, first_s, largest_p, largest_s = ({} for _ in range(4))  # type: ignore[var-annotated]
+    first_p, first_s, largest_p, largest_s = (dict[int, _Pulse]() for _ in range(4))
     has_ray_area = set()
     for receiver in sorted({receiver for receiver, _ in by_place}):
         motion = _Displacement(context, window, receiver, onsets_s[receiver] - lead_s)

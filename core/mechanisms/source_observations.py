@@ -149,7 +149,8 @@ def observations_of(
     ]
     stated += _stated_polarities(picks, amplitudes)
     for source, receiver, polarity, probability in sorted(stated, key=lambda one: _SOURCES.index(one[0])):
-        if (number := numbers.get(receiver)) is not None:
+        number = numbers.get(receiver)
+        if number is not None and (source != _CORRELATION or probability > probabilities[number]):
             polarities[number], probabilities[number], sources[number] = polarity, probability, source
     # An area is that of the pulse whose sign was read, so it follows an analyst's polarity.
     for number in (number for number, source in enumerate(sources) if source == _ANALYST):

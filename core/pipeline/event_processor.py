@@ -309,7 +309,7 @@ class EventProcessor:
     def _with_waveform_tensor(
         self, conditioned: ConditionedWindow, solution: Solution, picks: Sequence[Pick]
     ) -> Solution:
-        """Return the solution with the result of each method that fits waveforms, up to the first that gives a tensor."""
+        """Return the solution with the result of each method that fits waveforms, until one gives a tensor."""
         context = self._context
         if (position_m := equivalent_position(solution, context.survey, context.grid)) is None:
             return solution

@@ -8,7 +8,8 @@ from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from focalis.core.catalog.event import Event, Solution
+from focalis.core.catalog.amplitude import BY_CORRELATION
+from focalis.core.catalog.event import AUTOMATIC, Event, Solution
 from focalis.core.catalog.mechanism_updates import (
     SHARED_DATA_METHODS,
     keeps_its_place,
@@ -18,6 +19,7 @@ from focalis.core.catalog.mechanism_updates import (
 from focalis.core.catalog.store import Store
 from focalis.core.context.processing_context import ProcessingContext, open_context
 from focalis.core.mechanisms.best import best_mechanism, event_observations, with_result
+from focalis.core.mechanisms.correlated_polarities import correlated_polarities
 from focalis.core.mechanisms.source_observations import SourceObservations
 from focalis.core.mechanisms.station_corrections import (
     StationCorrections,
@@ -25,6 +27,7 @@ from focalis.core.mechanisms.station_corrections import (
     stored_station_corrections,
 )
 from focalis.core.mechanisms.station_errors import station_corrections_from
+from focalis.core.mechanisms.station_gains import station_gains
 from focalis.core.pipeline.source_measurements import measure_again, without_missing_records
 from focalis.core.pipeline.step_summary import unrejected
 from focalis.core.progress import Progress
@@ -128,15 +131,14 @@ def _fit_catalogue(
     corrections: StationCorrections | None = None,
 ) -> MechanismSummary:
     """Fit and store the mechanisms of the `wanted` events. Without `corrections`, those are estimated and stored."""
-    observations = {
-        event.name: own
-        for event in events
-        if (own := event_observations(context, event.solution, event.picks, event.amplitudes))
-    }
+    events = [_without_correlated_polarities(one) if one.name in wanted else one for one in events]
+    observations = _observations(context, events)
     if corrections is None:
         context.progress.step("Checking the stations")
-        corrections = station_corrections_from(list(observations.values()), context.settings.mechanisms)
+        corrections = _station_corrections(context, list(observations.values()))
         store_station_corrections(store, corrections)
+    if context.settings.records.paths:
+        observations |= _observations(context, _with_correlated_polarities(context, store, events, wanted))
     observations = {name: own.corrected(corrections) for name, own in observations.items()}
     solutions = {event.name: event.solution for event in events}
     if not method or not OBSERVATION_METHODS[method].needs:
@@ -153,6 +155,33 @@ def _fit_catalogue(
             if solutions[event.name] != event.solution:
                 store.revise_mechanism(store.id_of(event.name), event.solution, solutions[event.name])
     return _summary(solutions, corrections)
+
+
+def _observations(context: ProcessingContext, events: Sequence[Event]) -> dict[str, SourceObservations]:
+    found = {one.name: event_observations(context, one.solution, one.picks, one.amplitudes) for one in events}
+    return {name: own for name, own in found.items() if own}
+
+
+def _station_corrections(context: ProcessingContext, observations: Sequence[SourceObservations]) -> StationCorrections:
+    corrections = station_corrections_from(observations, context.settings.mechanisms)
+    gains = station_gains([one.corrected(corrections) for one in observations], context.settings.source.constraint)
+    return corrections.model_copy(update={"gains": gains})
+
+
+def _without_correlated_polarities(event: Event) -> Event:
+    kept = tuple(one for one in event.amplitudes if (one.author, one.method) != (AUTOMATIC, BY_CORRELATION))
+    return replace(event, amplitudes=kept)
+
+
+def _with_correlated_polarities(
+    context: ProcessingContext, store: Store, events: Sequence[Event], wanted: Collection[str]
+) -> list[Event]:
+    """Store the polarities that the `wanted` events get from similar ones, and return the events that have any."""
+    found = correlated_polarities(context, events, wanted)
+    with store.transaction():
+        for name in wanted:
+            store.replace_correlated_polarities(store.id_of(name), found.get(name, ()))
+    return [replace(one, amplitudes=(*one.amplitudes, *found[one.name])) for one in events if one.name in found]
 
 
 def _with_shared_data(

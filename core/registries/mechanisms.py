@@ -33,6 +33,15 @@ MECHANISM_METHODS = Registry(
         code="mechanisms.best:from_amplitudes",
     ),
     Method(
+        name="relative",
+        label="Relative tensor",
+        summary="Fits a moment tensor to the ratios of an event's P and S amplitudes to those of similar events whose "
+        "mechanisms are better known, so that the paths and the sensors cancel.",
+        source="Dahm, 1996",
+        code="mechanisms.best:from_similar_events",
+        needs=(Need.RECORDS, Need.FAMILIES),
+    ),
+    Method(
         name="composite",
         label="Composite of a cluster",
         summary="Fits one double couple to the first motions and S/P ratios of neighbouring events that agree in their "
