@@ -57,6 +57,8 @@ from .io.tables.well_tables import read_deviation_survey as read_deviation_surve
 from .location.time_reversal.posterior import Posterior as Posterior
 from .magnitudes.event_spectra import StationSpectrum as StationSpectrum
 from .magnitudes.event_spectra import event_spectra as event_spectra
+from .mechanisms.stress.result import FaultPlane as FaultPlane
+from .mechanisms.stress.result import Stress as Stress
 from .multiplets.families import Families as Families
 from .multiplets.families import Family as Family
 from .picking.picked_record import PickedRecord as PickedRecord
@@ -91,6 +93,7 @@ from .pipeline.relocate import relocate as relocate
 from .pipeline.run import RunSummary as RunSummary
 from .pipeline.run import run as run
 from .pipeline.step_summary import StepSummary as StepSummary
+from .pipeline.stress import invert_stress as invert_stress
 from .pipeline.synthetic_test import Rehearsal as Rehearsal
 from .pipeline.synthetic_test import rehearse as rehearse
 from .pipeline.wave_equation import WaveSummary as WaveSummary
@@ -111,7 +114,11 @@ from .source.moment_tensor import MomentTensor as MomentTensor
 from .source.pulse import BrunePulse as BrunePulse
 from .source.pulse import GaussianPulse as GaussianPulse
 from .source.pulse import RecoveredPulse as RecoveredPulse
+from .source.settled_tensor import SettledTensor as SettledTensor
+from .source.settled_tensor import settle_tensor as settle_tensor
 from .source.tensor_errors import TensorErrors as TensorErrors
+from .source.well_frame import WellFrameTensor as WellFrameTensor
+from .source.well_frame import well_frame_tensor as well_frame_tensor
 from .statistics.alarms import Light as Light
 from .statistics.catalog_vp_vs import check_vp_vs as check_vp_vs
 from .statistics.cloud import Cloud as Cloud

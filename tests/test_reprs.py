@@ -11,8 +11,10 @@ import pytest
 from test_api import fields_of, is_ours, members_of
 
 from focalis import core
+from focalis.core.source.moment_tensor import Axis
 from support.corrections import example_corrections
 from support.slow_waves import slow_job
+from support.stressed_faults import stressed_faults
 from support.surveys import configure
 
 MAX_LENGTH = 500
@@ -51,6 +53,12 @@ def results(reviewed, tmp_path_factory):
     maps = core.design_maps(waves)
     core.export_catalog(reviewed, table := waves / "events.csv")
     source = core.PointSource(position_m=np.ones(3) / 3, origin_s=0.1, tensor=np.eye(3) / 3)
+    one_well = core.Mechanism(
+        tensor=core.MomentTensor.from_fault(10, 20, 30, 0),
+        rank=5,
+        unresolved_axis=Axis(100 / 3, 0),
+        covariance=(np.eye(6) * 1e16 / 3).tolist(),
+    )
     scores = dict.fromkeys(fields_of(core.DemoResult).keys() - {"project", "run"}, 1 / 3)
     return [
         *(reviewed, events, core.read_calibration(reviewed), core.catalog_statistics(reviewed)),
@@ -63,6 +71,9 @@ def results(reviewed, tmp_path_factory):
         *(core.propose_columns(table), core.import_catalog(reviewed, table), core.relocate(reviewed)),
         core.compare(reviewed, table),
         example_corrections(),
+        core.invert_stress(stressed_faults(0, 8).frame()),
+        core.settle_tensor(one_well, "shear-tensile"),
+        core.well_frame_tensor(one_well, np.ones(3), reviewed.survey.positions_m),
         core.DemoResult(project=reviewed, run=run, **scores),
         core.RecoveredPulse(start_s=0, step_s=0.001, moment_rate=np.hanning(300).tolist(), model=None),
         core.Mechanism(tensor=core.MomentTensor.from_fault(10, 20, 30, 0), covariance=(np.eye(6) * 1e16 / 3).tolist()),

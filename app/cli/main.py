@@ -29,6 +29,7 @@ from focalis.app.cli import (
     report,
     run,
     stats,
+    stress,
     watch,
 )
 from focalis.core import Cancelled, InputError
@@ -53,6 +54,7 @@ COMMANDS = {
     "design": design,
     "model": model,
     "stats": stats,
+    "stress": stress,
     "compare": compare,
     "export": export,
     "import": import_,

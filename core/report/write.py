@@ -17,12 +17,14 @@ from focalis.core.report.html import write_html
 from focalis.core.report.listings import largest_events_section, stages_section
 from focalis.core.report.magnitudes import magnitudes_section
 from focalis.core.report.maps import maps_section
+from focalis.core.report.mechanisms import mechanisms_section
 from focalis.core.report.methods import methods_section
 from focalis.core.report.pdf import write_pdf
 from focalis.core.report.quality import quality_section
 from focalis.core.report.report_data import ReportData, read_report_data
 from focalis.core.report.review import review_section
 from focalis.core.report.source_types import source_types_section
+from focalis.core.report.stress import stress_section
 from focalis.core.report.style import report_style
 from focalis.core.report.summary import summary_section
 from focalis.core.report.timeline import timeline_section
@@ -73,7 +75,9 @@ def compose(project: Project, title: str | None, progress: Progress, magnitude_t
         "Map and sections": maps_section,
         "Events in time": timeline_section,
         "Magnitudes": magnitudes_section,
+        "Mechanisms": mechanisms_section,
         "Source types": source_types_section,
+        "Stress": partial(stress_section, progress=progress),
         "Uncertainties and fit": quality_section,
         "Review": review_section,
         "Stages": stages_section,

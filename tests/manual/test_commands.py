@@ -51,5 +51,5 @@ def test_the_command_works(row, survey):
     core.export_catalog(survey, "exported.csv")
     if words[0] == "calibrate":
         configure(survey, survey={"shots": "shots.csv"})
-    has_too_few_events = words == ["learn", "survey"]  # two are not enough to learn from
+    has_too_few_events = words in (["learn", "survey"], ["stress", "survey"])  # two are not enough for these
     assert main(words) == (BAD_INPUT if has_too_few_events else 0)

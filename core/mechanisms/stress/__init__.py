@@ -1,0 +1,1 @@
+"""The stress that drives a set of mechanisms, and the fault plane of each."""
