@@ -3,7 +3,7 @@
 The trace is cut at its zero crossings into half cycles, whose peaks z are counted in standard deviations of the noise.
 Each half cycle k near the pick may be the arrival's first, with the probability
 
-    P(k) ∝ prior(start of k − pick) · Π_{j<k} noise(z_j) · first(z_k) · Π_{j>k} signal(z_j),
+    P(k) ∝ prior(start of k − pick) · Π_{j<k} noise(z_j) · first(z_k | z_{k+1}) · Π_{j>k} signal(z_j),
 
 and the probability of an upward motion is the sum of P(k) over the positive half cycles. The first is often much
 smaller than the second, so an arrival that only just clears the noise gets a probability near one half.
@@ -21,12 +21,14 @@ _NOISE_PERIODS = 8.0
 _MIN_NOISE_PERIODS = 1.0
 _SEARCH_PERIODS = 1.5  # on each side of the pick
 _SIGNAL_PERIODS = 1.0
-# The size of the first half cycle as a share of the arrival's peak, and how common each share is.
-_FIRST_SHARES = np.array([0.04, 0.12, 0.3, 0.7])
-_SHARE_WEIGHTS = np.array([0.07, 0.2, 0.33, 0.4])
+# The size of the first half cycle over that of the second, and how common each ratio is. On the clear arrivals
+# of four local networks the median is 0.55.
+_FIRST_RATIOS = np.array([0.15, 0.3, 0.55, 1.0, 1.8])
+_RATIO_WEIGHTS = np.array([0.06, 0.22, 0.4, 0.24, 0.08])
+_RATIO_SPREAD = 0.3
 _PRECURSOR_SHARE = 0.02  # of the peak: a recorder's zero-phase anti-alias filter rings ahead of a sharp onset
-_NOISE_TAIL = 10.0  # the degrees of freedom of the Student distribution that the noise is taken to have
-_MIN_ONSET_PERIODS, _MAX_ONSET_PERIODS = 0.12, 0.3
+_NOISE_TAIL = 12.0  # the degrees of freedom of the Student distribution that the noise is taken to have
+_MIN_ONSET_PERIODS, _MAX_ONSET_PERIODS = 0.12, 0.25
 _MAX_PROBABILITY = 0.99
 _SNR_POWER = 3.0  # a filter's reading counts by this power of its signal-to-noise ratio
 
@@ -102,8 +104,14 @@ def _upward_probability(trace: np.ndarray, onset: float, width: float, snr: floa
     squares = np.maximum.reduceat(trace * trace, starts)
     as_noise = -(_NOISE_TAIL / 2 + 1) * np.log1p(squares / _NOISE_TAIL)
     as_signal = _log_peak_density(squares, 1 + snr**2 / 4)
-    variances = 1 + (_FIRST_SHARES[:, None] * snr) ** 2
-    as_first = np.log(_SHARE_WEIGHTS @ np.exp(_log_peak_density(squares, variances)) + 1e-300)
+    heights = np.sqrt(squares)
+    expected = _FIRST_RATIOS[:, None] * np.append(heights[1:], heights[-1])
+    variances = 1 + (_RATIO_SPREAD * expected) ** 2
+    # This is Rice's density of a known amplitude in noise, with an approximation of its Bessel function.
+    rice = np.exp(-((heights - expected) ** 2) / (2 * variances)) / np.sqrt(
+        variances**2 + 2 * np.pi * heights * expected * variances
+    )
+    as_first = np.log(_RATIO_WEIGHTS @ rice + 1e-6 / snr**2)
     later = np.cumsum((as_signal - as_noise)[::-1])[::-1]
     # An onset belongs to the half cycle that follows it, unless the one that holds it has most of its course to run.
     index = np.arange(len(trace))
