@@ -200,7 +200,7 @@ def matching_files(folder: Path, patterns: Iterable[str]) -> list[Path]:
 def table_paths(project: Project) -> list[Path]:
     """Return the paths of the project's tables, and of the StationXML inventory if there is one."""
     names = [name for own in project.settings.survey.files().values() for name in own]
-    names += project.settings.magnitudes.files()
+    names += (*project.settings.magnitudes.files(), *project.settings.mechanisms.velocity_models)
     return [project.folder / name for name in (*names, project.settings.records.inventory) if name]
 
 
@@ -212,7 +212,7 @@ def record_files(project: Project, unchanged: Container[str] = ()) -> dict[str, 
     folder, settings = project.folder, project.settings
     files: dict[str, tuple[int, int] | None] = {}
     tables = [name for names in settings.survey.files().values() for name in names]
-    tables += settings.magnitudes.files()
+    tables += (*settings.magnitudes.files(), *settings.mechanisms.velocity_models)
     own = {os.path.normpath(name) for name in (SETTINGS_NAME, DESIGN_NAME, settings.records.inventory or "", *tables)}
     for name in (name for pattern in settings.records.paths for name in matching_names(folder, pattern)):
         if name in unchanged:
