@@ -50,6 +50,11 @@ def significant(value: float, digits: int) -> str:
     return f"{float(f'{value:.{digits}g}'):,.12g}".replace("-", "−")
 
 
+def power_of_ten(power: int) -> str:
+    """Return a power of ten with a raised exponent, such as "10⁻⁸"."""
+    return "10" + str(power).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+
+
 def length_unit(span_m: float) -> tuple[float, str]:
     """Return the unit for an axis that spans `span_m`, as its size in metres and its symbol."""
     return (1000.0, "km") if span_m > 10_000 else (1.0, "m")

@@ -3,11 +3,22 @@
 from collections.abc import Callable, Mapping
 from functools import partial
 from html import escape
+from itertools import zip_longest
 from pathlib import Path
 
 from PySide6.QtCore import QEvent, QSize, Qt, QUrl
 from PySide6.QtGui import QAction, QDesktopServices, QDropEvent, QKeyEvent, QPainter, QPaintEvent
-from PySide6.QtWidgets import QBoxLayout, QLabel, QLayout, QLineEdit, QMenu, QPushButton, QToolButton, QWidget
+from PySide6.QtWidgets import (
+    QBoxLayout,
+    QGridLayout,
+    QLabel,
+    QLayout,
+    QLineEdit,
+    QMenu,
+    QPushButton,
+    QToolButton,
+    QWidget,
+)
 
 from focalis.app.gui.theme import icon
 
@@ -58,6 +69,34 @@ class ElidedLabel(QLabel):
         with QPainter(self) as painter:
             text = self.fontMetrics().elidedText(self.text(), Qt.TextElideMode.ElideRight, self.contentsRect().width())
             painter.drawText(self.contentsRect(), self.alignment(), text)
+
+
+class FactGrid(QWidget):
+    """Named values that fill columns of `rows` lines each. `stretches` are the columns' shares of spare width."""
+
+    def __init__(self, rows: int, stretches: tuple[int, ...] = (1,)) -> None:
+        super().__init__()
+        grid = QGridLayout(self)
+        grid.setContentsMargins(0, 0, 0, 0)
+        grid.setVerticalSpacing(1)
+        grid.setHorizontalSpacing(8)
+        self.cells = [(label(role="muted"), ElidedLabel()) for _ in range(rows * len(stretches))]
+        for number, (name, value) in enumerate(self.cells):
+            grid.addWidget(name, number % rows, number // rows * 2)
+            grid.addWidget(value, number % rows, number // rows * 2 + 1)
+        for number, stretch in enumerate(stretches):
+            grid.setColumnStretch(2 * number + 1, stretch)
+
+    @property
+    def shown(self) -> dict[str, str]:
+        return {name.text(): value.text() for name, value in self.cells if name.text()}
+
+    def show_facts(self, facts: Mapping[str, str]) -> None:
+        """Show the values by their names, in order, and hide the lines that are left over."""
+        for widgets, texts in zip_longest(self.cells, facts.items()):
+            for widget, text in zip(widgets, texts or ("", ""), strict=True):
+                widget.setText(text)
+                widget.setVisible(bool(texts))
 
 
 class TextField(QLineEdit):

@@ -53,7 +53,9 @@ def set_pick(store: ReviewStore, event_id: int, pick: Pick) -> Change:
     automatic, corrections = store.picks_and_corrections(event_id)
     old = _find_pick(automatic, corrections, pick.receiver, pick.phase)
     if old and old.manual:
-        pick = replace(pick, polarity=old.polarity, uncertainty_s=old.uncertainty_s or pick.uncertainty_s)
+        pick = replace(pick, uncertainty_s=old.uncertainty_s or pick.uncertainty_s)
+        if old.polarity_probability is None:  # a measured polarity has one, and is measured again at the new time
+            pick = replace(pick, polarity=old.polarity, polarity_probability=None)
     label = f"{'Move' if old else 'Add'} {pick.phase} on {pick.receiver}"
     return Change(label, {event_id: _correcting(store, event_id, corrections.with_pick(pick))})
 

@@ -99,6 +99,9 @@ class Export(Section):
         "events.csv", title="Events", description="Every event that is not rejected."
     )
     picks: Annotated[str | None, Output(_TABLES)] = Field(None, description="A table of their picks.")
+    amplitudes: Annotated[str | None, Output(_TABLES)] = Field(
+        None, description="A table of their polarities and amplitudes."
+    )
 
 
 class ExportWaveforms(Section):

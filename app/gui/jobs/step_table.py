@@ -10,10 +10,12 @@ from focalis import core
 from focalis.app import reports
 from focalis.app.gui.jobs import step_options
 from focalis.app.magnitude_reports import of_magnitudes
+from focalis.app.mechanism_reports import of_mechanisms
 from focalis.app.reports import Report
 from focalis.core.project.settings import Section
 from focalis.core.registries import DETECTORS, INVERSIONS, LOCATORS, RELOCATORS
 from focalis.core.registries.base import Method, Need, Registry
+from focalis.core.registries.mechanisms import OBSERVATION_METHODS
 from focalis.core.report.corrections import corrections_headline
 
 Outcome = Literal["new events", "relocation", "corrections"] | None
@@ -83,6 +85,10 @@ def _locate(folder: Path, **arguments: Any) -> Report:
 
 def _relocate(folder: Path, **arguments: Any) -> Report:
     return reports.of_relocation(core.relocate(folder, **arguments))
+
+
+def _mechanisms(folder: Path, **arguments: Any) -> Report:
+    return of_mechanisms(core.find_mechanisms(folder, **arguments))
 
 
 def _solve_by_waves(folder: Path, **arguments: Any) -> Report:
@@ -207,6 +213,8 @@ STEPS = {
     "pick": Step("Pick", lambda folder, _, progress: reports.of_picking(core.pick_events(folder, progress=progress))),
     "magnitudes": Step("Measure the magnitudes", _magnitudes),
     "ml-terms": Step("Fit station terms of ML", _magnitudes, step_options.StationTerms, writes="output"),
+    "mechanisms": Step("Find the mechanisms", lambda folder, _, progress: _mechanisms(folder, progress=progress)),
+    **_method_steps("mechanisms", OBSERVATION_METHODS, _mechanisms),
     "stats": Step("Statistics by stage", _statistics, takes_magnitude_type=True),
     "import": Step(
         "Import",

@@ -30,13 +30,11 @@ def draw_pick(
     *,
     is_manual: bool,
     uncertainty_px: float = 0.0,
-    polarity: int | None = None,
     is_used: bool = True,
 ) -> None:
     """Draw a pick as a vertical line with its phase letter, which stands on a filled flag if the pick is manual.
 
-    A pale band spans `uncertainty_px` to each side. A filled upward triangle shows a `polarity` of +1, and a hollow
-    downward one -1. A pick that is not used is grey.
+    A pale band spans `uncertainty_px` to each side. A pick that is not used is grey.
     """
     colour_name = theme().phase_colour(phase) if is_used else theme().muted
     if uncertainty_px > 1.5:
@@ -53,12 +51,23 @@ def draw_pick(
         painter.fillRect(flag, colour(colour_name))
         painter.setPen(pen(theme().panel))
     painter.drawText(flag, Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextDontClip, phase)
-    if polarity:
-        middle = flag.center() - QPointF(_FLAG_PX - 1, 0)
-        corners = [QPointF(0, -3 * polarity), QPointF(-3, 2.5 * polarity), QPointF(3, 2.5 * polarity)]
-        painter.setPen(pen(colour_name))
-        painter.setBrush(colour(colour_name if polarity > 0 else theme().panel))
-        painter.drawPolygon(QPolygonF([middle + corner for corner in corners]))
+
+
+def draw_first_motion(
+    painter: QPainter, x: float, top: float, polarity: int, probability: float, colour_name: str
+) -> None:
+    """Draw a compression as a filled upward triangle and a dilatation as a hollow downward one, before a pick's flag.
+
+    The less probable it is, the paler it is drawn.
+    """
+    middle, opacity = (
+        QPointF(x - 1.5 * _FLAG_PX, top + _FLAG_PX / 2),
+        round(min(max(1.5 * probability - 0.45, 0.3), 1), 1),
+    )
+    corners = [QPointF(0, -3.5 * polarity), QPointF(-3.5, 3 * polarity), QPointF(3.5, 3 * polarity)]
+    painter.setPen(pen(colour_name, alpha=opacity))
+    painter.setBrush(colour(colour_name, opacity) if polarity > 0 else colour(theme().panel))
+    painter.drawPolygon(QPolygonF([middle + corner for corner in corners]))
 
 
 def draw_gap(painter: QPainter, area: QRectF) -> None:

@@ -24,6 +24,13 @@ _STATUSES = {
     "Rejected": ("rejected",),
     "Not rejected": ("automatic", "accepted"),
 }
+_QUALITIES = {
+    "Any, or none": None,
+    "Any mechanism": "D",
+    "Quality A": "A",
+    "Quality A or B": "B",
+    "Quality A to C": "C",
+}
 
 
 def _number(text: str) -> float:
@@ -42,7 +49,7 @@ _RANGES: dict[str, tuple[str, Callable[[str], float]]] = {
 
 
 class FilterBar(QWidget):
-    """Filters the events by text, stage and status, and by ranges of magnitude, time, position, uncertainty and fit.
+    """Filters the events by text, stage and status, and by ranges of their values and their mechanisms' quality.
 
     If the catalogue has several types of magnitude, it also chooses the one that the window shows.
     """
@@ -64,7 +71,7 @@ class FilterBar(QWidget):
         self.status.addItems(list(_STATUSES))
         self.limits = {name: (QLineEdit(), QLineEdit()) for name in _RANGES}
         self._ranges = button("Ranges", self._show_limits)
-        self._ranges.setToolTip("Limit the magnitude, time, position, uncertainty or fit")
+        self._ranges.setToolTip("Limit the magnitude, time, position, uncertainty, fit or mechanism quality")
         self._ranges.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         grid = QGridLayout()
         for line, (name, edits) in enumerate(self.limits.items()):
@@ -73,10 +80,15 @@ class FilterBar(QWidget):
                 edit.setMinimumWidth(self.fontMetrics().horizontalAdvance("2000-00-00 00:00:00") + 24)
                 edit.textChanged.connect(self._apply)
                 grid.addWidget(edit, line, 1 + side)
+        self.quality = QComboBox()
+        self.quality.addItems(list(_QUALITIES))
+        self.quality.currentIndexChanged.connect(self._apply)
+        grid.addWidget(label("Mechanism"), len(_RANGES), 0)
+        grid.addWidget(self.quality, len(_RANGES), 1, 1, 2)
         self._error_label = label(role="error")
-        grid.addWidget(label("A range hides the events that have no such value.", "muted"), len(_RANGES), 0, 1, 3)
-        grid.addWidget(self._error_label, len(_RANGES) + 1, 0, 1, 2)
-        grid.addWidget(button("Clear", self._clear_limits), len(_RANGES) + 1, 2)
+        grid.addWidget(label("A range hides the events that have no such value.", "muted"), len(_RANGES) + 1, 0, 1, 3)
+        grid.addWidget(self._error_label, len(_RANGES) + 2, 0, 1, 2)
+        grid.addWidget(button("Clear", self._clear_limits), len(_RANGES) + 2, 2)
         self.popup = QFrame(self, Qt.WindowType.Popup)
         self.popup.setObjectName("popup")
         self.popup.setLayout(grid)
@@ -145,6 +157,7 @@ class FilterBar(QWidget):
         for edits in self.limits.values():
             for edit in edits:
                 edit.clear()
+        self.quality.setCurrentIndex(0)
 
     def _apply(self) -> None:
         ranges, invalid = {}, []
@@ -157,7 +170,11 @@ class FilterBar(QWidget):
             except ValueError:
                 invalid.append(title)
         self._error_label.setText(f"Invalid value: {invalid[0]}" if invalid else "")
-        self._ranges.setText(f"Ranges ({len(ranges)})" if ranges else "Ranges")
-        wanted = EventFilter(self.words.text(), self.stage.currentData(), _STATUSES[self.status.currentText()], ranges)
+        min_quality = _QUALITIES[self.quality.currentText()]
+        number = len(ranges) + bool(min_quality)
+        self._ranges.setText(f"Ranges ({number})" if number else "Ranges")
+        wanted = EventFilter(
+            self.words.text(), self.stage.currentData(), _STATUSES[self.status.currentText()], ranges, min_quality
+        )
         if wanted != self._workspace.filter:
             self._workspace.set_filter(wanted)

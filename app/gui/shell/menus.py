@@ -68,7 +68,7 @@ class Menus:
         )
         action.setIconVisibleInMenu(False)
         # A held key must not accept or reject a run of events unseen.
-        action.setAutoRepeat(command.name not in ("accept", "reject", "exclude", "solve"))
+        action.setAutoRepeat(command.name not in ("accept", "reject", "exclude", "solve", "compression", "dilatation"))
         action.triggered.connect(partial(self._run_command, command))
         return action
 

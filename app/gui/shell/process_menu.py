@@ -3,6 +3,7 @@
 from focalis.app.gui.shell.command import SEPARATOR, Command, Entry, Submenu, step
 from focalis.core.registries import DETECTORS, INVERSIONS, LOCATORS, RELOCATORS
 from focalis.core.registries.base import Registry
+from focalis.core.registries.mechanisms import OBSERVATION_METHODS
 
 
 def _methods(command: str, registry: Registry) -> list[Entry]:
@@ -54,6 +55,18 @@ PROCESS: list[Entry] = [
                 "magnitudes", "Measure every event", about="Mw and ML from the records, or ML from stored amplitudes."
             ),
             step("ml-terms", "Fit station terms of ML…"),
+        ],
+    ),
+    Submenu(
+        "Mechanisms",
+        [
+            step(
+                "mechanisms",
+                "The best mechanism for each event",
+                about="Tries every method, and finds reversed stations. A waveform tensor that fits well stays.",
+            ),
+            SEPARATOR,
+            *_methods("mechanisms", OBSERVATION_METHODS),
         ],
     ),
     Command("families", "Cross-correlate the events into families", "project", "workstation.show_families", icon="run"),

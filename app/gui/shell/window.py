@@ -228,6 +228,15 @@ class Window(QMainWindow):
         self.banner.hide()
         start() if self.state else self._after_importing("focalis.app.gui.dialogs.step", start)
 
+    def show_mechanism(self) -> None:
+        """Bring the large beach ball and the amplitudes to the front, or what they hide if they are there already."""
+        if workstation := self.workstation:
+            mechanism = self.state.shown_mechanism.mechanism if self.state else None
+            detail = "Tensor" if mechanism and mechanism.tensor and not mechanism.observations else "Amplitudes"
+            is_shown = workstation.panels["Mechanism"].is_on_screen
+            for title in ("3D view", "Hodogram") if is_shown else ("Mechanism", detail):
+                workstation.reveal(title)
+
     def show_action_search(self) -> None:
         ActionSearchDialog(self, self.menuBar(), self.workstation.search_entries() if self.workstation else ()).open()
 

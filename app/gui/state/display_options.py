@@ -71,6 +71,9 @@ class DisplayOptions(QObject):
         self.volume = Choice(self, "Volume", ("No volume", "Location probability", "Scan"))
         self.ellipsoids = Choice(self, "Error ellipsoids", ("Selected event", "All events", "None"))
         self.beach_balls = Choice(self, "Beach balls", ("Selected event", "All events", "None"))
+        self.unresolved_dipole = Choice(
+            self, "Dipole that one well misses", ("Unresolved", "Double couple", "Shear-tensile")
+        )
         self.wavefield = Choice(self, "Wavefield", ("Animation", "Posterior"))
         self.design_map = Choice(self, "Map", ("Condition", "Rank", "Location", "Detection", "Resolution"))
         self.tensor_element = Choice(self, "Resolution of", ELEMENTS)
@@ -102,7 +105,7 @@ class DisplayOptions(QObject):
 
     @property
     def view_choices(self) -> tuple[Choice, ...]:
-        """The choices in the View menu that apply to the 3D view."""
+        """The choices in the View menu that apply to the 3D view and the mechanism."""
         return (
             self.view,
             self.colour_by,
@@ -111,6 +114,7 @@ class DisplayOptions(QObject):
             self.volume,
             self.ellipsoids,
             self.beach_balls,
+            self.unresolved_dipole,
         )
 
     @property

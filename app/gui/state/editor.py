@@ -18,6 +18,7 @@ from focalis.core.catalog.review_store import Change, EventRecord
 from focalis.core.review import edits
 from focalis.core.review.gather import EventGather
 from focalis.core.review.history import History
+from focalis.core.review.mechanism_edits import set_polarity
 from focalis.core.review.station_exclusion import toggle_station_magnitude
 
 _SLOW_WRITE_MS = 700
@@ -205,13 +206,26 @@ class Editor(QObject):
         self._cursor.go_to(self._cursor.receiver, self._cursor.cursor_s)
 
     def set_polarity(self, polarity: int) -> None:
-        """Set the P pick's polarity: 1 for compression, −1 for dilatation. Setting it a second time clears it."""
+        """Set the current receiver's polarity: 1 for compression, −1 for dilatation. A second time leaves it out."""
+        record, receiver = self._current.record, self._cursor.receiver_name
         if self._cursor.phase != "P":
-            self._post_message("Only a P pick has a polarity.")
+            self._post_message("Only P has a polarity.")
+        elif not receiver:
+            self._post_message("Click a polarity on the beach ball first.")
+        elif record and self._current.is_ready:
+            self.set_polarity_at(record.event_id, receiver, polarity, toggles=True)
+
+    def set_polarity_at(self, event_id: int, receiver: str, polarity: int, toggles: bool = False) -> None:
+        """Set a receiver's polarity as recorded, or with 0 leave it out, and fit the event's mechanism again."""
+        if (session := self._workspace.session) is None:
+            self._post_message(
+                f"Polarities cannot be changed until the project is open. {self._workspace.session_error}"
+            )
             return
-        pick = self._cursor.pick
-        is_repeat = pick is not None and pick.polarity == polarity and pick.author == edits.analyst_name()
-        self._edit_current_pick(edits.amend_pick, polarity=None if is_repeat else polarity)
+        self._apply_edit(set_polarity, event_id, receiver, polarity, session.with_refitted_mechanism, toggles)
+        if not session.has_fitted_mechanism:
+            self._slow_write_timer.stop()
+            self._post_message("Fitting the mechanism…")
 
     def set_uncertainty(self, grade: int) -> None:
         """Set the pick's uncertainty to a grade from 1 to 9 (see `EventGather.uncertainty_s`). Grade 0 clears it."""

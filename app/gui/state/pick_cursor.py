@@ -44,6 +44,12 @@ class PickCursor(QObject):
         """The pick of the current phase at the current receiver, if there is one."""
         return self.pick_at(self.receiver, self.phase)
 
+    @property
+    def receiver_name(self) -> str:
+        """The name of the current receiver. With no traces to show it, there is none until one has been chosen."""
+        is_known = (self._current.gather or self._user_chose_receiver) and self.receiver < len(self.survey.receivers)
+        return self.survey.receivers[self.receiver].name if is_known else ""
+
     def pick_at(self, receiver: int, phase: Phase) -> Pick | None:
         record, gather = self._current.record, self._current.gather
         return record.shown_picks.get((gather.receivers[receiver], phase)) if record and gather else None
@@ -116,6 +122,11 @@ class PickCursor(QObject):
         """Move to a receiver, and to `phase` if it is given. Without `cursor_s`, move to that phase's arrival."""
         self.phase, self._user_chose_receiver = phase or self.phase, True
         self._move_to(receiver, cursor_s, holds_pick)
+
+    def go_to_named(self, receiver: str, phase: Phase) -> None:
+        """Move to the arrival of a phase at the receiver of that name, if the survey still has it."""
+        if (number := self.survey.receiver_numbers.get(receiver)) is not None:
+            self.go_to(number, None, phase)
 
     def step_receiver(self, step: int) -> None:
         """Move `step` receivers down the trace panel, or up if it is negative."""

@@ -10,8 +10,10 @@ from focalis.app.gui.state.current import CurrentEvent
 from focalis.app.gui.state.design_editor import DesignEditor
 from focalis.app.gui.state.display_options import DisplayOptions
 from focalis.app.gui.state.editor import Editor
+from focalis.app.gui.state.first_motions import CurrentFirstMotions
 from focalis.app.gui.state.multiplets import Multiplets
 from focalis.app.gui.state.pick_cursor import PickCursor
+from focalis.app.gui.state.shown_mechanism import ShownMechanism
 from focalis.app.gui.state.wave_study import CurrentWaveStudy
 from focalis.app.gui.state.workspace import Workspace
 from focalis.core.review.snapshot import Snapshot
@@ -26,6 +28,8 @@ class ProjectState(QObject):
         self.runner, self.workspace, self.display = runner, Workspace(self, runner, snapshot), DisplayOptions(self)
         self.current = CurrentEvent(self.workspace, self.display)
         self.pick_cursor = PickCursor(self.current, self.display, snapshot.project.survey)
+        self.first_motions = CurrentFirstMotions(self.workspace, self.current)
+        self.shown_mechanism = ShownMechanism(self.workspace, self.current, self.display)
         self.editor = Editor(self.workspace, self.current, self.pick_cursor)
         self.multiplets = Multiplets(self.workspace)
         self.wave_study = CurrentWaveStudy(self.workspace, self.current)

@@ -225,6 +225,8 @@ class Workspace(QObject):
             keys = np.array([self._frozen_qc_scores.setdefault(*pair) for pair in pairs])
         elif keys.dtype == object:
             words = keys.astype(str)
+            if self.sort_column == "mechanism_quality":
+                words = np.where(words == "", "Z", words)
             keys = np.unique(
                 np.char.zfill(words, 12) if self.sort_column == "name" and len(words) else words, False, True
             )[1]

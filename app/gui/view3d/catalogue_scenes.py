@@ -3,6 +3,7 @@
 import numpy as np
 
 from focalis.app.gui.plots.colour_scales import decimate_rows, event_colours, event_sizes, rgba
+from focalis.app.gui.plots.mechanism import radiation_of
 from focalis.app.gui.theme import theme
 from focalis.app.gui.view3d.scene import (
     Box,
@@ -18,7 +19,7 @@ from focalis.app.gui.view3d.scene import (
 from focalis.core.catalog.event import CHI_SQUARE_68, Solution, position_of
 from focalis.core.catalog.event_table import EventTable
 from focalis.core.project.project import Project, grid_of
-from focalis.core.source.moment_tensor import ELEMENTS
+from focalis.core.source.moment_tensor import COLUMNS, ROWS
 from focalis.core.statistics.cloud import without_outliers
 from focalis.core.survey.stages import perforation_ends_m, stage_names
 from focalis.core.survey.survey import Survey
@@ -106,7 +107,7 @@ def events_scene(
     palette, colour_indices, legend = event_colours(table, colour_by, survey)
     rows = decimate_rows(rows[np.isfinite(table.positions_m[rows]).all(axis=1)], sizes := event_sizes(table))
     positions_m, sizes = table.positions_m[rows], sizes[rows]
-    tensors = table.tensors[rows] if with_beach_balls else None
+    tensors = table.unit_tensors[rows] if with_beach_balls else None
     if tensors is not None:
         sizes = np.where(np.isfinite(tensors[:, 0]), 1.5 * sizes + 5, sizes)
     markers = Markers(positions_m, palette, colour_indices[rows], sizes, "ball", tensors, table["event_id"][rows])
@@ -146,8 +147,8 @@ def solution_scene(solution: Solution, colour_name: str, with_beach_ball: bool, 
         scene.surfaces.append(
             Surface(triangulate(position_m + sphere @ _semi_axes(covariance)), rgba(colour_name, 0.1))
         )
-    if with_beach_ball and solution.tensor:
-        elements = np.array([[getattr(solution.tensor, name) for name in ELEMENTS]])
+    if with_beach_ball and (tensor := radiation_of(solution.mechanism)):
+        elements = tensor.matrix[None, ROWS, COLUMNS]
         scene.markers.append(
             uniform_markers(position_m, rgba(colour_name), 22, "ball", tensors=elements, in_front=True)
         )

@@ -236,7 +236,7 @@ def test_every_panel_works_for_one_unoriented_well_with_gaps_and_no_gain(driver,
     core.run(folder := job.write(tmp_path / "job", stream=stream))
     driver.open(folder)
     assert driver.state.current.record.solution.east_m is None
-    assert driver.panel("Source").facts[0][0].text() == "Range"
+    assert "Range" in driver.panel("Source").facts.shown
     assert "not oriented" in driver.panel("Hodogram").subtitle.text()
     driver.press("T", "O", "Down", "F1", "Space", "Shift+F5")
     assert "was not moved" in driver.status
@@ -255,7 +255,7 @@ def test_the_source_panel_shows_the_source_time_function_that_lasso_recovers(rev
 
 def test_the_source_is_shown_with_its_errors_and_its_variance_reduction(review):
     panel, solution = review.panel("Source"), review.state.current.record.solution
-    iso, _, _, fit = (label.text() for label in panel.shares)
+    iso, fit = panel.summary.shown["ISO"], panel.summary.shown["Fit"]
     assert iso.endswith(f" ± {max(solution.mechanism.errors.iso_percent, 1):.0f}%")
     assert fit == f"{int(100 * solution.variance_reduction)}%" and solution.variance_reduction < 0.99
-    assert panel.facts[4][1].text().count("±") == 3
+    assert panel.facts.shown["Plane 1"].count("±") == 3

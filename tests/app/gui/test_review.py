@@ -44,7 +44,7 @@ def test_dragging_picks_relocates_the_event_and_undo_restores_it(review, planted
     assert after.solution.method == "picks"
     (ball,) = review.panel("3D view").view.shown_scene.markers[-1].positions_m
     assert ball == pytest.approx(position_of(after))
-    assert review.panel("Source").facts[2][1].text().startswith(f"{after.solution.depth_m:.0f}"[:3])
+    assert review.panel("Source").facts.shown["Depth"].startswith(f"{after.solution.depth_m:.0f}"[:3])
     review.press(*["Ctrl+Z"] * len(dragged))
     assert stored(review, 2) == before
     review.press(*["Ctrl+Shift+Z"] * len(dragged))

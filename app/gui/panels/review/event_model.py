@@ -42,7 +42,7 @@ class Column:
     name: str
     heading: str
     tooltip: str
-    priority: int
+    priority: float
     format: Callable[[Any], str] = str
     is_number: bool = True
 
@@ -67,6 +67,7 @@ class EventModel(QAbstractTableModel):
         pattern, end = ("%m-%d %H:%M:%S", None) if days else ("%H:%M:%S.%f", -4)
         errors_m = table["error_m"][np.isfinite(table["error_m"])]
         digits = int(len(errors_m) > 0 and np.median(errors_m) < 10)
+        methods = set(table["mechanism_method"]) - {""}
         return [
             Column("status", "", "Status: accepted or rejected", 10, lambda _: ""),
             Column("name", "Event", "Event name", 9, is_number=False),
@@ -86,15 +87,29 @@ class EventModel(QAbstractTableModel):
                 "error_m",
                 "± m",
                 "Location uncertainty: the square root of the sum of the three variances",
-                7,
+                7 if len(errors_m) else 1,
                 lambda error_m: _fixed(digits)(np.maximum(error_m, 10.0**-digits)),
             ),
             Column(
                 "fit",
                 "Fit %",
                 "Variance reduction: the share of the energy at the arrivals, noise included, that the source explains",
-                6,
+                6 if np.isfinite(table["fit"]).any() else 1,
                 lambda fit: formatting.number(float(fit_percent(fit)), 0),
+            ),
+            Column(
+                "mechanism_quality",
+                "Q",
+                "Quality of the mechanism, from A (best) to D",
+                5.5 * bool((table["mechanism_quality"] != "").any()),
+                is_number=False,
+            ),
+            Column(
+                "mechanism_method",
+                "From",
+                "Method that gave the mechanism",
+                (4.5 if len(methods) > 1 else 1) * bool(methods),
+                is_number=False,
             ),
             Column("picks", "Picks", "Number of picks used", 4),
             Column(

@@ -122,7 +122,7 @@ class EventsPanel(Panel):
         priorities = np.array([one.priority for one in model.columns[:-1]])
         fitting = (
             priority
-            for priority in range(1, 10)
+            for priority in np.unique(priorities.clip(1, 9))
             if np.dot(widths, priorities >= priority) + last_column_width <= available
         )
         lowest = 1 if self._all_columns.isChecked() else next(fitting, 9)

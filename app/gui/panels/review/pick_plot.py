@@ -135,13 +135,29 @@ class PickPlot:
                         phase,
                         is_manual=bool(pick.manual),
                         uncertainty_px=pixels.x(pixels.left + (pick.uncertainty_s or 0)),
-                        polarity=pick.polarity,
                         is_used=is_used,
                     )
+            if bottom - top > 12:
+                self._draw_first_motion(painter, section, receiver, pixels, top + 1)
             if receiver == pick_cursor.receiver:
                 self._draw_cursor(painter, pixels.x(pick_cursor.cursor_s - reference_s), top, bottom)
             if note := self._channel_note(section, receiver, is_used):
                 marks.draw_note(painter, pixels.width - 2, top + 7, note, theme().warning)
+
+    def _draw_first_motion(
+        self, painter: QPainter, section: RecordSection, receiver: int, pixels: PixelTransform, top: float
+    ) -> None:
+        """Draw the polarity that counts at a receiver, at its P pick or else at the predicted P."""
+        name, time_s = section.gather.receivers[receiver], self._pick_cursor.arrival_s(receiver, "P")
+        polarity, probability = 0, 1.0
+        if motion := self._state.first_motions.by_receiver.get(name):
+            polarity, probability = motion.as_recorded, motion.probability
+        elif pick := section.record.shown_picks.get((name, "P")):
+            polarity, probability = pick.polarity or 0, pick.polarity_probability or 1.0
+        if polarity and time_s is not None:
+            colour_name = theme().muted if name in section.record.corrections.excluded else theme().p
+            x = pixels.x(time_s - section.reference_times_s[receiver])
+            marks.draw_first_motion(painter, x, top, polarity, probability, colour_name)
 
     def _draw_cursor(self, painter: QPainter, x: float, top: float, bottom: float) -> None:
         pick_cursor = self._pick_cursor
@@ -156,9 +172,11 @@ class PickPlot:
             painter.drawEllipse(QPointF(x, bottom - 5), 3, 3)
 
     def _channel_note(self, section: RecordSection, receiver: int, is_used: bool) -> str:
-        """Return a note of whether the receiver is excluded, and of its muted, flipped or dead channels."""
+        """Return a note of whether the receiver is excluded or reversed, and of its muted, flipped or dead channels."""
         states, gather = self._state.workspace.snapshot.channels, section.gather
         notes = [] if is_used else ["excluded"]
+        if (motion := self._state.first_motions.by_receiver.get(gather.receivers[receiver])) and motion.is_reversed:
+            notes.append("reversed")
         for name, valid in zip(gather.channels[receiver], gather.window.valid[receiver], strict=True):
             if name in states:
                 notes.append(f"channel {name[-1]} {'muted' if states[name].muted else 'flipped'}")

@@ -8,7 +8,9 @@ from focalis.app.gui import formatting
 from focalis.app.gui.panels.panel import Panel
 from focalis.app.gui.panels.review.pick_plot import PickPlot, RecordSection, hide_axis_line
 from focalis.app.gui.plots import marks
+from focalis.app.gui.plots.mechanism import radiation_of
 from focalis.app.gui.plots.plot import PaintedItem, PixelTransform, PlotGrid, set_axis_title, text_width
+from focalis.app.gui.plots.polarities import describe
 from focalis.app.gui.plots.trace_view_box import label_rows
 from focalis.app.gui.plots.wiggles import TraceSet
 from focalis.app.gui.shell.menus import add_choices
@@ -63,7 +65,12 @@ class TracesPanel(Panel):
         self.menu.addAction(self.state.actions["reset-zoom"])
         changes = [choice.changed for choice in display.trace_choices]
         self.subscribe(self._show, self.current.changed, pick_cursor.changed, self.workspace.session_changed, *changes)
+        self.subscribe(self._repaint_marks, self.state.first_motions.changed)
         return self.plots
+
+    def _repaint_marks(self) -> None:
+        self.overview.repaint()
+        self.strip.repaint()
 
     def scale_gain(self, factor: float) -> None:
         """Multiply the drawn amplitudes by a factor."""
@@ -258,3 +265,9 @@ class TracesPanel(Panel):
             residual = "" if residual_s is None else f", residual {formatting.duration(residual_s, 2)}"
             parts.insert(1, f"{pick_cursor.phase}{uncertainty}{residual}")
         marks.draw_note(painter, pixels.width, 6, " · ".join(parts), theme().muted)
+        if pick_cursor.phase == "P" and (motion := self.state.first_motions.by_receiver.get(name)):
+            mechanism = section.record.solution.mechanism
+            disagrees = motion.disagrees_with(radiation_of(mechanism))
+            text = describe(motion) + ", disagrees" * disagrees
+            below = 6 + painter.fontMetrics().height()
+            marks.draw_note(painter, pixels.width, below, text, theme().warning if disagrees else theme().muted)
