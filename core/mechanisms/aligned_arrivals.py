@@ -21,7 +21,7 @@ from focalis.core.greens.rays import RayGreens
 from focalis.core.inversion.bomp.fit_quality import at_arrivals, samples_after_arrivals
 from focalis.core.mechanisms.aligned_covariance import AlignedFit, aligned_covariance
 from focalis.core.mechanisms.constraints import AllowedTensors
-from focalis.core.mechanisms.resolution import alternative_planes, resolution_fields, resolution_remarks, tensor_fields
+from focalis.core.mechanisms.resolution import mechanism_flags, resolution_fields, resolution_remarks, tensor_fields
 from focalis.core.picking.correlation import pick_by_correlation
 from focalis.core.project.settings import Constraint
 from focalis.core.traveltimes.rays import Rays
@@ -115,7 +115,8 @@ def aligned_tensor(
             time_errors_s=matches.errors_s[significant],
         )
         covariance = aligned_covariance(fit, allowed)
-        others = alternative_planes(tensor, allowed, resolution["unresolved_axis"])
-        fields |= tensor_fields(tensor, calibrated, covariance, constraint, reduction, others)
-        fields |= {"tensor_method": "aligned", **({"flags": [QcFlag.TWO_MECHANISMS]} if others else {})}
+        fields |= tensor_fields(
+            tensor, calibrated, covariance, constraint, reduction, resolution["unresolved_axis"], allowed.lame_ratio
+        )
+        fields |= {"tensor_method": "aligned", "flags": mechanism_flags(fields)}
     return fields

@@ -61,7 +61,12 @@ def amplitude_data(observations: SourceObservations) -> AmplitudeData:
     whole = (np.linalg.norm(rays.polarisation[0], axis=-1) * np.linalg.norm(rays.excitation[0], axis=-1))[
         :, RAY_OF_AREA
     ]
-    is_used = np.isfinite(observations.areas) & np.isfinite(observations.area_kernels).all(axis=-1) & (whole > 0)
+    is_used = (
+        np.isfinite(observations.areas)
+        & np.isfinite(observations.area_kernels).all(axis=-1)
+        & (whole > 0)
+        & ~np.isinf(observations.area_sigmas)
+    )
     is_used[:, _VERTICAL] &= ~is_used[:, _ALONG_RAY]
     receivers, kinds = np.nonzero(is_used)
 

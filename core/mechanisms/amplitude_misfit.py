@@ -25,6 +25,7 @@ USUAL_SCATTER = 0.28  # s of field records, whose typical amplitude is then wron
 _KNEE = 1.5
 _TAILS = 5  # the degrees of freedom of Student's density
 _PRIOR_RESIDUALS = 2.0  # the usual scatter counts as much as this many residuals
+_MAX_SIZE = 2.5  # an area counts for no more than this many typical ones in the size of the source
 _TRIAL_COUNT = 600
 _CONVERGED = 2e-3  # a step of this share of the tensor's norm
 
@@ -53,7 +54,7 @@ class AmplitudeMisfit:
     def __init__(self, data: AmplitudeData, allowed: AllowedTensors) -> None:
         self.data, self.allowed, self.scatter = data, allowed, USUAL_SCATTER
         sizes = np.abs(data.values)
-        self.size = float(np.sqrt(np.mean(np.minimum(sizes, 3 * np.quantile(sizes, 0.75)) ** 2))) or 1.0
+        self.size = _typical_size(sizes, data.sigmas)
         noise = data.sigmas / self.size / USUAL_SCATTER
         self._knees = np.hypot(_KNEE, noise)
         self._noise_shares = noise**2 / (self._knees**2 + (sizes / self.size) ** 2)
@@ -91,9 +92,10 @@ class AmplitudeMisfit:
 
         The second half are the first half reversed. Their misfits are also those of the first half to reversed areas.
         """
-        units, rows = _unit_trials(self.allowed), self.data.rows / self._knees[:, None]
-        radiation = (units @ rows.T).astype(np.float32)
-        scales = np.abs(np.sinh(self.observed)).sum() / (np.abs(radiation).sum(axis=1, keepdims=True) + 1e-9)
+        units, weights = _unit_trials(self.allowed), 1 / self._knees
+        radiation = (units @ self.data.rows.T * weights).astype(np.float32)
+        sizes = np.minimum(np.abs(self.data.values) / self.size, _MAX_SIZE)
+        scales = (sizes @ weights**2 / (np.abs(radiation) @ weights + 1e-9))[:, None]
         predicted = np.arcsinh(radiation * scales.astype(np.float32))
         observed, widths, wrong = np.array([self.observed, _TAILS * self.variances, self.data.wrong_signs], np.float32)
         near, far = (_density(1 / (1 + (one - predicted) ** 2 / widths)) for one in (observed, -observed))
@@ -147,6 +149,15 @@ class AmplitudeMisfit:
         linear = np.linalg.lstsq(rows, np.sinh(self.observed) * (1 - 2 * self.data.wrong_signs), rcond=1e-3)[0]
         tensors, misfits = self.minimised(np.vstack([self.allowed.nearest(linear), starts]), 8)
         return tensors[np.argsort(misfits)]
+
+
+def _typical_size(sizes: np.ndarray, sigmas: np.ndarray) -> float:
+    """Return the root mean square of the sizes, with little weight on outliers and on those that are mostly noise."""
+    size = float(np.median(sizes[sizes > 0]))
+    for _ in range(4):
+        weights = 1 / (1 + (sigmas / size / (_KNEE * USUAL_SCATTER)) ** 2)
+        size = float(np.sqrt(weights @ np.minimum(sizes, _MAX_SIZE * size) ** 2 / weights.sum()))
+    return size
 
 
 def _density(closeness: np.ndarray) -> np.ndarray:

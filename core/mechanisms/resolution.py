@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from focalis.core.catalog.flags import QcFlag
 from focalis.core.catalog.mechanism import Mechanism
 from focalis.core.mechanisms.constraints import RANK_TOLERANCE, AllowedTensors
 from focalis.core.mechanisms.tensor_quality import (
@@ -97,7 +98,8 @@ def tensor_fields(
     covariance: np.ndarray | None = None,
     constraint: Constraint = "full",
     explained: float = 1.0,
-    alternatives: tuple[Plane, ...] = (),
+    unresolved_axis: Axis | None = None,
+    lame_ratio: float = 1.0,
 ) -> dict[str, Any]:
     """Return the `tensor` and `mw` of a `Solution` from six coefficients, or no fields if all are zero.
 
@@ -105,10 +107,10 @@ def tensor_fields(
 
     Given the 6 × 6 `covariance` of the coefficients, the fields include a `mechanism` with the covariance of the
     elements and the angular error, from which the solution takes the standard deviation of its Mw. It also has the
-    test against a double couple, and a grade, which depends on the share of the signal that is `explained` and on
-    whether there are `alternatives` (see `alternative_planes`).
+    test against a double couple, and a grade, which depends on the share of the signal that is `explained`. With
+    an `unresolved_axis`, the other shear-tensile tensors that fit in rock of this `lame_ratio` are its alternatives.
 
-    The covariance may be singular. Under a `constraint`, what has no variance is known exactly. For a full tensor it is
+    The covariance may be singular. Under a constraint, what has no variance is known exactly. For a full tensor it is
     a combination of elements that the data do not resolve, such as the dipole at rank 5, and is taken to be as large as
     the resolved ones are on average. This enters the stored covariance, but not the angular error.
     """
@@ -117,7 +119,10 @@ def tensor_fields(
     tensor = MomentTensor.from_matrix(to_matrices(coefficients / (1.0 if calibrated else np.linalg.norm(coefficients))))
     fields: dict[str, Any] = {"tensor": tensor, "mw": tensor.mw if calibrated else None}
     if covariance is not None and np.isfinite(covariance).all():
-        covariance = (covariance + covariance.T) / 2
+        covariance, allowed = (covariance + covariance.T) / 2, AllowedTensors(constraint, lame_ratio)
+        if constraint == "shear-tensile" and unresolved_axis:
+            covariance += _double_root_covariance(coefficients, covariance, allowed)
+        alternatives = alternative_planes(coefficients, allowed, unresolved_axis)
         unresolved = split_covariance(covariance)[2] if constraint == "full" else np.zeros((6, 0))
         drawn = drawn_tensors(
             coefficients, covariance + unresolved_sigma(coefficients, unresolved) ** 2 * unresolved @ unresolved.T
@@ -132,12 +137,27 @@ def tensor_fields(
     return fields
 
 
+def _double_root_covariance(tensor: np.ndarray, covariance: np.ndarray, allowed: AllowedTensors) -> np.ndarray:
+    """Return the covariance of the allowed changes that have none, as happens where two shear-tensile roots meet.
+
+    Only the constraint's curvature bounds those, at about the geometric mean of the tensor's norm and its error.
+    """
+    basis = allowed.tangent_basis(tensor)
+    free = basis.T @ split_covariance(basis @ covariance @ basis.T)[2]
+    return np.asarray(np.linalg.norm(tensor) * np.sqrt(np.trace(covariance)) * free @ free.T)
+
+
 def alternative_planes(tensor: np.ndarray, allowed: AllowedTensors, unresolved: Axis | None) -> tuple[Plane, ...]:
     """Return a nodal plane of each other shear-tensile tensor that differs only in the unresolved dipole."""
     if unresolved is None or allowed.constraint != "shear-tensile" or not tensor.any():
         return ()
     dipole = to_coefficients(np.outer(vector_from_axis(unresolved), vector_from_axis(unresolved)))
     return rounded_planes(Dislocations(allowed.lame_ratio).other_roots(tensor, dipole))
+
+
+def mechanism_flags(fields: dict[str, Any]) -> list[QcFlag]:
+    """Return the flags that go with the result of `tensor_fields`."""
+    return [QcFlag.TWO_MECHANISMS] if "mechanism" in fields and fields["mechanism"].alternatives else []
 
 
 def rounded_planes(tensors: np.ndarray) -> tuple[Plane, ...]:

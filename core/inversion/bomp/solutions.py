@@ -10,7 +10,7 @@ from focalis.core.inversion.bomp.search import SearchSpace
 from focalis.core.location.covariance import covariance_with_grid_prior
 from focalis.core.mechanisms.constraints import AllowedTensors
 from focalis.core.mechanisms.model_errors import misfit_variance, moment_covariance
-from focalis.core.mechanisms.resolution import alternative_planes, resolution_fields, resolution_remarks, tensor_fields
+from focalis.core.mechanisms.resolution import mechanism_flags, resolution_fields, resolution_remarks, tensor_fields
 from focalis.core.registries import thresholds
 from focalis.core.waveforms.window import Window
 
@@ -56,9 +56,15 @@ def solution_of(
         of_tensor = found.tensor_covariance(1 + misfit_variance(quality.energy, ratio, int(found.live.sum())))
         of_tensor += moment_covariance(source.tensor, ratio)
         allowed = AllowedTensors.at(found.constraint, space.greens.rays.tracer.survey.earth, source.position_m)
-        if others := alternative_planes(source.tensor, allowed, resolution["unresolved_axis"]):
-            flags.append(QcFlag.TWO_MECHANISMS)
-        tensor = tensor_fields(source.tensor, calibrated, of_tensor, found.constraint, 1 / (1 + ratio), others)
+        tensor = tensor_fields(
+            source.tensor,
+            calibrated,
+            of_tensor,
+            found.constraint,
+            1 / (1 + ratio),
+            resolution["unresolved_axis"],
+            allowed.lame_ratio,
+        )
     return Solution(
         origin_time=window.time_at(source.origin_s),
         **location_fields(source.position_m, covariance),
@@ -71,6 +77,6 @@ def solution_of(
         snr=float(np.sqrt(quality.energy + quality.excess)),
         variance_reduction=quality.variance_reduction,
         signal_explained=quality.signal_explained,
-        flags=tuple(flags),
+        flags=(*flags, *mechanism_flags(tensor)),
         remarks=tuple(resolution_remarks(resolution)),
     )

@@ -9,7 +9,7 @@ from focalis.core.catalog.flags import QcFlag
 from focalis.core.inversion.semicoherent.event_fit import POSITION, TENSOR, EventFit, NormalEquations
 from focalis.core.inversion.semicoherent.starts import Detection
 from focalis.core.mechanisms.constraints import RANK_TOLERANCE, AllowedTensors, pseudo_inverse
-from focalis.core.mechanisms.resolution import alternative_planes, resolution_fields, resolution_remarks, tensor_fields
+from focalis.core.mechanisms.resolution import mechanism_flags, resolution_fields, resolution_remarks, tensor_fields
 from focalis.core.picking.onset_times import OnsetTimes
 from focalis.core.registries import thresholds
 from focalis.core.registries.inversions import SEMI_COHERENT
@@ -58,8 +58,6 @@ def solution_of(detection: Detection, window: Window) -> tuple[Solution, OnsetTi
         context.travel_times.direct_rays(fit.position_m), context.records.axes * is_live[..., None]
     )
     tensor = _tensor_fields(fit, equations, explained, resolution["unresolved_axis"]) if resolution["rank"] >= 5 else {}
-    if "mechanism" in tensor and tensor["mechanism"].alternatives:
-        flags.append(QcFlag.TWO_MECHANISMS)
     times_s, errors_s = fit.measured_times(equations, _MIN_PICK_ENERGY)
     corner_hz = corner_hz_of(fit.model.frame.wavelet.pulse) * np.exp(fit.log_corner)
     solution = Solution(
@@ -74,7 +72,7 @@ def solution_of(detection: Detection, window: Window) -> tuple[Solution, OnsetTi
         snr=float(np.sqrt((np.abs(fit.synthetics()) ** 2).sum() / max(explained, thresholds.UNUSABLE_FIT))),
         variance_reduction=_variance_reduction(fit),
         signal_explained=explained,
-        flags=tuple(flags),
+        flags=(*flags, *mechanism_flags(tensor)),
         remarks=tuple(resolution_remarks(resolution)),
     )
     return solution, OnsetTimes(times_s.reshape(-1, 2), errors_s.reshape(-1, 2))
@@ -120,7 +118,8 @@ def _tensor_fields(
         covariance,
         constraint,
         explained,
-        alternative_planes(tensor, allowed, unresolved),
+        unresolved,
+        allowed.lame_ratio,
     )
 
 
