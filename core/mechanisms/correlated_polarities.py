@@ -15,14 +15,13 @@ from collections.abc import Collection, Sequence
 import numpy as np
 from scipy.special import expit, logit, ndtri
 
-from focalis.core.catalog.amplitude import POLARITY, Amplitude
+from focalis.core.catalog.amplitude import BY_CORRELATION, POLARITY, Amplitude
 from focalis.core.catalog.event import AUTOMATIC, Event
 from focalis.core.context.processing_context import ProcessingContext
 from focalis.core.mechanisms.source_observations import USUAL_PROBABILITY
 from focalis.core.multiplets.event_waveforms import comparable_events
 from focalis.core.multiplets.neighbours import similar_neighbours
 
-BY_CORRELATION = "correlation"
 CONFIDENT = 0.85  # the least probability of a polarity that is passed on, or that needs no replacement
 
 _NEIGHBOURS = 5

@@ -85,7 +85,7 @@ def relative_tensors(
     chosen = [event for event in events if names is None or event.name in names]
     if not chosen:
         return {}
-    known = {event.name: one for event in events if (one := _as_reference(event.solution.mechanism))}
+    known = {event.name: one for event in events if (one := _as_reference(event))}
     variances = {name: one.variance for name, one in known.items()}
     references = sorted((event for event in events if event.name in known), key=lambda event: variances[event.name])
     limits = np.searchsorted(sorted(variances.values()), [variances.get(event.name, np.inf) for event in chosen])
@@ -107,10 +107,13 @@ def relative_tensors(
     return found
 
 
-def _as_reference(mechanism: Mechanism | None) -> _Reference | None:
-    """Return a mechanism as a reference, or None if it is too uncertain or was itself taken from other events."""
+def _as_reference(event: Event) -> _Reference | None:
+    """Return an event's mechanism as a reference, or None if it is too uncertain or was taken from other events."""
+    mechanism = event.solution.mechanism
     if mechanism is None or mechanism.method in (FROM_RELATIVE_AMPLITUDES, COMPOSITE) or mechanism.quality == "D":
         return None
+    if event.solution.template and event.status != "accepted" and not mechanism.tensor:
+        return None  # its polarities are mostly its neighbours'
     tensor = mechanism.tensor or (mechanism.plane and MomentTensor.from_fault(*mechanism.plane, mw=0.0))
     assert tensor
     coefficients = to_coefficients(tensor.matrix)
@@ -166,6 +169,8 @@ def _estimate(
     used = np.isfinite(ratios.values) & (lengths > 0)
     if used.sum() < _MIN_RATIOS:
         return None
+    # The less alike the waveforms are, the less reason there is to expect the same mechanism.
+    spread = float(np.hypot(spread, 2 * (1 - ratios.explained)))
     rows = kernels[used] / lengths[used, None]
     fit = fit_ratios(rows, ratios.values[used], ratios.errors[used], reference.unit, reference.covariance, spread)
     return _Estimate(neighbour, reference, source, used, kernels, fit)
@@ -189,7 +194,9 @@ def _combined(estimates: Sequence[_Estimate]) -> tuple[np.ndarray, np.ndarray, n
     unit /= np.linalg.norm(unit)
     # Estimates that disagree by more than their errors show that those are too small.
     scatter = np.einsum("ki,kij,kj", units - unit, precisions, units - unit) / 5 / max(1 - weights @ weights, 0.25)
-    return unit, covariance * max(scatter, 1), weights
+    # Nor is the result better known than the best reference, however the estimates' ellipsoids intersect.
+    least = max(min(one.reference.variance for one in estimates), weights @ ((units - unit) ** 2).sum(axis=1))
+    return unit, covariance * max(scatter, least / (np.trace(covariance) - unit @ covariance @ unit), 1), weights
 
 
 def _mechanism(estimates: Sequence[_Estimate], allowed: AllowedTensors) -> Mechanism:
@@ -265,4 +272,4 @@ def _fit_fields(estimate: _Estimate, unit: np.ndarray, norm: float) -> tuple[dic
         if not (wave == 2 and ratios.is_mixed[receiver])
     )
     fields = {"variance_reduction": float(1 - misfit), "amplitude_misfit": float(np.sqrt(misfit))}
-    return fields | {"observations": observations}, float(1 - max(misfit - noise, 0))
+    return fields | {"observations": observations}, float(ratios.explained * (1 - max(misfit - noise, 0)))

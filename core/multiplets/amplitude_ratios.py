@@ -44,6 +44,7 @@ class AmplitudeRatios:
         sign_evidence: The same, without the expectation that similar events have the same signs.
         doubt: The probability that the whole of P or S is aligned half a period wrongly.
         offset_m: The least distance between the sources that explains the lags.
+        explained: The share of the event's signal that the reference's waves explain, each with its own ratio.
         is_similar: Whether the waveforms match beyond chance, and the reference's explain enough of the event's.
     """
 
@@ -54,6 +55,7 @@ class AmplitudeRatios:
     sign_evidence: np.ndarray
     doubt: float
     offset_m: float
+    explained: float
     is_similar: bool
 
 
@@ -126,7 +128,8 @@ class RatioEstimator:
         offsets_m = _offsets_m(first_lags_s + lags * self._period_s, slowness, aligned.strengths)
         is_similar = (scores.max(axis=0) > _MIN_SCORE) & (aligned.explained > _MIN_EXPLAINED)
         is_similar &= aligned.present > _MIN_PRESENT
-        columns = values, errors, is_mixed, odds, evidence, 1 - chances.max(axis=0), offsets_m, is_similar
+        doubts, explained = 1 - chances.max(axis=0), np.minimum(aligned.explained, 1)
+        columns = values, errors, is_mixed, odds, evidence, doubts, offsets_m, explained, is_similar
         return [AmplitudeRatios(*row) for row in zip(*columns, strict=True)]
 
     def _cut(self, windows: Sequence[EventWindow]) -> tuple[np.ndarray, np.ndarray]:

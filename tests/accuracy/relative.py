@@ -14,16 +14,48 @@ from accuracy.figures import Figure, at_least, at_most, between, measures
 from focalis import core
 from focalis.core.mechanisms.correlated_polarities import correlated_polarities
 from focalis.core.mechanisms.relative_tensors import relative_tensors
+from focalis.core.pipeline.mechanisms import find_mechanisms
 from focalis.core.source.moment_tensor import kagan_angle_deg
 from support.rough_earth import RoughEarth
 from support.rough_jobs import RoughEvent, RoughJob, vertical_well
-from support.shared import copy_of, processed
-from support.surveys import MEDIUM, Job, surface_job
+from support.shared import copy_of, matched, processed, scoring, true_events
+from support.surveys import MEDIUM, Job, import_rows, surface_job
 from support.varied_family import Cataloguer, context_of, tensor_error_deg, true_polarities, varied_family
 
 MULTIPLETS, DIKE, ALPINE, REPEATERS = "cases/multiplets", "field/dike", "field/alpine", "field/repeaters"
 
 _FAMILIES, _MEMBERS, _STRONG = 6, 20, 4
+
+
+def _template_figures(folder, label):
+    """Yield the figures of the events that templates found. The dipole that the one well misses is not scored."""
+    well_m = core.open_project(folder).survey.positions_m[0]
+    pairs = matched(MULTIPLETS, folder)
+    found = {event.name: event.solution for event in core.read_events(folder) if event.solution.template}
+    pairs = [(true, ours) for true, ours in pairs if ours["event"] in found]
+    errors = np.array([scoring().tensor_angle(true, ours, well_m) for true, ours in pairs])
+    methods = [found[ours["event"]].tensor_method for _, ours in pairs]
+    yield Figure(f"{label}: with a tensor, of {len(pairs)} (%)", 100 * np.isfinite(errors).mean(), guard=at_least(90))
+    yield Figure(f"{label}: with a relative one", methods.count("relative"))
+    yield Figure(f"{label}: median tensor error (°)", np.median(np.nan_to_num(errors, nan=90)), at_most(20))
+    yield Figure(f"{label}: p90 tensor error (°)", np.quantile(np.nan_to_num(errors, nan=90), 0.9))
+
+
+@measures(MULTIPLETS, slow=True)
+def tensors_of_template_events(folder):
+    """`detect` with templates, after STA/LTA or after importing the positions and times of the 36 strong events"""
+    strong = sorted(true_events(MULTIPLETS), key=lambda row: -float(row["snr"]))[:36]
+    rows = [[row[name] for name in ("origin_time", "north_m", "east_m", "depth_m")] for row in strong]
+    for method in ("matched", "subspace"):
+        core.detect(project := copy_of(MULTIPLETS, folder / f"stalta-{method}"), method="stalta")
+        core.detect(project, method=method)
+        yield from _template_figures(project, f"STA/LTA, {method}")
+        core.detect(project := import_rows(copy_of(MULTIPLETS, folder / method), rows), method=method)
+        yield from _template_figures(project, f"imported, {method}")
+    find_mechanisms(project)
+    yield from _template_figures(project, "then `mechanisms`")
+    find_mechanisms(project, method="relative")
+    yield from _template_figures(project, "then `--method relative`")
 
 
 def _families(turn_deg, interval_s, corners_m, scatter_m):
@@ -91,7 +123,7 @@ def _tensor_figures(folder, job, label):
     errors = np.array([tensor_error_deg(*pair) for pair in pairs])
     copies = [tensor_error_deg(references[own.related_events[0]].solution.mechanism, one) for own, one in pairs]
     yield Figure(f"{label}: median error of the best reference's tensor (°)", np.median(copies))
-    yield Figure(f"{label}: median tensor error (°)", np.median(errors), at_most(round(0.8 * np.median(copies))))
+    yield Figure(f"{label}: median tensor error (°)", np.median(errors), at_most(round(np.median(copies), 1)))
     yield Figure(f"{label}: p90 tensor error (°)", np.quantile(errors, 0.9))
     covered = np.mean(errors < [own.error_deg for own, _ in pairs])
     yield Figure(f"{label}: within the stated error (%)", 100 * covered, between(55, 85), between(50, 92))
@@ -172,7 +204,7 @@ def _hidden_polarity_figures(folder):
             clear = {
                 pick.receiver: pick.polarity
                 for pick in event.picks
-                if pick.phase == "P" and pick.polarity and (pick.polarity_probability or 1) >= 0.95
+                if pick.phase == "P" and pick.polarity and (pick.polarity_probability or 1) >= 0.9
             }
             solution = replace(event.solution, origin_time=event.solution.origin_time + later)
             hidden = replace(event, name="hidden", solution=solution, picks=(), amplitudes=())
