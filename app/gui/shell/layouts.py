@@ -35,6 +35,10 @@ LAYOUTS: dict[str, Layout] = {
         (30, [(100, ("Wave fit", "Traces"))]),
         (28, [(55, ("3D view",)), (45, ("Events", "Jobs"))]),
     ],
+    "Interpret": [
+        (68, [(100, ("Stress",))]),
+        (32, [(50, ("3D view",)), (50, ("Events", "Statistics", "Jobs"))]),
+    ],
 }
 
 

@@ -18,6 +18,7 @@ from focalis.app.gui.panels.design.maps import Design3DPanel, SlicesPanel
 from focalis.app.gui.panels.design.point import PointPanel
 from focalis.app.gui.panels.families.family import FamilyPanel
 from focalis.app.gui.panels.families.similarity import SimilarityPanel
+from focalis.app.gui.panels.interpret.stress import StressPanel
 from focalis.app.gui.panels.monitor.jobs import JobsPanel
 from focalis.app.gui.panels.monitor.live import LivePanel, TrafficLight
 from focalis.app.gui.panels.monitor.records import RecordsPanel
@@ -49,7 +50,7 @@ PANELS = (
     *(EventsPanel, TracesPanel, RecordsPanel, SourcePanel, HodogramPanel, ResidualsPanel, SolutionsPanel),
     MagnitudesPanel,
     *(TimeFrequencyPanel, JobsPanel, TimelinePanel, View3DPanel, StatisticsPanel, SimilarityPanel, FamilyPanel),
-    *(LivePanel, WavefieldPanel, WaveformFitPanel, IterationsPanel),
+    *(LivePanel, WavefieldPanel, WaveformFitPanel, IterationsPanel, StressPanel),
     *(SlicesPanel, LayoutPanel, AssumptionsPanel, CoveragePanel, PointPanel, ComparisonPanel, Design3DPanel),
 )
 

@@ -25,9 +25,9 @@ def failure_shear(normal_stress: np.ndarray, friction: float) -> np.ndarray:
     return np.asarray(np.hypot(1, friction) + friction * normal_stress)
 
 
-def strike_counts(strikes_deg: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+def strike_counts(strikes_deg: np.ndarray) -> np.ndarray:
     """Return the count in each sector of a rose, clockwise from north. A strike counts in both its directions."""
-    half = np.histogram(strikes_deg % 180, 180 // ROSE_SECTOR_DEG, (0, 180), weights=weights)[0]
+    half = np.histogram(strikes_deg % 180, 180 // ROSE_SECTOR_DEG, (0, 180))[0]
     return np.tile(half, 2)
 
 
