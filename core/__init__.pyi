@@ -86,6 +86,8 @@ from .pipeline.locate import location_density as location_density
 from .pipeline.locate_picks import locate_picks as locate_picks
 from .pipeline.magnitudes import MagnitudeSummary as MagnitudeSummary
 from .pipeline.magnitudes import measure_magnitudes as measure_magnitudes
+from .pipeline.mechanisms import MechanismSummary as MechanismSummary
+from .pipeline.mechanisms import find_mechanisms as find_mechanisms
 from .pipeline.model_records import model_records as model_records
 from .pipeline.pick import pick_events as pick_events
 from .pipeline.relocate import Relocation as Relocation

@@ -83,6 +83,9 @@ def results(reviewed, tmp_path_factory):
         core.StationSpectrum(
             receiver="A", phase="S", **dict.fromkeys(("frequency_hz", "signal", "noise", "model"), np.ones(99))
         ),
+        core.MechanismSummary(
+            counts={("polarities", "A"): 2}, without_mechanism=dict.fromkeys(MANY, ""), reversed_receivers=MANY
+        ),
         core.MagnitudeSummary(measured={"Mw": 2}, kept=MANY, without_magnitude=dict.fromkeys(MANY, "")),
     ]
 

@@ -14,7 +14,7 @@ LAYOUTS: dict[str, Layout] = {
     "Review": [
         (31, [(56, ("Events",)), (44, ("Source", "Residuals", "Magnitudes", "Solutions"))]),
         (40, [(100, ("Traces",))]),
-        (29, [(62, ("3D view",)), (38, ("Hodogram", "Time-frequency"))]),
+        (29, [(62, ("3D view", "Mechanism")), (38, ("Hodogram", "Time-frequency", "Amplitudes", "Tensor"))]),
     ],
     "Monitor": [
         (62, [(57, ("Records",)), (43, ("Timeline",))]),

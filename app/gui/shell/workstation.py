@@ -26,12 +26,15 @@ from focalis.app.gui.panels.monitor.statistics import StatisticsPanel
 from focalis.app.gui.panels.monitor.timeline import TimelinePanel
 from focalis.app.gui.panels.panel import Panel
 from focalis.app.gui.panels.redraw_scheduler import RedrawScheduler
+from focalis.app.gui.panels.review.amplitudes import AmplitudesPanel
 from focalis.app.gui.panels.review.events import EventsPanel
 from focalis.app.gui.panels.review.hodogram import HodogramPanel
 from focalis.app.gui.panels.review.magnitudes import MagnitudesPanel
+from focalis.app.gui.panels.review.mechanism import MechanismPanel
 from focalis.app.gui.panels.review.residuals import ResidualsPanel
 from focalis.app.gui.panels.review.solutions import SolutionsPanel
 from focalis.app.gui.panels.review.source import SourcePanel
+from focalis.app.gui.panels.review.tensor import TensorPanel
 from focalis.app.gui.panels.review.time_frequency import TimeFrequencyPanel
 from focalis.app.gui.panels.review.traces import TracesPanel
 from focalis.app.gui.panels.review.view3d import View3DPanel
@@ -47,8 +50,8 @@ from focalis.core.comparison.results import EventPair
 
 # The panels are redrawn in this order.
 PANELS = (
-    *(EventsPanel, TracesPanel, RecordsPanel, SourcePanel, HodogramPanel, ResidualsPanel, SolutionsPanel),
-    MagnitudesPanel,
+    *(EventsPanel, TracesPanel, RecordsPanel, SourcePanel, MechanismPanel, AmplitudesPanel, TensorPanel),
+    *(HodogramPanel, ResidualsPanel, SolutionsPanel, MagnitudesPanel),
     *(TimeFrequencyPanel, JobsPanel, TimelinePanel, View3DPanel, StatisticsPanel, SimilarityPanel, FamilyPanel),
     *(LivePanel, WavefieldPanel, WaveformFitPanel, IterationsPanel, StressPanel),
     *(SlicesPanel, LayoutPanel, AssumptionsPanel, CoveragePanel, PointPanel, ComparisonPanel, Design3DPanel),
