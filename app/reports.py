@@ -54,6 +54,7 @@ def of_run(summary: "core.RunSummary", took_s: float, project: "ProjectLike | No
     Given the `project`, the report says why a semi-coherent search had no corrections.
     """
     # This loads NumPy and the catalogue, which `focalis --help` does without.
+    from focalis.app.mechanism_reports import mechanisms_in_brief
     from focalis.core.report.corrections import corrections_headline, why_no_corrections
 
     report: Report = [_calibration_headline(summary.calibration)] if summary.calibration else []
@@ -68,6 +69,8 @@ def of_run(summary: "core.RunSummary", took_s: float, project: "ProjectLike | No
         return [*report, "The records were all searched already, with these settings."]
     if intruders := [count(number, kind) for kind, number in sorted(summary.intruders.items(), reverse=True)]:
         report.append(f"Left out {listed(intruders)}.")
+    if summary.mechanisms:
+        report += mechanisms_in_brief(summary.mechanisms)
     new = count(summary.added, "new event")
     again = f", and {summary.known:,} solved again" if summary.known else ""
     return [*report, f"Searched {summary.searched_s:,.0f} s of records in {took_s:,.1f} s: {new}{again}."]

@@ -11,7 +11,6 @@ from focalis.core.catalog.event import IMPORTED
 from focalis.core.catalog.event_table import EventTable
 from focalis.core.catalog.flags import QcFlag
 from focalis.core.design.figure import label_lengths
-from focalis.core.io.catalogs.mechanism_columns import NO_MECHANISM_FLAGS
 from focalis.core.report.beach_balls import draw_beach_ball, magnitude_label
 from focalis.core.report.blocks import Block, Note, Picture, Table, Text
 from focalis.core.report.font import short_label
@@ -29,6 +28,12 @@ _BALLS_ACROSS_MAP = 17
 _MAX_BALLS_TRIED = 2000
 _MIN_MAP_SPAN_M = 20.0
 _MAX_NAMED_STATIONS = 20
+_WHY_NONE = (
+    QcFlag.TOO_FEW_POLARITIES,
+    QcFlag.UNCONSTRAINED_MECHANISM,
+    QcFlag.TOO_FEW_ARRIVALS_FOR_TENSOR,
+    QcFlag.NO_TENSOR_FITS,
+)
 
 
 def mechanisms_section(data: ReportData) -> list[Block]:
@@ -71,9 +76,9 @@ def _best_first(events: EventTable) -> np.ndarray:
 
 def _why_none(events: EventTable) -> str:
     unexplained, parts = ~events.has_mechanism, []
-    for flag in NO_MECHANISM_FLAGS:
+    for flag in _WHY_NONE:
         if number := int((unexplained & events.has_flag(flag)).sum()):
-            parts.append(f"{flag.wording} ({count(number, 'event')})")
+            parts.append(f"{flag.wording.removeprefix('no mechanism: ')} ({count(number, 'event')})")
             unexplained &= ~events.has_flag(flag)
     return f"Why an event has none: {'; '.join(parts)}." if parts else ""
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from focalis.core.catalog.amplitude import (
     AREAS,
+    IN_REVIEW,
     P_AREA,
     P_RAY_AREA,
     POLARITY,
@@ -47,6 +48,7 @@ _IS_CLIPPED = {
     **dict.fromkeys(("1", "1.0", "true", "t", "yes", "y"), True),
     **dict.fromkeys(("", "0", "0.0", "false", "f", "no", "n"), False),
 }
+_AUTOMATIC, _ON_IMPORTED_PICK, _IMPORTED, _ON_PICK, _IN_WINDOW = range(5)  # the sources of a value, least trusted first
 _PROBABILITY_MARGIN = 1e-6  # keeps the sigma of a certain polarity above zero, and that of a coin's toss finite
 
 
@@ -127,28 +129,31 @@ def _rows_of(event: Event) -> list[dict[str, Any]]:
 def _measurements_of(event: Event) -> list[Amplitude]:
     """Return one amplitude for each receiver, type and channel, and the one polarity that counts at each receiver.
 
-    That is the one that an analyst set in the window or on a pick, or else an imported one, or else that of an
-    automatic pick, or else one that was found by correlation. An analyst's 0 leaves the receiver with none.
+    That is the one that an analyst set in the window or on a pick, or else an imported one, or else the most probable
+    automatic one. An analyst's 0 leaves the receiver with none.
     """
     ranked = [
-        (5 if one.method == "review" else 0 if one.author == AUTOMATIC else 2 + one.manual, one)
+        (_IN_WINDOW if one.method == IN_REVIEW else _AUTOMATIC if one.author == AUTOMATIC else _IMPORTED, one)
         for one in event.amplitudes
         if one.type in _SIZES or (one.type == POLARITY and one.phase != "S")
     ]
     for pick in event.picks:
-        if pick.phase == "P" and (pick.polarity or pick.manual):
+        if pick.phase == "P" and pick.polarity:
             first_motion = Amplitude(
                 receiver=pick.receiver,
                 type=POLARITY,
-                value=pick.polarity or 0,
+                value=pick.polarity,
                 sigma=_polarity_sigma(pick.polarity_probability),
                 author=pick.author,
                 manual=bool(pick.manual),
             )
-            ranked.append((4 if pick.manual and pick.polarity else 1, first_motion))
+            # A pick that an analyst has only moved has an automatic polarity, with its probability.
+            is_read = pick.polarity_probability is None and pick.author != AUTOMATIC
+            is_analysts = pick.manual and pick.author != IMPORTED
+            ranked.append((_AUTOMATIC if not is_read else _ON_PICK if is_analysts else _ON_IMPORTED_PICK, first_motion))
     kept = {
         (one.receiver, one.type, None if one.type == POLARITY else one.channel): one
-        for _, one in sorted(ranked, key=lambda pair: pair[0])
+        for _, one in sorted(ranked, key=lambda pair: (pair[0], -(pair[1].sigma or 1)))
     }
     return [one for one in kept.values() if one.value or one.type != POLARITY]
 

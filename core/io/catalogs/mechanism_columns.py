@@ -6,7 +6,6 @@ from typing import Any, cast
 import numpy as np
 
 from focalis.core.catalog.event import IMPORTED, Solution, position_of
-from focalis.core.catalog.flags import QcFlag
 from focalis.core.catalog.mechanism import FROM_AMPLITUDES, FROM_NODAL_PLANE, FROM_RELATIVE_AMPLITUDES, Mechanism
 from focalis.core.catalog.solution_consistency import TENSOR_FIT_FIELDS
 from focalis.core.io.catalogs.flat_records import PLANE_FIELDS
@@ -44,12 +43,6 @@ MECHANISM_COLUMNS = (
 _SEPARATOR = "; "
 _UNIT_NORM_TOLERANCE = 1e-3
 _NULL_ANGLE_DEG = -999  # or below: what catalogues write for an event with no mechanism
-NO_MECHANISM_FLAGS = (
-    QcFlag.TOO_FEW_POLARITIES,
-    QcFlag.UNCONSTRAINED_MECHANISM,
-    QcFlag.TOO_FEW_ARRIVALS_FOR_TENSOR,
-    QcFlag.NO_TENSOR_FITS,
-)
 
 
 def tensor_moment_nm(solution: Solution) -> float | None:
@@ -99,11 +92,7 @@ def _has_own_moment(solution: Solution) -> bool:
 def _remark(solution: Solution) -> str | None:
     """Return why there is no mechanism, or else why it has no tensor or no moment."""
     if solution.mechanism is None:
-        if reasons := [flag.wording for flag in NO_MECHANISM_FLAGS if flag in solution.flags]:
-            return f"no mechanism: {reasons[0]}"
-        if None in (solution.east_m, solution.north_m, solution.depth_m):
-            return "no mechanism: it has no position to trace rays from"
-        return "no mechanism: none has been determined or imported"
+        return solution.mechanism_remark
     if solution.tensor is None:
         return "no tensor: only the nodal planes of a double couple are known"
     if solution.tensor_method == FROM_NODAL_PLANE:

@@ -184,12 +184,14 @@ def test_a_nordic_fault_plane_keeps_its_program_and_quality(tmp_path):
 @pytest.fixture(scope="module")
 def measured(tmp_path_factory):
     picks = (
-        core.Pick(receiver="A0", phase="P", time=at(1), polarity=1, polarity_probability=0.8),
+        core.Pick(receiver="A0", phase="P", time=at(1), polarity=1, polarity_probability=0.99),
         core.Pick(receiver="A1", phase="P", time=at(1), polarity=1, author="Ann"),
-        core.Pick(receiver="A3", phase="P", time=at(1), author="Ann"),
+        core.Pick(receiver="A2", phase="P", time=at(1), polarity=1, polarity_probability=0.8),
+        core.Pick(receiver="A3", phase="P", time=at(1), polarity=1),
     )
     amplitudes = (
-        *(core.Amplitude(receiver=f"A{n}", type="polarity", value=-1, sigma=0.5, phase="P") for n in range(4)),
+        *(core.Amplitude(receiver=f"A{n}", type="polarity", value=-1, sigma=0.5, phase="P") for n in range(3)),
+        core.Amplitude(receiver="A3", type="polarity", value=0, phase="P", method="review", author="Ann", manual=True),
         core.Amplitude(receiver="A0", type="p_ray_area_m_s", value=2e-11, sigma=1e-12, phase="P"),
         core.Amplitude(receiver="A0", type="sh_area_m_s", value=-3e-10, sigma=2e-12, phase="S"),
         core.Amplitude(receiver="A0", type="sv_area_m_s", value=9e-10, phase="S", clipped=True),
@@ -202,12 +204,12 @@ def test_the_table_of_amplitudes_has_the_polarities_that_count_and_can_be_import
     events, amplitudes = str(tmp_path / "events.csv"), tmp_path / "amplitudes.csv"
     assert main(["export", str(measured), events, "--amplitudes", str(amplitudes)]) == 0
     polarities = [(row["receiver"], row["polarity"], row["polarity_probability"][:5]) for row in rows_of(amplitudes)]
-    assert [one for one in polarities if one[1]] == [("A0", "1", "0.8"), ("A1", "1", ""), ("A2", "-1", "0.977")]
+    assert [one for one in polarities if one[1]] == [("A0", "1", "0.99"), ("A1", "1", ""), ("A2", "-1", "0.977")]
     core.import_catalog(write_project(tmp_path / "two"), events, amplitudes=amplitudes)
     now, then = (core.read_events(project)[0].amplitudes for project in (tmp_path / "two", measured))
     assert {one for one in now if "area" in one.type} == {one for one in then if "area" in one.type}
     signs = {one.receiver: one for one in now if one.type == "polarity"}
-    assert (ndtr(1 / signs["A0"].sigma), signs["A2"].sigma) == pytest.approx((0.8, 0.5), rel=1e-5)
+    assert (ndtr(1 / signs["A0"].sigma), signs["A2"].sigma) == pytest.approx((0.99, 0.5), rel=1e-5)
     assert (signs["A1"].manual, signs["A2"].manual) == (True, False)
     with pytest.raises(core.InputError, match="the picks and the amplitudes would go to one file"):
         core.export_catalog(measured, events, picks=amplitudes, amplitudes=amplitudes)
@@ -219,7 +221,7 @@ def test_quakeml_has_the_areas_and_the_probabilities(measured, tmp_path):
     (event,) = obspy.read_events(path, "QUAKEML")
     area = next(one for one in event.amplitudes if one.type == "sh_area_m_s")
     assert (area.generic_amplitude, area.unit, area.category) == (-3e-10, "m*s", "integral")
-    assert event.picks[0].extra.polarity_probability.value == "0.8"
+    assert event.picks[0].extra.polarity_probability.value == "0.99"
     core.import_catalog(write_project(tmp_path), path)
     assert core.read_events(tmp_path)[0].amplitudes == core.read_events(measured)[0].amplitudes
 

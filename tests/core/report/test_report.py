@@ -212,7 +212,7 @@ def test_mechanisms_of_every_kind_are_counted_and_drawn(tmp_path):
         store_station_corrections(store, StationCorrections(reversed=("A1", "B2")))
     data = read_report_data(core.open_project(tmp_path))
     section, types = mechanisms_section(data), source_types_section(data)
-    for said in ("6 of 7 events", "for a mechanism (1 event)", "For 1, a distinct second", "at A1 and B2 keep"):
+    for said in ("6 of 7 events", "and amplitudes (1 event)", "For 1, a distinct second", "at A1 and B2 keep"):
         assert said in words(section)
     amplitudes = table(section)[0]
     assert [amplitudes[name] for name in ("Events", "Quality A", "Quality B", "Quality C")] == ["2", "1", "1", ""]
