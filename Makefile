@@ -37,7 +37,7 @@ accuracy: .venv/.test
 	cd tests && ../$(BIN)/python -m accuracy $(ONLY)
 
 # A forced OpenBLAS kernel would flatter every ratio to a matrix product.
-bench: .venv/.bench .venv/devito
+bench: .venv/.bench .venv/devito .venv/skhash
 	cd tests && env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE ../$(BIN)/python -m benchmarks $(ONLY)
 
 # The theses' long examples of the wave-equation methods.
@@ -71,6 +71,11 @@ $(BIN)/python:
 .venv/devito: | .venv/.bench
 	$(PYTHON) -m venv $@
 	$@/bin/python -m pip install --quiet devito==4.8.23
+
+# So does SKHASH.
+.venv/skhash: | .venv/.bench
+	$(PYTHON) -m venv $@
+	$@/bin/python -m pip install --quiet SKHASH==1.1.5
 
 # PyTorch is large, and `make test` must pass without it, so it gets an environment of its own.
 .venv/learned/.installed: pyproject.toml constraints.txt | $(BIN)/python

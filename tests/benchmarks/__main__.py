@@ -5,6 +5,7 @@ from pathlib import Path
 
 from benchmarks import (
     design,
+    first_motions,
     full_waveforms,
     hot_loops,
     long_runs,
@@ -28,6 +29,7 @@ BENCHMARKS = (
     | templates.BENCHMARKS
     | full_waveforms.BENCHMARKS
     | wave_equation.BENCHMARKS
+    | first_motions.BENCHMARKS
     | long_runs.BENCHMARKS
     | new_user.BENCHMARKS
 )

@@ -11,12 +11,14 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from focalis import core
 from focalis.core.earth.layers import Layer
 from focalis.core.earth.model import EarthModel
-from focalis.core.mechanisms.source_observations import SourceObservations
+from focalis.core.mechanisms.source_observations import SourceObservations, observations_of
 from focalis.core.source.moment_tensor import MomentTensor, Plane, fault_vectors, kagan_angle_deg, plane_from_vectors
 from focalis.core.survey.survey import Receiver, Survey
 from focalis.core.traveltimes.base import travel_times_in
+from support.shared import copy_of
 
 
 def radiation(plane, takeoff, azimuth):
@@ -56,6 +58,7 @@ class Network:
         ratio_scatter: The standard deviation of log10 S/P.
         ray_scatter_deg: That of each ray's direction.
         spread: That of the sources' positions, over their depth.
+        depth_error: That of the stated depths, over the depth.
         expansion: The P radiation of an explosion that is added to the double couple.
     """
 
@@ -69,6 +72,7 @@ class Network:
     ratio_scatter: float = 0.25
     ray_scatter_deg: float = 4.0
     spread: float = 0.2
+    depth_error: float = 0.07
     expansion: float = 0.0
 
     @cached_property
@@ -103,7 +107,7 @@ class Network:
         noise = random.uniform(0.03, 0.2, (2, self.stations))
         ratios = self.vp_vs**3 * np.sqrt((sv**2 + sh**2 + noise[0] ** 2) / (p**2 + noise[1] ** 2))
         ratios *= 10 ** (self.ratio_scatter * random.normal(size=self.stations))
-        sigmas_m = self.depth_m * np.array([0.03, 0.03, 0.07])
+        sigmas_m = self.depth_m * self.depth_error * np.array([0.43, 0.43, 1])
         return SourceObservations(
             survey=self.survey,
             travel_times=self.travel_times,
@@ -119,3 +123,14 @@ class Network:
 
 GLACIER = Network(stations=10, radius_m=1000, depth_m=700, vp_m_s=3840, vp_vs=1.95, gradient=0)
 VOLCANO = Network(stations=12, radius_m=12_000, depth_m=7000)
+
+
+def imported(case, folder, amplitudes):
+    """Copy a case into `folder` and import its events. Return the project, and each event's observations by name."""
+    project = core.open_project(copy_of(case, folder))
+    core.import_catalog(project, folder / "events.csv", amplitudes=folder / amplitudes)
+    times = travel_times_in(project.survey)
+    return project, {
+        one.name: observations_of(project.survey, times, one.solution, one.picks, one.amplitudes)
+        for one in core.read_events(project)
+    }
