@@ -11,7 +11,7 @@ multiplied by the number of different mechanisms among them,
 
 over all pairs of their unit tensors. That is 1 for repeating events and about 12 for random ones. A station that lies
 near a node of repeating events thus gains no evidence, however many there are. Likewise, an S/P term is the shift that
-best fits the predictions, and is shrunk towards zero as far as n mechanisms leave those uncertain.
+best fits the predictions, and is shrunk towards the network's mean as far as n mechanisms leave those uncertain.
 """
 
 from collections import defaultdict
@@ -47,7 +47,7 @@ _RAY_ERROR_FACTOR = 1.5  # a single trial stands for the errors of the position 
 _MIN_RATIOS = 5
 _TERM_ROUNDS = 4
 # The standard deviations, before any evidence, of a station's own term and of the one that all stations share.
-_OWN_TERM, _SHARED_TERM = 0.2, 0.2
+_OWN_TERM, _SHARED_TERM = 0.2, 0.3
 # A deviatoric tensor has five components. With fewer distinct mechanisms, the terms trade off with the mean mechanism,
 # and on synthetic catalogues they did more harm than good. Their weight therefore falls steeply below this.
 _ENOUGH_MECHANISMS = 5
@@ -182,17 +182,22 @@ def _evidence_of_reversal(predictions: Sequence[_Prediction]) -> float:
 
 def _ratio_terms(predictions: dict[int, list[_Prediction]], count: int, ratio_error: float) -> np.ndarray:
     """Return the term of each of `count` stations. One that has too few ratios gets none."""
-    numbers, shifts, variances = [], [], []
-    for number, own in predictions.items():
-        if len(own) >= _MIN_RATIOS:
-            readings, shares, tensors = map(np.array, zip(*own, strict=True))
-            fits = ratio_likelihoods(readings[:, None, None] - _SHIFTS[:, None] - _LEVELS, ratio_error)
-            spread = np.mean(shares @ _LEVELS**2 - (shares @ _LEVELS) ** 2)
-            numbers.append(number)
-            shifts.append(_SHIFTS[np.log(fits @ shares[:, :, None]).sum(axis=0).argmax()])
-            variances.append(
-                spread * (_ENOUGH_MECHANISMS / _distinct_mechanisms(tensors)) ** 4 + ratio_error**2 / len(own)
-            )
-    terms, prior = np.zeros(count), _OWN_TERM**2 * np.eye(len(numbers)) + _SHARED_TERM**2
-    terms[numbers] = prior @ np.linalg.solve(prior + np.diag(variances), np.array(shifts))
+    terms = np.zeros(count)
+    if not (numbers := [number for number, own in predictions.items() if len(own) >= _MIN_RATIOS]):
+        return terms
+    shifts, noise, spread, distinct = np.transpose([_shift(predictions[number], ratio_error) for number in numbers])
+    # What the stations share shows even in a single event, since no mechanism raises or lowers all the ratios.
+    weights = 1 / (noise + spread / distinct + _OWN_TERM**2)
+    shared = weights @ shifts / (weights.sum() + _SHARED_TERM**-2)
+    variances = noise + spread * (_ENOUGH_MECHANISMS / distinct) ** 4
+    terms[numbers] = shared + (shifts - shared) * _OWN_TERM**2 / (_OWN_TERM**2 + variances)
     return terms
+
+
+def _shift(predictions: Sequence[_Prediction], ratio_error: float) -> tuple[float, float, float, float]:
+    """Return a station's likeliest shift, its variance from noise, a prediction's variance, and n."""
+    readings, shares, tensors = map(np.array, zip(*predictions, strict=True))
+    fits = ratio_likelihoods(readings[:, None, None] - _SHIFTS[:, None] - _LEVELS, ratio_error)
+    shift = _SHIFTS[np.log(fits @ shares[:, :, None]).sum(axis=0).argmax()]
+    spread = np.mean(shares @ _LEVELS**2 - (shares @ _LEVELS) ** 2)
+    return shift, ratio_error**2 / len(readings), spread, _distinct_mechanisms(tensors)

@@ -27,7 +27,7 @@ from focalis.core.traveltimes.base import travel_times_in
 _USUAL_POSITION_ERROR = np.array([0.05, 0.05, 0.1])
 _BENDING = np.array([0.5, 0.5, 1.0])  # of v, over the ray error: velocity varies most with depth
 # What all the ratios of an event share, as from its corner frequency or from Vp/Vs, over the error of one ratio.
-_SHARED_RATIO_ERROR = 0.4
+_SHARED_RATIO_ERROR = 0.6
 _RATIO_ERROR_SPREAD = 0.4  # of its natural logarithm, from one event or network to the next
 
 

@@ -11,6 +11,7 @@ from focalis.core.mechanisms.first_motions import first_motion_mechanism
 from focalis.core.mechanisms.station_corrections import StationCorrections
 from focalis.core.mechanisms.station_errors import station_corrections_from
 from focalis.core.project.settings import MechanismSettings
+from focalis.core.source.moment_tensor import Plane
 from support.first_motions import GLACIER, VOLCANO, Network, imported, kagan_deg, plane_near, random_plane
 from support.shared import SHARED, scoring
 
@@ -113,7 +114,7 @@ def eight_stations(_):
 def sparse_first_motions(_):
     """Synthetic basal icequakes with 4 polarities and 10 ratios, and volcanic events with 8 polarities alone"""
     trials = {
-        "glacier": (_trial(GLACIER, 200, like=core.Plane(0, 5, 90), polarities=4), 30),
+        "glacier": (_trial(GLACIER, 200, like=Plane(0, 5, 90), polarities=4), 30),
         "volcano": (_trial(VOLCANO, 200, polarities=8, has_ratios=False), 70),
     }
     for label, ((true_deg, stated_deg, _), least_percent) in trials.items():

@@ -22,7 +22,7 @@ def test_likelihoods_match_numpy(stations):
     event = Network(stations=stations).observe((30, 60, 40), np.random.default_rng(0), polarities=stations - 2)
     event.s_over_p[::3] = np.nan
     motions = motions_of(event, MechanismSettings(trials=3))
-    motions = replace(motions, rays=motions.rays + [[0, 0, 0], [0.01, 0, 0]])
+    motions = replace(motions, rays=motions.rays + np.array([[0, 0, 0], [0.01, 0, 0]]))  # S leaves apart from P
     faults, measured, logs = double_couple_grid(15).faults, motions.has_ratio, []
     for rays, level, errors in zip(motions.rays, motions.ratio_levels, motions.ratio_errors[:, measured], strict=True):
         signs = numpy_twin.expected_signs(numpy_twin.p_radiation(faults, rays[:, 0]), motions.nodal_width)

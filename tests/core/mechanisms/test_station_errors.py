@@ -27,11 +27,11 @@ def test_varied_events_reveal_reversals_and_terms():
     assert _terms(found) == pytest.approx(TERMS, abs=0.15)
 
 
-def test_repeating_events_give_no_terms():
+def test_repeating_events_give_only_the_term_that_all_share():
     random = np.random.default_rng(0)
     events = [replace(VOLCANO, spread=0.02).observe((20, 50, 80), random) for _ in range(40)]
-    found = station_corrections_from([replace(one, s_over_p=one.s_over_p * 10**TERMS) for one in events], SETTINGS)
-    assert abs(_terms(found)).max() < 0.05
+    shifted = [replace(one, s_over_p=one.s_over_p * 10 ** (TERMS - 0.5)) for one in events]
+    assert _terms(station_corrections_from(shifted, SETTINGS)) == pytest.approx(TERMS.mean() - 0.5, abs=0.12)
 
 
 def test_of_repeating_events_only_a_station_far_from_the_nodes_is_reported():
