@@ -11,6 +11,7 @@ import numpy as np
 import obspy
 
 from focalis import core
+from focalis.core.source.moment_tensor import kagan_angle_deg
 from support.surveys import START, Job, configure
 
 VP_M_S, VS_M_S, DENSITY, BED_M, RATE_HZ, Q = 3840.0, 1970.0, 917.0, 2100.0, 500.0, 300.0
@@ -80,12 +81,19 @@ def write_survey(folder, quakes, random, noise_m_s=3e-8, reversed_station=None):
         for quake in quakes:
             spectra, times_s = _spectra(quake, np.array(station_m), frequency_hz, random)
             first = int((quake.origin_s + times_s[0] - 0.2) * RATE_HZ)
-            shifts = np.exp(-2j * np.pi * frequency_hz * (quake.origin_s + times_s + delays_s - first / RATE_HZ)[:, None])
+            shifts = np.exp(
+                -2j * np.pi * frequency_hz * (quake.origin_s + times_s + delays_s - first / RATE_HZ)[:, None]
+            )
             samples[:, first : first + piece] += RATE_HZ * np.fft.irfft((spectra * shifts[:, None]).sum(0) * anti_alias)
         samples *= 10 ** random.normal(0, 0.1, 2)[[0, 0, 1], None] * [[1], [1], [1 if name == reversed_station else -1]]
         samples += noise_m_s * random.standard_normal(samples.shape)
         header = {"network": "XX", "station": name, "starttime": obspy.UTCDateTime(START), "sampling_rate": RATE_HZ}
-        stream.extend([obspy.Trace(row.astype("f4"), header | {"channel": "GL" + c}) for c, row in zip("NEZ", samples, strict=True)])
+        stream.extend(
+            [
+                obspy.Trace(row.astype("f4"), header | {"channel": "GL" + c})
+                for c, row in zip("NEZ", samples, strict=True)
+            ]
+        )
     Job(receivers=STATIONS, medium=(VP_M_S, VS_M_S, DENSITY)).write(folder, stream=stream)
     header, *rows = (folder / "receivers.csv").read_text().splitlines()
     (folder / "receivers.csv").write_text("\n".join([f"{header},surface", *(f"{row},1" for row in rows)]))
@@ -95,3 +103,14 @@ def write_survey(folder, quakes, random, noise_m_s=3e-8, reversed_station=None):
         grid={"east_m": [-2500, 2500], "north_m": [-2500, 2500], "depth_m": [1000, 3000], "spacing_m": 50},
         source={"time_function": None},
     )
+
+
+def errors_deg(events, quakes):
+    """Return the Kagan angle to the true mechanism, for each event that has a mechanism and a true origin."""
+    angles_deg = []
+    for solution in (event.solution for event in events if event.solution.mechanism):
+        quake = min(quakes, key=lambda one: abs(one.time - solution.origin_time))
+        if abs(quake.time - solution.origin_time) < timedelta(seconds=0.3):
+            found = core.MomentTensor.from_fault(*solution.mechanism.planes[0], 0)
+            angles_deg.append(float(kagan_angle_deg(found.matrix, quake.tensor)))
+    return angles_deg
