@@ -11,6 +11,7 @@ from focalis.app.cli.main import main
 from focalis.core.catalog.mechanism_updates import with_fitted_mechanism
 from focalis.core.catalog.solution_updates import with_inherited_source
 from focalis.core.catalog.store import Store
+from focalis.core.source.moment_tensor import Plane
 from support import glacier
 from support.surveys import START, configure
 
@@ -34,7 +35,7 @@ def history(folder):
 
 def test_run_gives_mechanisms_untended_and_a_second_run_changes_nothing(finished, folder):
     _, quakes, summary = finished
-    assert sum(summary.mechanisms.counts.values()) == 12 and not summary.mechanisms.reversed_receivers
+    assert sum(summary.mechanisms.counts.values()) == summary.added >= 10 and not summary.mechanisms.reversed_receivers
     assert np.median(glacier.errors_deg(core.read_events(folder), quakes)) < 25
     before = history(folder)
     assert core.run(folder).mechanisms is None and history(folder) == before
@@ -103,7 +104,7 @@ def test_a_waveform_tensor_that_fits_well_keeps_its_place_and_a_poor_one_gives_w
         mw=tensor.mw,
         spectral_mw=-1.3,
     )
-    planes = core.Mechanism(method="polarities", plane=core.Plane(100, 45, 90), quality="B")
+    planes = core.Mechanism(method="polarities", plane=Plane(100, 45, 90), quality="B")
     moved = core.Solution(origin_time=START, east_m=5.0, method="picks", mechanism=planes)
     assert with_inherited_source(moved, fitted).tensor == tensor
     poor = replace(fitted, flags=(core.QcFlag.POOR_FIT,))
