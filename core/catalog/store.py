@@ -10,26 +10,25 @@ from pathlib import Path
 from typing import Any
 
 from focalis.core.catalog import event_table, solution_rows
-from focalis.core.catalog.amplitude import BY_CORRELATION, WOOD_ANDERSON, Amplitude
+from focalis.core.catalog.amplitude import WOOD_ANDERSON, Amplitude
 from focalis.core.catalog.event import AUTOMATIC, Event, Pick, Solution
 from focalis.core.catalog.event_table import EventTable
 from focalis.core.catalog.magnitude import Magnitude
 from focalis.core.catalog.measurement_rows import (
-    AMPLITUDE_COLUMNS,
     BY_ANALYST,
-    BY_FOCALIS,
-    BY_OTHER_PROGRAM,
-    PICK_COLUMNS,
-    amplitude_from_row,
-    amplitude_row,
-    measured_by,
     pick_from_row,
-    pick_row,
+)
+from focalis.core.catalog.measurement_store import (
+    AMPLITUDES_QUERY,
+    PICKS_QUERY,
+    MeasurementStore,
+    automatic_picks,
+    corrections_in,
+    used_amplitudes,
 )
 from focalis.core.catalog.mechanism import Mechanism
 from focalis.core.catalog.pick_corrections import ChannelState, PickCorrections
-from focalis.core.catalog.processing_store import ProcessingStore
-from focalis.core.catalog.solution_rows import ALL_SOLUTIONS, PREFERRED, StoredSolution, insert_statement
+from focalis.core.catalog.solution_rows import ALL_SOLUTIONS, PREFERRED, StoredSolution
 from focalis.core.catalog.solution_updates import (
     with_inherited_source,
     with_magnitude,
@@ -39,12 +38,6 @@ from focalis.core.catalog.solution_updates import (
 from focalis.core.errors import InputError
 from focalis.core.times import to_microseconds
 
-# Both follow the tables' keys, which puts the measurement of Focalis before that of another program.
-_PICKS = f"SELECT {', '.join(PICK_COLUMNS)} FROM picks WHERE {{}} ORDER BY event_id, receiver, phase, made_by"
-_AMPLITUDES = (
-    f"SELECT {', '.join(AMPLITUDE_COLUMNS)} FROM amplitudes WHERE {{}} "
-    "ORDER BY event_id, receiver, type, phase, channel, made_by"
-)
 _EVENT_FIELDS = ("name", "type", "status", "status_author", "comment", "family", "author")
 _IS_UNREVIEWED = f"""
     status = 'automatic' AND type = 'event' AND NOT pinned AND comment = '' AND events.author = '{AUTOMATIC}'
@@ -58,33 +51,6 @@ _IS_UNREVIEWED = f"""
         AND (o.author != '{AUTOMATIC}' OR m.author != '{AUTOMATIC}' OR f.author != '{AUTOMATIC}')
     )
 """
-
-
-def _automatic_picks(picks: Iterable[Pick]) -> tuple[Pick, ...]:
-    """Return one pick for each receiver and phase from those, in the order of `_PICKS`, that no analyst made."""
-    first: dict[tuple[str, str], Pick] = {}
-    for pick in picks:
-        if not pick.manual:
-            first.setdefault((pick.receiver, pick.phase), pick)
-    return tuple(first.values())
-
-
-def _corrections(picks: Iterable[Pick], omissions: Sequence[Any]) -> PickCorrections:
-    return PickCorrections(
-        tuple(pick for pick in picks if pick.manual),
-        frozenset((row["receiver"], row["phase"]) for row in omissions if row["phase"]),
-        frozenset(row["receiver"] for row in omissions if not row["phase"]),
-    )
-
-
-def _used_amplitudes(rows: Iterable[Any], excluded: frozenset[str]) -> tuple[Amplitude, ...]:
-    """Return one of each measurement, from rows of `_AMPLITUDES`: an analyst's, or else that of Focalis."""
-    used: dict[tuple[str | None, ...], Amplitude] = {}
-    for one in map(amplitude_from_row, rows):
-        key = (one.receiver, one.type, one.phase, one.channel)
-        if one.receiver not in excluded and (one.manual or key not in used):
-            used[key] = one
-    return tuple(used.values())
 
 
 def _stated_author(author: str | None, solution: Solution) -> str | None:
@@ -102,12 +68,12 @@ def assemble_event(
         **{name: row[name] for name in _EVENT_FIELDS},
         solution=solution,
         picks=corrections.used(automatic),
-        amplitudes=_used_amplitudes(amplitude_rows, corrections.excluded),
+        amplitudes=used_amplitudes(amplitude_rows, corrections.excluded),
         excluded=tuple(sorted(corrections.excluded)),
     )
 
 
-class Store(ProcessingStore):
+class Store(MeasurementStore):
     """An open catalogue. Events are addressed by their id, which `id_of` gives for a name.
 
     If `create` is false, a file that does not exist reads as an empty catalogue, and is not created.
@@ -116,13 +82,6 @@ class Store(ProcessingStore):
     def __init__(self, path: Path, *, create: bool = False) -> None:
         super().__init__(path, create=create)
         self._settings: dict[int, Mapping[str, Any]] = {}
-
-    def _update(self, event_id: int, columns: Mapping[str, object], condition: str = "1") -> None:
-        """Set columns of the event's row and raise its revision. With no `columns`, count its picks again instead."""
-        settings = "".join(f"{name} = ?, " for name in columns) + "revision = (SELECT max(revision) + 1 FROM events)"
-        if not columns:
-            settings += f", picks = ({event_table.USED_PICK_COUNT})"
-        self._change(f"UPDATE events SET {settings} WHERE id = ? AND {condition}", *columns.values(), event_id)
 
     def _settings_by_id(self, settings_id: int) -> Mapping[str, Any]:
         if settings_id not in self._settings:
@@ -142,13 +101,13 @@ class Store(ProcessingStore):
         with self.transaction(write=False):
             rows = {row["id"]: row for row in self._select("SELECT * FROM events WHERE NOT withdrawn")}
             preferred = self._solutions(PREFERRED, "NOT withdrawn")
-            picks, amplitudes = (self._rows_by_event(query.format(1)) for query in (_PICKS, _AMPLITUDES))
+            picks, amplitudes = (self._rows_by_event(query.format(1)) for query in (PICKS_QUERY, AMPLITUDES_QUERY))
             omissions = self._rows_by_event("SELECT * FROM omissions ORDER BY event_id")
         events = []
         for one in sorted(preferred, key=lambda one: (one.solution.origin_time, one.event_id)):
             own = list(map(pick_from_row, picks.pop(one.event_id, ())))
-            corrections = _corrections(own, omissions.get(one.event_id, ()))
-            measured = _automatic_picks(own), corrections, amplitudes.get(one.event_id, ())
+            corrections = corrections_in(own, omissions.get(one.event_id, ()))
+            measured = automatic_picks(own), corrections, amplitudes.get(one.event_id, ())
             events.append(assemble_event(rows[one.event_id], one.solution, *measured))
         return events
 
@@ -180,33 +139,6 @@ class Store(ProcessingStore):
     def name_of(self, event_id: int) -> str:
         """Return the name of the event with that id."""
         return str(self._select("SELECT name FROM events WHERE id = ?", event_id)[0][0])
-
-    def _picks(self, event_id: int, condition: str) -> list[Pick]:
-        return list(map(pick_from_row, self._select(_PICKS.format(f"event_id = ? AND {condition}"), event_id)))
-
-    def picks_and_corrections(self, event_id: int) -> tuple[tuple[Pick, ...], PickCorrections]:
-        """Return the picks that no analyst made, and what analysts have changed in them.
-
-        The former are those of Focalis, and another program's where Focalis has none.
-        """
-        with self.transaction(write=False):
-            picks = self._picks(event_id, "1")
-            omissions = self._select("SELECT * FROM omissions WHERE event_id = ?", event_id)
-        return _automatic_picks(picks), _corrections(picks, omissions)
-
-    def corrections(self, event_id: int) -> PickCorrections:
-        """Return what analysts have changed in the event's picks."""
-        with self.transaction(write=False):
-            omissions = self._select("SELECT * FROM omissions WHERE event_id = ?", event_id)
-            return _corrections(self._picks(event_id, f"made_by = {BY_ANALYST}"), omissions)
-
-    def picks(self, event_id: int) -> tuple[Pick, ...]:
-        """Return the picks that count: one for each receiver and phase, with the analysts' corrections applied."""
-        automatic, corrections = self.picks_and_corrections(event_id)
-        return corrections.used(automatic)
-
-    def _amplitude_rows(self, event_id: int) -> list[Any]:
-        return self._select(_AMPLITUDES.format("event_id = ?"), event_id)
 
     def channel_states(self) -> dict[str, ChannelState]:
         """Return the state of each channel that an analyst has flipped or muted, by the channel's name."""
@@ -357,72 +289,6 @@ class Store(ProcessingStore):
         is_pinned = self._select("SELECT pinned FROM events WHERE id = ?", event_id)[0][0]
         if revised not in (self.solutions(event_id) if is_pinned else [preferred.solution]):
             self._add_at_origin(event_id, preferred.origin_id, revised)
-
-    def put_picks(self, event_id: int, picks: Sequence[Pick]) -> None:
-        """Add picks. Each replaces the pick of its receiver and phase by the same kind of maker.
-
-        The pick of another program also replaces that of Focalis, and counts until Focalis picks there again. Like an
-        analyst's pick, it takes over the polarisation of the pick that it replaces if it has none of its own.
-        """
-        foreign = [(event_id, one.receiver, one.phase) for one in picks if measured_by(one) == BY_OTHER_PROGRAM]
-        with self._database.transaction() as sql:
-            if foreign:
-                polarisations = {
-                    (one.receiver, one.phase): one.polarisation for one in self.picks_and_corrections(event_id)[0]
-                }
-                picks = [
-                    replace(one, polarisation=polarisations.get((one.receiver, one.phase)))
-                    if measured_by(one) == BY_OTHER_PROGRAM and not one.polarisation
-                    else one
-                    for one in picks
-                ]
-                own = f"(event_id, receiver, phase, made_by) = (?, ?, ?, {BY_FOCALIS})"
-                sql.executemany(f"DELETE FROM picks WHERE {own}", foreign)
-            sql.executemany(
-                insert_statement("picks", PICK_COLUMNS, "REPLACE"), [pick_row(event_id, one) for one in picks]
-            )
-            self._update(event_id, {})
-
-    def replace_automatic_picks(self, event_id: int, picks: Sequence[Pick]) -> None:
-        """Replace all the picks that Focalis made for the event. Those of analysts and other programs are kept."""
-        with self.transaction():
-            self._change(f"DELETE FROM picks WHERE event_id = ? AND made_by = {BY_FOCALIS}", event_id)
-            self.put_picks(event_id, picks)
-
-    def put_amplitudes(self, event_id: int, amplitudes: Sequence[Amplitude]) -> None:
-        """Add amplitudes. They replace one another as picks do, by receiver, type, phase and channel."""
-        if not amplitudes:
-            return
-        with self._database.transaction() as sql:
-            sql.executemany(
-                "DELETE FROM amplitudes "
-                f"WHERE (event_id, receiver, type, phase, channel, made_by) = (?, ?, ?, ?, ?, {BY_FOCALIS})",
-                [
-                    (event_id, one.receiver, one.type, one.phase or "", one.channel or "")
-                    for one in amplitudes
-                    if measured_by(one) == BY_OTHER_PROGRAM
-                ],
-            )
-            rows = [amplitude_row(event_id, one) for one in amplitudes]
-            sql.executemany(insert_statement("amplitudes", AMPLITUDE_COLUMNS, "REPLACE"), rows)
-            self._update(event_id, {})
-
-    def replace_automatic_amplitudes(
-        self, event_id: int, amplitudes: Sequence[Amplitude], types: Sequence[str] = ()
-    ) -> None:
-        """Replace the amplitudes that Focalis measured: those of the `types`, or else all. The others are kept."""
-        of_types = f"type IN ({', '.join('?' * len(types))})" if types else "1"
-        with self.transaction():
-            own = f"event_id = ? AND made_by = {BY_FOCALIS} AND {of_types}"
-            self._change(f"DELETE FROM amplitudes WHERE {own}", event_id, *types)
-            self.put_amplitudes(event_id, amplitudes)
-
-    def replace_correlated_polarities(self, event_id: int, polarities: Sequence[Amplitude]) -> None:
-        """Replace the polarities that Focalis has found by correlation with other events."""
-        with self.transaction():
-            own = f"event_id = ? AND made_by = {BY_FOCALIS} AND method = '{BY_CORRELATION}'"
-            self._change(f"DELETE FROM amplitudes WHERE {own}", event_id)
-            self.put_amplitudes(event_id, polarities)
 
     def adopt_review(self, event_id: int, reviewed: Event) -> None:
         """Take the status, type and comment of an imported event, each only if none has been set here."""
