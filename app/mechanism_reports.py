@@ -1,22 +1,17 @@
 """The result of finding mechanisms, as sentences and tables."""
 
-from typing import TYPE_CHECKING
-
 from focalis import core
 from focalis.app.magnitude_reports import some_names
 from focalis.app.reports import Report, count, table, warning
 from focalis.core.catalog.amplitude import POLARITY
 from focalis.core.registries import MECHANISM_METHODS, origin_method
 
-if TYPE_CHECKING:
-    from focalis.core.pipeline.mechanisms import MechanismSummary
-
 
 def _label(method: str) -> str:
     return (MECHANISM_METHODS.get(method) or origin_method(method)).label
 
 
-def of_mechanisms(summary: "MechanismSummary") -> Report:
+def of_mechanisms(summary: "core.MechanismSummary") -> Report:
     """Return the report of `find_mechanisms`."""
     grades = [*"ABCD", *([""] if any(not quality for _, quality in summary.counts) else [])]
     rows = [
@@ -31,7 +26,7 @@ def of_mechanisms(summary: "MechanismSummary") -> Report:
     return [*report, *mechanisms_in_brief(summary)]
 
 
-def mechanisms_in_brief(summary: "MechanismSummary") -> Report:
+def mechanisms_in_brief(summary: "core.MechanismSummary") -> Report:
     """Return a warning of any reversed receivers, and a sentence that counts the mechanisms."""
     report: Report = []
     if summary.reversed_receivers:

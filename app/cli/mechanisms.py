@@ -21,7 +21,6 @@ def execute(arguments: Namespace) -> None:
     # This loads NumPy and the catalogue, which `focalis --help` does without.
     from focalis.app.mechanism_reports import of_mechanism, of_mechanisms
     from focalis.core.catalog.queries import read_event
-    from focalis.core.pipeline.mechanisms import find_mechanisms
 
     if arguments.event and arguments.method:
         raise core.InputError("a method is applied to all the events", cure="Leave out --event or --method")
@@ -29,5 +28,5 @@ def execute(arguments: Namespace) -> None:
         say_report(of_mechanism(read_event(arguments.project, arguments.event).solution))
         return
     with TerminalProgress() as progress:
-        summary = find_mechanisms(arguments.project, method=arguments.method, progress=progress)
+        summary = core.find_mechanisms(arguments.project, method=arguments.method, progress=progress)
     say_report(of_mechanisms(summary))

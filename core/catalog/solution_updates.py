@@ -3,9 +3,8 @@
 from dataclasses import replace
 
 from focalis.core.catalog.event import Solution, is_relocated
-from focalis.core.catalog.flags import MECHANISM_FLAGS, QcFlag
+from focalis.core.catalog.flags import QcFlag
 from focalis.core.catalog.magnitude import FROM_TENSOR, RELATIVE, Magnitude
-from focalis.core.catalog.mechanism import Mechanism
 from focalis.core.catalog.mechanism_updates import (
     OWN_DATA_METHODS,
     is_replaced_by,
@@ -57,12 +56,6 @@ def with_station_exclusions(solution: Solution, earlier: Solution) -> Solution:
         for one in solution.magnitudes
     )
     return with_averaged_magnitudes(solution, magnitudes)
-
-
-def with_mechanism(solution: Solution, mechanism: Mechanism) -> Solution:
-    """Return the solution with the mechanism in place of its own. Its magnitudes stay as they are."""
-    resolved = MECHANISM_FLAGS if mechanism.tensor else {QcFlag.UNKNOWN_PULSE_SHAPE}
-    return replace(solution, mechanism=mechanism, flags=tuple(one for one in solution.flags if one not in resolved))
 
 
 def with_inherited_source(solution: Solution, earlier: Solution) -> Solution:

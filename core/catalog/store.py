@@ -26,13 +26,11 @@ from focalis.core.catalog.measurement_store import (
     corrections_in,
     used_amplitudes,
 )
-from focalis.core.catalog.mechanism import Mechanism
 from focalis.core.catalog.pick_corrections import ChannelState, PickCorrections
 from focalis.core.catalog.solution_rows import ALL_SOLUTIONS, PREFERRED, StoredSolution
 from focalis.core.catalog.solution_updates import (
     with_inherited_source,
     with_magnitude,
-    with_mechanism,
     with_station_exclusions,
 )
 from focalis.core.errors import InputError
@@ -267,21 +265,6 @@ class Store(MeasurementStore):
         with self.transaction():
             if (preferred := self._preferred(event_id)).solution == earlier:
                 self._revise(preferred, revised)
-
-    def add_mechanism(self, event_id: int, mechanism: Mechanism, magnitude: Magnitude | None = None) -> None:
-        """Add a solution that has this mechanism, and the preferred solution's origin and magnitudes.
-
-        `magnitude` is the Mw of the mechanism's tensor, if it has one. It becomes the preferred magnitude.
-        """
-        with self.transaction():
-            old = self._preferred(event_id)
-            new = with_mechanism(
-                old.solution, replace(mechanism, author=_stated_author(mechanism.author, old.solution))
-            )
-            if magnitude:
-                magnitude = replace(magnitude, author=_stated_author(magnitude.author, old.solution))
-                new = with_magnitude(new, magnitude, prefer=True)
-            self._revise(old, new)
 
     def _revise(self, preferred: StoredSolution, revised: Solution) -> None:
         """Add a solution that shares the preferred one's origin, unless the same step has added it before."""

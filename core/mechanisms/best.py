@@ -3,6 +3,8 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from focalis.core.catalog.amplitude import Amplitude
 from focalis.core.catalog.event import Event, Pick, Solution
 from focalis.core.catalog.flags import QcFlag
@@ -50,13 +52,21 @@ def best_mechanism(
 ) -> Mechanism | QcFlag:
     """Return the result of the named method, or else the best of all that need only these observations.
 
-    A tensor says more than a double couple, so it is preferred if it is well determined or no worse in quality.
+    A tensor says more than a double couple, so it is preferred if it is well determined or no worse in quality. It is
+    preferred too if it has used all that the double couple could, as where only areas were imported.
     """
     names = [method] if method else [name for name, one in MECHANISM_METHODS.items() if not one.needs]
     results: list[Mechanism | QcFlag] = [MECHANISM_METHODS[name].load()(context, observations) for name in names]
 
+    has_area = np.isfinite(observations.areas[:, :2]).any(axis=1)
+    areas_hold_all = np.isnan(observations.s_over_p).all() and has_area[observations.polarities != 0].all()
+
     def rank(one: Mechanism) -> tuple[bool, int, bool]:
-        return not (one.tensor and one.quality in thresholds.GOOD_QUALITIES), grade_of(one), not one.tensor
+        return (
+            not (one.tensor and (areas_hold_all or one.quality in thresholds.GOOD_QUALITIES)),
+            grade_of(one),
+            not one.tensor,
+        )
 
     return min((one for one in results if isinstance(one, Mechanism)), key=rank, default=results[0])
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 
 from focalis.core.catalog.amplitude import BY_CORRELATION
 from focalis.core.catalog.event import AUTOMATIC, Event, Solution
+from focalis.core.catalog.mechanism import COMPOSITE, Mechanism
 from focalis.core.catalog.mechanism_updates import (
     SHARED_DATA_METHODS,
     keeps_its_place,
@@ -194,14 +195,17 @@ def _with_shared_data(
     is_forced: bool,
 ) -> dict[str, Solution]:
     """Return the solutions that gain a mechanism by a method that uses other events' data, by the event's name."""
-    poor = {
-        name
-        for name in wanted
-        if is_forced or not (own := solutions[name].mechanism) or own.quality in thresholds.POOR_QUALITIES
-    }
+    poor = {name for name in wanted if is_forced or _wants_help(solutions[name].mechanism, method)}
     current = [replace(event, solution=solutions[event.name]) for event in events]
     found = OBSERVATION_METHODS[method].load()(context, current, poor, observations) if poor else {}
     return {name: with_fitted_mechanism(solutions[name], mechanism, is_forced) for name, mechanism in found.items()}
+
+
+def _wants_help(own: Mechanism | None, method: str) -> bool:
+    """Return whether the method may replace an event's own mechanism. A composite one hides how the events differ."""
+    if own is None:
+        return True
+    return own.quality == "D" and not own.tensor if method == COMPOSITE else own.quality in thresholds.POOR_QUALITIES
 
 
 def _summary(solutions: Mapping[str, Solution], corrections: StationCorrections) -> MechanismSummary:

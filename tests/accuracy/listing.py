@@ -1,20 +1,24 @@
 """The list of all measurements, and of the data sets in ../shared that have none."""
 
 from accuracy import (
+    amplitude_tensors,
     cases,
     demo,
     detectors,
     field,
     files,
     magnitudes,
+    mechanisms,
     networks,
     papers,
     pick_locations,
     pulse,
     reference,
+    relative,
     resaved,
     rough,
     single_station,
+    stress,
 )
 from accuracy.figures import Measurement
 
@@ -28,6 +32,10 @@ MEASUREMENTS = [
         networks,
         detectors,
         magnitudes,
+        mechanisms,
+        amplitude_tensors,
+        relative,
+        stress,
         single_station,
         pick_locations,
         pulse,

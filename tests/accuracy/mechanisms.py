@@ -33,7 +33,9 @@ def _agreement(folder, families, of):
     angles_deg = {True: [], False: []}
     for (i, one), (j, other) in combinations(enumerate(families.clear), 2):
         if one in matrices and other in matrices:
-            angles_deg[bool(families.similarity[i, j] > _SIMILAR)].append(kagan_angle_deg(matrices[one], matrices[other]))
+            angles_deg[bool(families.similarity[i, j] > _SIMILAR)].append(
+                kagan_angle_deg(matrices[one], matrices[other])
+            )
     for is_similar, own in angles_deg.items():
         if own:
             label = f"{of}: median Kagan angle of {len(own)} {'similar' if is_similar else 'other'} pairs (°)"
@@ -73,8 +75,12 @@ def ice_stream(folder):
     summary = core.run(folder).mechanisms
     events = core.read_events(folder)
     yield _share_with_mechanism(events, at_least(30))
-    yield Figure("the reversed station, and no other, is reported", summary.reversed_receivers == ("G2",), guard=exactly(1))
-    yield Figure("median Kagan angle to the truth (°)", np.median(glacier.errors_deg(events, quakes)), guard=at_most(25))
+    yield Figure(
+        "the reversed station, and no other, is reported", summary.reversed_receivers == ("G2",), guard=exactly(1)
+    )
+    yield Figure(
+        "median Kagan angle to the truth (°)", np.median(glacier.errors_deg(events, quakes)), guard=at_most(25)
+    )
     covered = [
         angle_deg <= event.solution.mechanism.error_deg
         for event in events

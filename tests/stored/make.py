@@ -10,6 +10,7 @@ from pathlib import Path
 
 from focalis import core
 from focalis.core.catalog import database
+from focalis.core.catalog.mechanism_updates import with_fitted_mechanism
 from focalis.core.catalog.store import Store
 from focalis.core.project import settings
 from focalis.core.review import edits
@@ -40,7 +41,8 @@ with Store(folder / "catalog.sqlite") as store:
     store.put_picks(3, detailed.picks)
     store.put_amplitudes(3, detailed.amplitudes)
     store.add_solution(3, replace(detailed.solution, origin_time=store.preferred(3).origin_time))
-    store.add_mechanism(3, catalogs.first_motion_event().solution.mechanism)
+    old, first_motions = store.preferred(3), catalogs.first_motion_event().solution.mechanism
+    store.revise_mechanism(3, old, with_fitted_mechanism(old, first_motions, is_forced=True))
 (folder / "read.json").write_text(json.dumps(catalogs.everything_in(folder), indent=0) + "\n")
 core.export_catalog(folder, folder / "events.csv", picks=folder / "picks.csv")
 wells = [core.PlannedWell(name="D", east_m=-300, kickoff_m=1700, inclination_deg=70, top_md_m=1900, count=6)]

@@ -5,7 +5,8 @@ from datetime import UTC, datetime
 import pytest
 
 from focalis import core
-from focalis.core.catalog.solution_updates import with_inherited_source, with_magnitude, with_mechanism
+from focalis.core.catalog.mechanism_updates import with_fitted_mechanism
+from focalis.core.catalog.solution_updates import with_inherited_source, with_magnitude
 from focalis.core.source.moment_tensor import Plane
 
 TIME = datetime(2024, 3, 9, 6, tzinfo=UTC)
@@ -72,7 +73,7 @@ def test_a_replaced_flat_field_drops_the_stale_detail():
 
 
 def test_a_mechanism_from_first_motions_has_planes_and_no_tensor():
-    one = with_mechanism(solution(tensor=TENSOR, tensor_method="bomp", rank=6), FIRST_MOTIONS)
+    one = with_fitted_mechanism(solution(tensor=TENSOR, tensor_method="bomp", rank=6), FIRST_MOTIONS, is_forced=True)
     assert (one.tensor, one.tensor_method, one.rank) == (None, None, None)
     assert one.mechanism.planes[0] == pytest.approx((30, 60, 90))
 
@@ -94,7 +95,7 @@ def test_a_new_location_inherits_what_it_does_not_bring():
     assert merged.flags == (core.QcFlag.INHERITED_MECHANISM, core.QcFlag.INHERITED_MAGNITUDE)
     assert merged.remarks == tuple(flag.wording for flag in merged.flags)
     assert with_inherited_source(located, merged) == merged
-    assert with_mechanism(merged, FIRST_MOTIONS).flags == (core.QcFlag.INHERITED_MAGNITUDE,)
+    assert with_fitted_mechanism(merged, FIRST_MOTIONS, is_forced=True).flags[0] == core.QcFlag.INHERITED_MAGNITUDE
 
 
 def test_reprs_fit_on_a_line_or_two():

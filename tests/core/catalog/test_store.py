@@ -6,6 +6,7 @@ import pytest
 
 from focalis import core
 from focalis.core.catalog.event_table import EventTable
+from focalis.core.catalog.mechanism_updates import with_fitted_mechanism
 from focalis.core.catalog.review_store import ReviewStore
 from focalis.core.catalog.solution_rows import worded_remarks
 from focalis.core.report.totals import TotalsStore
@@ -82,16 +83,21 @@ def test_a_relocation_keeps_what_was_added_since_its_start(store):
     assert (new.mechanism.inherited, new.flags, len(store.solutions(1))) == (True, start.flags, 3)
 
 
+def add_first_motions(store):
+    old = store.preferred(1)
+    store.revise_mechanism(1, old, with_fitted_mechanism(old, FIRST_MOTIONS, is_forced=True))
+
+
 def test_magnitudes_and_mechanisms_are_added_alone_and_once(store):
     store.solve_again(1, located())
     origin = store.preferred(1).origin
     for _ in range(2):
         store.add_magnitude(1, ML, prefer=True)
-        store.add_mechanism(1, FIRST_MOTIONS)
+        add_first_motions(store)
         store.solve_again(1, located())
     (event,) = store.events()
     assert (event.preferred_origin, event.preferred_magnitude, event.preferred_mechanism) == (origin, ML, FIRST_MOTIONS)
-    assert (event.solution.mw, event.solution.tensor) == (-1.5, None)
+    assert (event.solution.mw, event.solution.tensor) == (-1.4, None)  # the tensor's Mw went with it
     assert [one.origin_id for one in store.history(1)] == [1, 2, 2, 2]
 
 
@@ -100,7 +106,7 @@ def test_a_pinned_solution_outranks_added_parts(store, path):
     History(path).make(lambda store: edits.pin_solution(store, 1, 1))
     for _ in range(2):
         store.add_magnitude(1, ML)
-        store.add_mechanism(1, FIRST_MOTIONS)
+        add_first_motions(store)
     assert (store.preferred(1), len(store.solutions(1))) == (pinned, 3)
 
 

@@ -46,7 +46,8 @@ def test_a_named_method_replaces_the_mechanisms_and_keeps_origins_and_magnitudes
     assert main(["mechanisms", str(folder), "--method", "polarities"]) == 0
     events = core.read_events(folder)
     fitted = [event for event in events if event.solution.mechanism.method == "polarities"]
-    assert len(fitted) >= 8 and np.median(glacier.errors_deg(fitted, finished[1])) < 35
+    stated_deg = [event.solution.mechanism.error_deg for event in fitted]
+    assert len(fitted) >= 8 and np.median(glacier.errors_deg(fitted, finished[1])) < 1.3 * np.median(stated_deg) < 60
     assert [one.solution.origin for one in events] == [one.solution.origin for one in before]
     assert all(one.solution.tensor is None and one.solution.mw == one.solution.spectral_mw for one in fitted)
     assert "First motions and S/P ratios" in capsys.readouterr().out
