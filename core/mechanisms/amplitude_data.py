@@ -12,12 +12,11 @@ from focalis.core.mechanisms.radiation import RAY_OF_AREA
 from focalis.core.mechanisms.source_observations import USUAL_PROBABILITY, SourceObservations
 from focalis.core.source.dislocations import IDENTITY
 from focalis.core.source.moment_tensor import to_matrices
-from focalis.core.survey.survey import Receiver
 
 _VERTICAL, _ALONG_RAY = AREAS.index(P_AREA), AREAS.index(P_RAY_AREA)
 
 # The share of S pulses that are read with the wrong sign. On the ground, S starts in the coda of P and of conversions.
-_WRONG_S_IN_WELL, _WRONG_S_BURIED, _WRONG_S_ON_GROUND = 0.04, 0.15, 0.3
+_WRONG_S_BY_SITE = (0.04, 0.15, 0.3)
 _MIN_WRONG_SIGNS = 0.02
 _MIN_PATH_SHARE = 0.5  # the site adds as much variance as a path of this share of the usual length
 # A ray that arrives flat has a vertical motion of about this share of the whole, whatever the model says.
@@ -34,6 +33,7 @@ class AmplitudeData:
     Attributes:
         receivers: The number of its receiver in the survey.
         kinds: Its place in `AREAS`.
+        sites: Where its receiver is: 0 in a well, 2 on the ground, and 1 if it is said to be neither.
         values: y, in the unit of the tensor.
         sigmas: The standard deviation of y from the noise, or 0 if that is not known.
         rows: u, as (area, 6).
@@ -44,6 +44,7 @@ class AmplitudeData:
 
     receivers: np.ndarray
     kinds: np.ndarray
+    sites: np.ndarray
     values: np.ndarray
     sigmas: np.ndarray
     rows: np.ndarray
@@ -83,8 +84,8 @@ def amplitude_data(observations: SourceObservations) -> AmplitudeData:
     areas = np.where(polarities != 0, np.abs(areas) * polarities * np.sign(kernels @ IDENTITY), areas)
     # Most wrong polarities are those of small pulses, which the noise and the scatter already allow for.
     of_p = 2 * (1 - np.where(polarities != 0, observations.probabilities[receivers], USUAL_PROBABILITY)) ** 2
-    of_s = np.array([_wrong_s_share(observations.survey.receivers[number]) for number in receivers])
-    wrong_signs = np.clip(np.where(is_p, of_p, of_s), _MIN_WRONG_SIGNS, 0.5)
+    sites = np.array([2 if one.surface else 0 if one.well else 1 for one in observations.survey.receivers])[receivers]
+    wrong_signs = np.clip(np.where(is_p, of_p, np.take(_WRONG_S_BY_SITE, sites)), _MIN_WRONG_SIGNS, 0.5)
     refracted = _refracted_shares(observations)[receivers, np.where(is_p, 0, 1)]
     # The variance of a log amplitude in heterogeneous rock grows in proportion to the length of the path.
     distances_m = np.linalg.norm(observations.survey.positions_m[receivers] - observations.position_m, axis=1)
@@ -93,6 +94,7 @@ def amplitude_data(observations: SourceObservations) -> AmplitudeData:
     return AmplitudeData(
         receivers=receivers,
         kinds=kinds,
+        sites=sites,
         values=areas / path_factors,
         sigmas=np.nan_to_num(observations.area_sigmas[is_used]) / path_factors,
         rows=kernels / path_factors[:, None],
@@ -108,7 +110,3 @@ def _refracted_shares(observations: SourceObservations) -> np.ndarray:
     along = np.einsum("rpi,rij,rpj->rp", observations.takeoffs, direct, observations.takeoffs)
     cosines = np.abs(along) / np.maximum(np.abs(np.trace(direct, axis1=1, axis2=2)), 1e-300)[:, None]
     return np.asarray(np.clip((1 - cosines) / np.sin(np.radians(_REFRACTED_DEG)) ** 2, 0, 1) ** 2)
-
-
-def _wrong_s_share(receiver: Receiver) -> float:
-    return _WRONG_S_ON_GROUND if receiver.surface else _WRONG_S_IN_WELL if receiver.well else _WRONG_S_BURIED

@@ -1,12 +1,8 @@
 """Moment tensors from the signed areas of P and S pulses (Kwiatek, Martínez-Garzón and Bohnhoff, 2016).
 
 The area under a far-field displacement pulse is linear in the tensor, a = G m (`radiation`), whatever the pulse's
-shape. The tensor minimises a robust misfit (`amplitude_misfit`), from starts of every orientation.
-
-Its errors come from fitting it again with the stations resampled: each counts a random number of times, with all its
-areas together. A fit absorbs the share h of an area's error variance, where h is the area's leverage, and resampling
-shows little of that share. So each refit also adds a random error of h standard deviations to the area, which matters
-where stations are few.
+shape. The tensor minimises a robust misfit (`amplitude_misfit`), from starts of every orientation. Its errors come
+from resampling the stations (`amplitude_resampling`).
 
 The fit is compared with chance by giving the areas random signs, and counting how often those are fitted as well.
 """
@@ -21,6 +17,7 @@ from focalis.core.catalog.flags import QcFlag
 from focalis.core.catalog.mechanism import FROM_AMPLITUDES, SIGNIFICANCE_LEVEL, Mechanism, MechanismObservation
 from focalis.core.mechanisms.amplitude_data import AmplitudeData, amplitude_data
 from focalis.core.mechanisms.amplitude_misfit import AmplitudeMisfit
+from focalis.core.mechanisms.amplitude_resampling import RESAMPLINGS, resampled_tensors, station_counts
 from focalis.core.mechanisms.constraints import AllowedTensors
 from focalis.core.mechanisms.radiation import RAY_OF_AREA
 from focalis.core.mechanisms.resolution import (
@@ -40,9 +37,10 @@ from focalis.core.mechanisms.tensor_quality import (
 from focalis.core.project.settings import Constraint
 from focalis.core.source.moment_tensor import to_matrices
 
-_RESAMPLINGS = 50
 _MIN_RECEIVERS = 5
 _MIN_SPARE_AREAS = 4  # beyond the number of parameters
+# S alone on the ground gives no tensor, since its signs are too often wrong in the same way at every station.
+_MIN_TRUSTED_SIGNS, _TRUSTED_SIGNS = 4, 0.2
 _MAX_STARTS = 8
 _SIGN_DRAWS = 199
 _MAX_ERROR_DEG = 70.0  # unrelated tensors are 90° apart on average
@@ -63,14 +61,13 @@ def amplitude_mechanism(observations: SourceObservations, constraint: Constraint
     if _chance_of_fit(trial_misfits, random) > SIGNIFICANCE_LEVEL:
         return QcFlag.NO_TENSOR_FITS
 
-    stations = np.unique(misfit.data.receivers, return_inverse=True)[1]
-    counts = random.exponential(size=(_RESAMPLINGS, stations.max() + 1))[:, stations]
+    counts = station_counts(misfit, random)
     minima = misfit.local_minima(trials[_promising(trial_misfits, counts)])
     unresolved = unresolved_directions(kernels.T @ kernels)
     if constraint == "shear-tensile" and unresolved.size:
         minima = _likeliest_root(minima[0], unresolved[:, 0], misfit.allowed)
     freedom = misfit.fit_scatter(minima[0])
-    tensors = _resampled(misfit, minima, counts, random)
+    tensors = resampled_tensors(observations, misfit, minima, counts, random)
 
     free = unresolved if constraint == "full" else unresolved[:, :0]
     tensors -= tensors @ free @ free.T
@@ -81,9 +78,10 @@ def amplitude_mechanism(observations: SourceObservations, constraint: Constraint
     tensor, others = tensors[0], tensors[1:]
     basis = misfit.allowed.tangent_basis(tensor)
     changes = (others - tensor) @ basis.T @ basis
-    covariance = changes.T @ changes / _RESAMPLINGS
-    others = others + unresolved_sigma(tensor, free) * random.standard_normal((_RESAMPLINGS, free.shape[1])) @ free.T
+    covariance = changes.T @ changes / RESAMPLINGS
+    others = others + unresolved_sigma(tensor, free) * random.standard_normal((RESAMPLINGS, free.shape[1])) @ free.T
 
+    spread_deg = max(kagan_spread_deg(tensor, others), error_deg)
     fit = _fit_fields(observations, misfit, tensor)
     alternatives = alternative_planes(tensor, misfit.allowed, resolution["unresolved_axis"])
     return replace(
@@ -94,13 +92,13 @@ def amplitude_mechanism(observations: SourceObservations, constraint: Constraint
         **fit,
         method=FROM_AMPLITUDES,
         quality=tensor_quality(
-            kagan_spread_deg(tensor, others), fit["variance_reduction"], fit["polarity_misfit"] or 0, not alternatives
+            spread_deg, _explained_beyond_chance(misfit, tensor), fit["polarity_misfit"] or 0, not alternatives
         ),
-        error_deg=error_deg,
+        error_deg=round(error_deg, 2),
         alternatives=alternatives,
         accepted_planes=rounded_planes(others),
         non_double_couple_p_value=non_double_couple_p_value(
-            tensor, covariance, constraint, 1 / (1 / freedom + 1 / _RESAMPLINGS)
+            tensor, covariance, constraint, 1 / (1 / freedom + 1 / RESAMPLINGS)
         ),
     )
 
@@ -112,7 +110,8 @@ def misfit_of(observations: SourceObservations, constraint: Constraint) -> Ampli
         return None
     data = amplitude_data(observations)
     is_enough = np.count_nonzero(data.values) >= allowed.parameter_count + _MIN_SPARE_AREAS
-    return AmplitudeMisfit(data, allowed) if is_enough else None
+    has_signs = np.count_nonzero(data.values[data.wrong_signs <= _TRUSTED_SIGNS]) >= _MIN_TRUSTED_SIGNS
+    return AmplitudeMisfit(data, allowed) if is_enough and has_signs else None
 
 
 def _chance_of_fit(trial_misfits: np.ndarray, random: np.random.Generator) -> float:
@@ -139,16 +138,12 @@ def _likeliest_root(tensor: np.ndarray, unresolved: np.ndarray, allowed: Allowed
     return allowed.solve(resolved, resolved @ tensor)
 
 
-def _resampled(
-    misfit: AmplitudeMisfit, minima: np.ndarray, counts: np.ndarray, random: np.random.Generator
-) -> np.ndarray:
-    """Return the best tensor, and then the best for each row of `counts`. Each fit starts from the best of `minima`."""
-    rows = misfit.whitened_rows(minima[0])
-    leverages = ((rows @ misfit.allowed.covariance_root(minima[0], rows.T @ rows).T) ** 2).sum(axis=1)
-    errors = np.sqrt(misfit.variances) * leverages * random.standard_normal(counts.shape)
-    counts, errors = np.vstack([np.ones(len(rows)), counts]), np.vstack([np.zeros(len(rows)), errors])
-    starts = minima[np.argmin(counts @ misfit.residuals(minima).misfits.T, axis=1)]
-    return misfit.minimised(starts, 8, counts, errors)[0]
+def _explained_beyond_chance(misfit: AmplitudeMisfit, tensor: np.ndarray) -> float:
+    """Return the variance reduction, less what the free parameters and the freedom to change signs give anyway."""
+    observed, count = misfit.observed, len(misfit.observed)
+    unexplained = (misfit.residuals(tensor).squares / misfit.variances).sum()
+    total = ((observed**2 - 2 * misfit.data.wrong_signs * np.abs(observed).mean() ** 2) / misfit.variances).sum()
+    return float(1 - unexplained / max(total, 1e-300) * count / (count - misfit.allowed.parameter_count))
 
 
 def _fit_fields(observations: SourceObservations, misfit: AmplitudeMisfit, tensor: np.ndarray) -> dict[str, Any]:
@@ -158,11 +153,11 @@ def _fit_fields(observations: SourceObservations, misfit: AmplitudeMisfit, tenso
     wrong = sum(one.weight for one in polarities if one.observed * one.predicted < 0)
     azimuths_deg = np.sort(observations.takeoff_angles_deg[misfit.data.receivers, 0, 1])
     return {
-        "variance_reduction": float(1 - unexplained / (misfit.observed**2 / misfit.variances).sum()),
-        "amplitude_misfit": _relative_misfit(misfit.data, tensor * misfit.size),
+        "variance_reduction": round(float(1 - unexplained / (misfit.observed**2 / misfit.variances).sum()), 4),
+        "amplitude_misfit": round(_relative_misfit(misfit.data, tensor * misfit.size), 4),
         "polarity_count": len(polarities),
-        "polarity_misfit": wrong / max(sum(one.weight for one in polarities), 1e-9) if polarities else None,
-        "azimuthal_gap_deg": float(np.diff(azimuths_deg, append=azimuths_deg[0] + 360).max()),
+        "polarity_misfit": round(wrong / max(sum(one.weight for one in polarities), 1e-9), 4) if polarities else None,
+        "azimuthal_gap_deg": round(float(np.diff(azimuths_deg, append=azimuths_deg[0] + 360).max()), 1),
         "observations": (*polarities, *_area_rows(observations, misfit, tensor)),
     }
 

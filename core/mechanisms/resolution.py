@@ -127,10 +127,12 @@ def tensor_fields(
         drawn = drawn_tensors(
             coefficients, covariance + unresolved_sigma(coefficients, unresolved) ** 2 * unresolved @ unresolved.T
         )
+        error_deg = angular_error_deg(coefficients, covariance)
+        spread_deg = max(kagan_spread_deg(coefficients, drawn), error_deg)
         fields["mechanism"] = replace(
             tensor_with_covariance(coefficients, covariance, calibrated, constraint),
-            error_deg=angular_error_deg(coefficients, covariance),
-            quality=tensor_quality(kagan_spread_deg(coefficients, drawn), explained, is_unique=not alternatives),
+            error_deg=error_deg,
+            quality=tensor_quality(spread_deg, explained, is_unique=not alternatives),
             alternatives=alternatives,
             non_double_couple_p_value=non_double_couple_p_value(coefficients, covariance, constraint),
         )

@@ -1,7 +1,8 @@
 """The grade of a moment tensor, and the test of whether it differs from a double couple.
 
 The grades are those of first motions (Hardebeck and Shearer, 2002): the root mean square Kagan angle between the tensor
-and the others that fit the data is at most 25° for A, 35° for B and 45° for C, and the fit must be good enough too.
+and the others that fit the data is at most 25° for A, 35° for B and 45° for C, and so is the angle between them as
+nine-element vectors. The fit must be good enough too.
 
 For the test, the nearest double couple c minimises
 
@@ -45,7 +46,7 @@ def unresolved_sigma(tensor: np.ndarray, unresolved: np.ndarray) -> float:
 def tensor_quality(
     spread_deg: float, explained: float, polarity_misfit: float = 0.0, is_unique: bool = True
 ) -> Quality:
-    """Return the grade of a tensor with this `kagan_spread_deg` that explains this share of the signal.
+    """Return the grade of a tensor from the larger of its two angles and the share of the signal that it explains.
 
     It is C at best if a distinct other tensor fits as well.
     """
@@ -79,6 +80,5 @@ def non_double_couple_p_value(
         precision = resolved @ np.linalg.inv(resolved.T @ of_type @ resolved) @ resolved.T
         offsets = tensor - Dislocations().fits(precision, precision @ tensor)[0]
         chi_square = max((offsets @ precision * offsets).sum(axis=1).min(), 0)
-    if degrees_of_freedom is None:
-        return float(chdtrc(count, chi_square))
-    return float(fdtrc(count, degrees_of_freedom, chi_square / count))
+    p_value = fdtrc(count, degrees_of_freedom, chi_square / count) if degrees_of_freedom else chdtrc(count, chi_square)
+    return float(f"{p_value:.4g}")

@@ -44,19 +44,23 @@ class Errors:
         ray_deg: The error of each ray's direction at the source, along each of two axes.
         wrong_p: The share of P pulses with the wrong sign.
         wrong_s: The same for S.
+        wave_factor: The factor by which all of an event's P, all its SV and all its SH scatter together.
+        depth_share: The error of the source's depth below the receivers, as a share of it.
     """
 
     factor: float = 1.0
     ray_deg: float = 0.0
     wrong_p: float = 0.0
     wrong_s: float = 0.0
+    wave_factor: float = 1.0
+    depth_share: float = 0.0
 
 
 EXACT, IN_WELLS, USUAL, SEVERE = (
     Errors(),
-    Errors(1.2, 3, 0.01, 0.02),
-    Errors(1.5, 5, 0.03, 0.15),
-    Errors(2, 8, 0.05, 0.3),
+    Errors(1.2, 3, 0.01, 0.02, 1.05, 0.03),
+    Errors(1.5, 5, 0.03, 0.15, 1.25, 0.08),
+    Errors(2, 8, 0.05, 0.3, 1.4, 0.12),
 )
 
 
@@ -73,13 +77,14 @@ class Array:
         count, distances_m = len(offsets_m), np.linalg.norm(offsets_m, axis=1, keepdims=True)
         p = offsets_m / distances_m
         sh = np.cross([0, 0, 1], p) / np.hypot(p[:, :1], p[:, 1:2])
-        motions = np.stack([p, np.cross(sh, p), sh], axis=1)
         turns = Rotation.from_rotvec(random.normal(0, np.radians(errors.ray_deg), (count, 3))).as_matrix()
-        at_source = motions @ turns
+        steeper = p * [1, 1, 1 + random.normal(0, errors.depth_share)]
+        steeper /= np.linalg.norm(steeper, axis=1, keepdims=True)
+        at_source = np.stack([steeper, np.cross(sh, steeper), sh], axis=1) @ turns
         areas = np.einsum("rwi,ij,rj->rw", at_source, tensor, at_source[:, 0])
         areas /= 4 * np.pi * DENSITY_KG_M3 * distances_m * np.array([VP_M_S, VS_M_S, VS_M_S]) ** 3
         scatter = (random.standard_normal((count, 1)) + random.standard_normal((count, 3))) / np.sqrt(2)
-        areas *= errors.factor**scatter * np.reshape(gains, (-1, 1))
+        areas *= errors.factor**scatter * errors.wave_factor ** random.standard_normal(3) * np.reshape(gains, (-1, 1))
         areas *= np.where(random.random((count, 3)) < [errors.wrong_p, errors.wrong_s, errors.wrong_s], -1, 1)
         return SourceObservations(
             survey=self.survey,

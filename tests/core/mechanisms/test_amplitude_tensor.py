@@ -99,6 +99,20 @@ def test_too_few_areas_for_the_constraint_are_refused(random):
         assert amplitude_mechanism(empty, "double-couple") is QcFlag.TOO_FEW_ARRIVALS_FOR_TENSOR
 
 
+def test_s_alone_gives_a_tensor_only_where_its_signs_can_be_trusted(random):
+    observations = network(12).observations(dislocation(random), random)
+    buried = replace(observations, areas=observations.areas * [np.nan, np.nan, 1, 1])
+    assert amplitude_mechanism(buried).rank == 5
+    on_ground = replace(buried.survey, receivers=tuple(replace(one, surface=True) for one in buried.survey.receivers))
+    assert amplitude_mechanism(replace(buried, survey=on_ground)) is QcFlag.TOO_FEW_ARRIVALS_FOR_TENSOR
+
+
+def test_the_error_of_the_hypocentre_enters_that_of_the_tensor(random):
+    observations = Array(np.vstack([well_m(), well_m(-200, 300)]), well="W").observations(dislocation(random), random)
+    uncertain = amplitude_mechanism(replace(observations, covariance_m2=60.0**2 * np.eye(3)))
+    assert amplitude_mechanism(observations).error_deg < 6 and 9 < uncertain.error_deg < 30
+
+
 def test_areas_that_no_source_made_are_refused(random):
     scrambled = Errors(2, 180, 0.5, 0.5)
     found = [amplitude_mechanism(network(10).observations(dislocation(random), random, scrambled)) for _ in range(40)]
