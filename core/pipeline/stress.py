@@ -142,7 +142,7 @@ def _table_of(source: Any, filtered: Sequence[str], columns: Mapping[str, str] |
         return read_mechanism_table(as_table(source, "mechanisms"), filtered, columns)
     if not (isinstance(source, Sequence) and all(isinstance(one, Event) for one in source)):
         cure = "Give a project, a table, a DataFrame or a list of events"
-        raise InputError(f"a {type(source).__name__} holds no mechanisms that can be read", cure=cure)
+        raise InputError(f"mechanisms cannot be read from this {type(source).__name__}", cure=cure)
     return table_of_events(source)
 
 

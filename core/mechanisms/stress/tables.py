@@ -14,7 +14,7 @@ from focalis.core.io.catalogs.csv_tables import EVENT_NAME
 from focalis.core.io.catalogs.flat_records import UNRESOLVED_FIELDS
 from focalis.core.io.tables.columns import ANGLE, DEPTH, MOMENT, UTC_ZONE, Column
 from focalis.core.io.tables.data_frames import Table
-from focalis.core.io.tables.table import Row, read_table, write_table
+from focalis.core.io.tables.table import Row, columns_named_in, read_table, write_table
 from focalis.core.mechanisms.stress.result import FaultPlane, Stress
 from focalis.core.source.moment_tensor import ELEMENTS, Plane
 from focalis.core.times import to_microseconds
@@ -56,10 +56,11 @@ _FILTER_COLUMNS = {
 def read_mechanism_table(source: Table, filtered: Sequence[str], mapping: Mapping[str, str] | None) -> EventTable:
     """Read a table of planes or tensors, with the columns of `_FILTER_COLUMNS` that are named in `filtered`."""
     extra = [_FILTER_COLUMNS[name] for name in filtered]
-    rows = read_table(source, (*_COLUMNS, *extra), mapping=mapping)
-    if not any(set(names) <= rows[0].values.keys() for names in (ELEMENTS, Plane._fields)):
+    named = columns_named_in(source, _COLUMNS) | set(mapping or ())
+    if not any(set(names) <= named for names in (ELEMENTS, Plane._fields)):
         cure = "Give it the columns strike_deg, dip_deg and rake_deg, or mnn, mne, mnd, mee, med and mdd"
         raise InputError("the table has no mechanisms", file=str(source), cure=cure)
+    rows = read_table(source, (*_COLUMNS, *extra), mapping=mapping)
     if missing := [column.name for column in extra if column.name not in rows[0].values]:
         raise InputError(
             f"there is no column {missing[0]!r} to filter by", file=str(source), cure="Leave that filter out"
@@ -76,8 +77,8 @@ def _record_of_row(row: Row, number: int) -> dict[str, Any]:
     for name, (least, greatest) in _ANGLE_RANGES_DEG.items():
         if not least - 0.01 <= (row[name] or 0) <= greatest + 0.01:
             raise row.error(f"{name} is {row[name]:g}", f"Give an angle from {least} to {greatest}")
-    if (row["mechanism_error_deg"] or 0) < 0:
-        raise row.error("mechanism_error_deg is negative", "Give a root mean square angle, or leave it empty")
+    if not 0 <= (error_deg := row["mechanism_error_deg"] or 0) <= 180:
+        raise row.error(f"mechanism_error_deg is {error_deg:g}", "Give an angle from 0 to 180, or leave it empty")
     kind, grade = (row["type"] or "").casefold(), (row["mechanism_quality"] or "").upper()
     return {
         **row.values,

@@ -1,7 +1,7 @@
 """The inversion with a shear stress of its own on each fault (Beaucé, van der Hilst and Campillo, 2022).
 
 Faults of different orientations bear different shear stresses, and taking those as equal can shift the shape ratio by
-0.3 even for exact mechanisms. Here the linear inversion is repeated with τ = |τ| s, where |τ| comes from the previous
+0.25 even for exact mechanisms. Here the linear inversion is repeated with τ = |τ| s, where |τ| comes from the previous
 stress.
 
 The choice of planes is Focalis's own. Both planes of a mechanism take part, in the ratio of their odds of being the

@@ -177,6 +177,7 @@ def test_the_command_gives_andersons_stress_for_conjugate_normal_faults_and_writ
     [
         ("strike,dip,rake\n" + "1,2,3\n" * 5, [], "at least 6 independent mechanisms are needed, and there are 5"),
         ("strike,dip,rake\n" + "1,2,3\n" * 7, ["--min-quality", "b"], "filters, which leave out 7"),
+        ("", [], "Give it the columns strike_deg"),
         ("strike,dip\n1,2\n", [], "has no mechanisms"),
         ("strike,dip,rake\n1,2,3\n1,120,3\n", [], "line 3: dip_deg is 120"),
         ("strike,dip,rake\n1,,3\n", [], "line 2: the plane lacks dip_deg"),
