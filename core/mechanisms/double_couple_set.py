@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from focalis.core.source.moment_tensor import Plane, plane_from_vectors
+from focalis.core.source.moment_tensor import Plane
 
 NEAR_DEG = 45.0
 _NEAR_COSINE = np.cos(np.radians(NEAR_DEG / 2))
@@ -63,9 +63,13 @@ def faults_of(quaternions: np.ndarray) -> np.ndarray:
 
 def planes_of(quaternions: np.ndarray) -> tuple[Plane, ...]:
     """Return the steeper nodal plane of each double couple, to a tenth of a degree."""
-    pairs = faults_of(quaternions).T.reshape(-1, 2, 3)
-    planes = (plane_from_vectors(*(pair if abs(pair[0, 2]) <= abs(pair[1, 2]) else pair[::-1])) for pair in pairs)
-    return tuple(Plane(round(strike, 1) % 360, round(dip, 1), round(rake, 1)) for strike, dip, rake in planes)
+    pairs = faults_of(quaternions).reshape(2, 3, -1)
+    pairs = np.where(abs(pairs[0, 2]) <= abs(pairs[1, 2]), pairs, pairs[::-1])
+    normal, slip = np.where(pairs[0, 2] > 0, -pairs, pairs)
+    # This is `plane_from_vectors` for arrays. The steeper plane is never flat, so it always has a strike.
+    rakes = np.arctan2(-slip[2], slip[0] * normal[1] - slip[1] * normal[0])
+    rows = np.degrees([np.arctan2(-normal[0], normal[1]), np.arccos(-normal[2]), rakes]).T.tolist()
+    return tuple(Plane(round(strike % 360, 1) % 360, round(dip, 1), round(rake, 1)) for strike, dip, rake in rows)
 
 
 def even_sample(weights: np.ndarray, count: int) -> np.ndarray:
