@@ -92,7 +92,11 @@ def amplitude_mechanism(observations: SourceObservations, constraint: Constraint
         **fit,
         method=FROM_AMPLITUDES,
         quality=tensor_quality(
-            spread_deg, _explained_beyond_chance(misfit, tensor), fit["polarity_misfit"] or 0, not alternatives
+            spread_deg,
+            _explained_beyond_chance(misfit, tensor),
+            fit["polarity_misfit"] or 0,
+            is_unique=not alternatives,
+            is_resolved=resolution["unresolved_axis"] is None or constraint != "full",
         ),
         error_deg=round(error_deg, 2),
         alternatives=alternatives,

@@ -132,7 +132,12 @@ def tensor_fields(
         fields["mechanism"] = replace(
             tensor_with_covariance(coefficients, covariance, calibrated, constraint),
             error_deg=error_deg,
-            quality=tensor_quality(spread_deg, explained, is_unique=not alternatives),
+            quality=tensor_quality(
+                spread_deg,
+                explained,
+                is_unique=not alternatives,
+                is_resolved=unresolved_axis is None or constraint != "full",
+            ),
             alternatives=alternatives,
             non_double_couple_p_value=non_double_couple_p_value(coefficients, covariance, constraint),
         )

@@ -44,13 +44,14 @@ def unresolved_sigma(tensor: np.ndarray, unresolved: np.ndarray) -> float:
 
 
 def tensor_quality(
-    spread_deg: float, explained: float, polarity_misfit: float = 0.0, is_unique: bool = True
+    spread_deg: float, explained: float, polarity_misfit: float = 0.0, is_unique: bool = True, is_resolved: bool = True
 ) -> Quality:
     """Return the grade of a tensor from the larger of its two angles and the share of the signal that it explains.
 
-    It is C at best if a distinct other tensor fits as well.
+    It is C at best if a distinct other tensor fits as well, and B at best if its planes rest on an unresolved element.
     """
     spread_deg = spread_deg if is_unique else max(spread_deg, _GRADES["C"][0])
+    spread_deg = spread_deg if is_resolved else max(spread_deg, _GRADES["B"][0])
     for grade, (max_spread_deg, min_explained, max_polarity_misfit) in _GRADES.items():
         if spread_deg <= max_spread_deg and explained >= min_explained and polarity_misfit <= max_polarity_misfit:
             return grade

@@ -26,7 +26,7 @@ def _tensor_of(row):
     return core.MomentTensor(*(float(row[name]) for name in ELEMENTS))
 
 
-@measures(GEYSERS)
+@measures(GEYSERS, slow=True)
 def geysers_tensors(folder):
     """`mechanisms` on imported P areas, against fociMT. An event with no tensor counts as the largest error"""
     core.import_catalog(copy_of(GEYSERS, folder), folder / "events.csv", amplitudes=folder / "amplitudes.csv")
@@ -119,7 +119,7 @@ def opening_figures(case, folder):
     for grade, limit_deg in zip("ABC", (25, 35, 45), strict=True):
         if len(own := kagan_deg[[one.quality == grade for one in mechanisms]]) >= 5:
             label = f"rms Kagan angle of the {len(own)} of quality {grade} (°)"
-            yield Figure(label, np.sqrt(np.mean(own**2)), at_most(limit_deg))
+            yield Figure(label, np.sqrt(np.mean(own**2)), at_most(limit_deg), at_most(limit_deg + 5))
 
 
 def settling_figures(case, folder):

@@ -123,7 +123,7 @@ def test_one_well_leaves_a_dipole_unresolved_until_a_constraint_settles_it(rando
     true, across = dislocation(random), np.array([-200, 300, 0]) / np.hypot(200, 300)
     observations = Array(well_m(300, 200), well="W").observations(true, random, IN_WELLS)
     full = amplitude_mechanism(observations)
-    assert full.rank == 5 and full.unresolved_axis.azimuth_deg == pytest.approx(123.7, abs=0.1)
+    assert full.quality != "A" and full.rank == 5 and full.unresolved_axis.azimuth_deg == pytest.approx(123.7, abs=0.1)
     assert exact.angle_deg(full.tensor.matrix, true - across @ true @ across * np.outer(across, across)) < 12
     assert exact.angle_deg(amplitude_mechanism(observations, "double-couple").tensor.matrix, true) < 10
     p_alone = Array(well_m(), has_s=False, well="W").observations(true, random)
