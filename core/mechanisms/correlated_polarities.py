@@ -13,12 +13,12 @@ Hardebeck, Ellsworth and Hill (2016).
 from collections.abc import Collection, Sequence
 
 import numpy as np
-from scipy.special import expit, logit, ndtri
+from scipy.special import expit, logit, ndtr
 
-from focalis.core.catalog.amplitude import BY_CORRELATION, POLARITY, Amplitude
+from focalis.core.catalog.amplitude import BY_CORRELATION, IN_REVIEW, POLARITY, Amplitude
 from focalis.core.catalog.event import AUTOMATIC, Event
 from focalis.core.context.processing_context import ProcessingContext
-from focalis.core.mechanisms.source_observations import USUAL_PROBABILITY
+from focalis.core.mechanisms.source_observations import USUAL_PROBABILITY, polarity_sigma
 from focalis.core.multiplets.event_waveforms import comparable_events
 from focalis.core.multiplets.neighbours import similar_neighbours
 
@@ -60,7 +60,7 @@ def correlated_polarities(
                     type=POLARITY,
                     phase="P",
                     value=float(np.sign(odds[number])),
-                    sigma=round(float(1 / ndtri(min(expit(abs(odds[number])), _MAX_PROBABILITY))), 4),
+                    sigma=polarity_sigma(min(expit(abs(odds[number])), _MAX_PROBABILITY)),
                     method=BY_CORRELATION,
                 )
                 for number in np.flatnonzero(is_kept)
@@ -82,20 +82,32 @@ def pooled_log_odds(polarities: np.ndarray, same_signs: np.ndarray) -> np.ndarra
 
 
 def _own_polarities(event: Event, numbers: dict[str, int]) -> tuple[np.ndarray, np.ndarray]:
-    """Return the log odds of a compression at each receiver, and where a person has stated or refused a polarity."""
-    odds, is_settled = np.zeros(len(numbers)), np.zeros(len(numbers), bool)
-    stated = [
-        (pick.receiver, pick.polarity or 0, pick.polarity_probability, bool(pick.manual))
+    """Return the log odds of a compression at each receiver, and where an analyst or an import has settled it."""
+    stated: list[tuple[bool, bool, str, float, float | None]] = [
+        (
+            pick.author != AUTOMATIC and not pick.polarity_probability,
+            False,
+            pick.receiver,
+            pick.polarity,
+            pick.polarity_probability,
+        )
         for pick in event.picks
-        if pick.phase == "P"
+        if pick.phase == "P" and pick.polarity
     ]
     stated += [
-        (one.receiver, np.sign(one.value), None, True)
+        (
+            one.author != AUTOMATIC,
+            one.method == IN_REVIEW,
+            one.receiver,
+            np.sign(one.value),
+            ndtr(1 / one.sigma) if one.sigma else None,
+        )
         for one in event.amplitudes
-        if one.type == POLARITY and one.phase != "S" and one.author != AUTOMATIC
+        if one.type == POLARITY and one.phase != "S" and (one.author, one.method) != (AUTOMATIC, BY_CORRELATION)
     ]
-    for receiver, polarity, probability, is_manual in stated:
+    odds, is_settled = np.zeros(len(numbers)), np.zeros(len(numbers), bool)
+    for is_given, _, receiver, polarity, probability in sorted(stated, key=lambda row: row[:2]):
         if receiver in numbers:
-            odds[numbers[receiver]] = polarity * logit(min(probability or USUAL_PROBABILITY, _MAX_PROBABILITY))
-            is_settled[numbers[receiver]] = is_manual
+            odds[numbers[receiver]] = polarity * logit(np.clip(probability or USUAL_PROBABILITY, 0.5, _MAX_PROBABILITY))
+            is_settled[numbers[receiver]] = is_given
     return odds, is_settled

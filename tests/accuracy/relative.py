@@ -189,7 +189,7 @@ def _add_noisy_copies(folder, factor, later):
             noise = np.fft.irfft(shape * np.fft.rfft(random.standard_normal(len(trace))), len(trace))
             trace.data = (trace.data + factor * noise).astype("f4")
             trace.stats.starttime += later.total_seconds()
-        stream.write(path.with_name(f"{later.days}-{path.name}"), "MSEED", encoding="FLOAT32")
+        stream.write(path.with_name(f"{later.days}-{path.name}"), "MSEED", encoding="FLOAT32", reclen=4096)
 
 
 def _hidden_polarity_figures(folder):

@@ -177,13 +177,11 @@ def test_a_confident_or_stated_polarity_is_not_replaced(family):
         one.receiver for one in correlated_polarities(family.context, [*family.picked, event])[event.name]
     )
     picks = {pick.receiver: pick for pick in Cataloguer(RECEIVERS).with_polarities(planted, 0.99).picks}
-    own = (
-        picks[first],
-        replace(picks[second], polarity_probability=0.6),
-        replace(picks[third], polarity=None, manual=True),
-    )
-    imported = Amplitude(receiver=fourth, type=POLARITY, value=1, author="import")
-    found = correlated_polarities(family.context, [*family.picked, replace(event, picks=own, amplitudes=(imported,))])
+    own = picks[first], replace(picks[second], polarity_probability=0.6)
+    left_out = Amplitude(receiver=third, type=POLARITY, value=0, method="review", author="ann")
+    imported = Amplitude(receiver=fourth, type=POLARITY, value=1, sigma=2.0, author="import")
+    event = replace(event, picks=own, amplitudes=(left_out, imported))
+    found = correlated_polarities(family.context, [*family.picked, event])
     assert {one.receiver for one in found[event.name]} & {first, second, third, fourth} == {second}
 
 
