@@ -24,8 +24,8 @@ from focalis.core.source.moment_tensor import axis_from_vector, kagan_angle_deg
 MIN_MECHANISMS = 6  # four fit the four unknowns exactly, and the free choice of planes fits a fifth
 
 _FEW_MECHANISMS = 20
-# Below this mean misfit the bias of a constant shear stress is the larger error. Above it, the scatter of the
-# mechanisms biases the variable shear stress as much, and the simpler method is the steadier.
+# Below this mean misfit the bias of a constant shear stress is the larger error. Above it the misfit hardly tells
+# the planes apart, so the published method is kept, whose results compare with other studies'. Its errors span the two.
 _MAX_MISFIT_FOR_VARIABLE_SHEAR_DEG = 20
 _MAX_MISFIT_DEG = 40
 _MIN_DIVERSITY_DEG = 20

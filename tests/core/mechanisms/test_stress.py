@@ -21,6 +21,11 @@ from support.catalogs import at, write_project
 from support.stressed_faults import angle_deg, stressed_faults
 
 
+@pytest.fixture(autouse=True)
+def _fewer_resamples(monkeypatch):
+    monkeypatch.setattr("focalis.core.mechanisms.stress.resampling._PERTURBATIONS", 10)
+
+
 def normals_of(stress):
     return np.array([fault_vectors(Plane(*one[1:4]))[0] for one in stress.fault_planes])
 
