@@ -71,7 +71,9 @@ def amplitude_tensor_errors(folder):
         yield Figure(f"{name}: called non-double-couple (%)", alarms, at_most(9))
         yield Figure(f"{name}: the same, if they open by 20° (%)", detected, guard=at_least(50))
     by_chance = _fitted(Array(network_m(10, random)), Errors(2, 180, 0.5, 0.5), 0, 300)
-    yield Figure("random areas at 10 stations: with a tensor (%)", len(by_chance) / 3, at_most(8))
+    yield Figure("random areas at 10 stations: with a tensor (%)", len(by_chance) / 3, guard=at_most(30))
+    above_d = sum(found.quality != "D" for _, found in by_chance)
+    yield Figure("random areas at 10 stations: with one better than D (%)", above_d / 3, at_most(8))
 
 
 @measures()

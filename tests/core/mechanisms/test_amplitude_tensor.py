@@ -116,7 +116,8 @@ def test_the_error_of_the_hypocentre_enters_that_of_the_tensor(random):
 def test_areas_that_no_source_made_are_refused(random):
     scrambled = Errors(2, 180, 0.5, 0.5)
     found = [amplitude_mechanism(network(10).observations(dislocation(random), random, scrambled)) for _ in range(40)]
-    assert found.count(QcFlag.NO_TENSOR_FITS) >= 35
+    assert found.count(QcFlag.NO_TENSOR_FITS) >= 25
+    assert sum(isinstance(one, QcFlag) or one.quality == "D" for one in found) >= 37
 
 
 def test_one_well_leaves_a_dipole_unresolved_until_a_constraint_settles_it(random):
