@@ -50,8 +50,9 @@ class Mechanism:
         tensor: The moment tensor. It is None for a mechanism from first motions, which give no moment.
         plane: The strike, dip and rake of one nodal plane, for a double couple that has no tensor.
         quality: The grade of the mechanism, from "A" (best) to "D".
-        error_deg: The root mean square angle between the mechanism and the others that fit the data. For a
-            tensor it is the angle between nine-element vectors, over the part that the receivers resolve.
+        error_deg: For a double couple, the Kagan angle within which two thirds of those that fit the data lie. For a
+            tensor, the root mean square angle between it and the others that fit, as nine-element vectors, over the
+            part that the receivers resolve.
         covariance: The 6 × 6 covariance of the tensor's elements (mnn, mne, mnd, mee, med, mdd), in (N m)², or in the
             square of the tensor's unit if that has unit norm. At rank 5 it includes the unresolved dipole, which is
             taken to be as large as the resolved components are on average.

@@ -43,6 +43,7 @@ _MIN_SPARE_AREAS = 4  # beyond the number of parameters
 _MIN_TRUSTED_SIGNS, _TRUSTED_SIGNS = 4, 0.2
 _MAX_STARTS = 8
 _SIGN_DRAWS = 199
+_MAX_CHANCE = 0.25  # between the significance level and this, a tensor is given with quality D
 _MAX_ERROR_DEG = 70.0  # unrelated tensors are 90° apart on average
 
 
@@ -58,7 +59,7 @@ def amplitude_mechanism(observations: SourceObservations, constraint: Constraint
     if resolution["rank"] < 5:
         return QcFlag.UNCONSTRAINED_MECHANISM
     trials, trial_misfits = misfit.trials()
-    if _chance_of_fit(trial_misfits, random) > SIGNIFICANCE_LEVEL:
+    if (chance := _chance_of_fit(trial_misfits, random)) > _MAX_CHANCE:
         return QcFlag.NO_TENSOR_FITS
 
     counts = station_counts(misfit, random)
@@ -93,7 +94,7 @@ def amplitude_mechanism(observations: SourceObservations, constraint: Constraint
         method=FROM_AMPLITUDES,
         quality=tensor_quality(
             spread_deg,
-            _explained_beyond_chance(misfit, tensor),
+            _explained_beyond_chance(misfit, tensor) if chance <= SIGNIFICANCE_LEVEL else 0.0,
             fit["polarity_misfit"] or 0,
             is_unique=not alternatives,
             is_resolved=resolution["unresolved_axis"] is None or constraint != "full",

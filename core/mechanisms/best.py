@@ -52,8 +52,8 @@ def best_mechanism(
 ) -> Mechanism | QcFlag:
     """Return the result of the named method, or else the best of all that need only these observations.
 
-    A tensor says more than a double couple, so it is preferred if it is well determined or no worse in quality. It is
-    preferred too if it has used all that the double couple could, as where only areas were imported.
+    A tensor says more than a double couple, so it is preferred if it is well determined, or if both have quality C.
+    It is preferred too if it has used all that the double couple could, as where only areas were imported.
     """
     names = [method] if method else [name for name, one in MECHANISM_METHODS.items() if not one.needs]
     results: list[Mechanism | QcFlag] = [MECHANISM_METHODS[name].load()(context, observations) for name in names]
@@ -62,11 +62,8 @@ def best_mechanism(
     areas_hold_all = np.isnan(observations.s_over_p).all() and has_area[observations.polarities != 0].all()
 
     def rank(one: Mechanism) -> tuple[bool, int, bool]:
-        return (
-            not (one.tensor and (areas_hold_all or one.quality in thresholds.GOOD_QUALITIES)),
-            grade_of(one),
-            not one.tensor,
-        )
+        is_trusted_tensor = one.tensor and (areas_hold_all or one.quality in thresholds.GOOD_QUALITIES)
+        return not is_trusted_tensor, grade_of(one), bool(one.tensor) == (one.quality == "D")
 
     return min((one for one in results if isinstance(one, Mechanism)), key=rank, default=results[0])
 
