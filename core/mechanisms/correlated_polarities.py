@@ -25,6 +25,7 @@ from focalis.core.multiplets.neighbours import similar_neighbours
 CONFIDENT = 0.85  # the least probability of a polarity that is passed on, or that needs no replacement
 
 _NEIGHBOURS = 5
+_OVERSTATEMENT = 0.4  # of the log odds, as measured on records with coda: near a node, the coda decides the sign
 _MIN_PROBABILITY, _MAX_PROBABILITY = 0.75, 0.99
 
 
@@ -52,6 +53,7 @@ def correlated_polarities(
         odds = pooled_log_odds(theirs, np.array([one.ratios.sign_log_odds for one in neighbours]))
         # Without evidence of its own, an event would only be given its neighbours' mechanism.
         evidence = pooled_log_odds(theirs, np.array([one.ratios.sign_evidence for one in neighbours]))
+        odds -= np.clip(odds, -_OVERSTATEMENT, _OVERSTATEMENT)
         is_kept = lacking[event.name] & (np.minimum(np.abs(odds), evidence * np.sign(odds)) > logit(_MIN_PROBABILITY))
         if is_kept.any():
             found[event.name] = [

@@ -38,10 +38,12 @@ from focalis.core.source.moment_tensor import (
 from focalis.core.source.tensor_errors import angular_error_deg, drawn_tensors
 
 _REFERENCES = 4
-_MIN_RATIOS = 5
+_MIN_RATIOS = 7
+_MIN_VARIANCE_REDUCTION = 0.5  # of the ratios to one reference; unrelated events reach about 0.3 by chance
 _QUALITY_LIMITS_DEG = {"A": 25.0, "B": 35.0, "C": 45.0}  # of the rms Kagan angle
 _UNSTATED_ERROR_DEG = 20.0  # the rms Kagan angle of a mechanism that comes with no error and no grade
 _USUAL_SPREAD = 0.3  # the distance between the unit tensors of similar events, where their references do not show it
+_HALF_WEIGHT_ERROR = 0.3  # a ratio with this relative error counts half in the variance reduction
 _MOMENT_ERROR = 0.3  # as a fraction, from the difference between the events' corner frequencies
 
 
@@ -103,7 +105,7 @@ def relative_tensors(
         tried = (_estimate(one, known[one.event.name], source_of(one.event.name), spread) for one in neighbours)
         if estimates := [one for one in tried if one]:
             allowed = AllowedTensors.at(context.settings.source.constraint, context.earth, position_of(event.solution))
-            found[event.name] = _mechanism(estimates, allowed)
+            found[event.name] = _graded_no_better(_mechanism(estimates, allowed), estimates)
     return found
 
 
@@ -155,7 +157,7 @@ def _spread(references: Sequence[_Reference]) -> float:
 def _estimate(
     neighbour: Neighbour, reference: _Reference, source: SourceObservations, spread: float
 ) -> _Estimate | None:
-    """Fit the ratios to one reference, whose rays stand for the event's too. Return None if they are too few."""
+    """Fit the ratios to one reference, whose rays stand for the event's too. Return None if no tensor does."""
     ratios, kernels = neighbour.ratios, source.area_kernels[:, 1:]
     phases = np.exp(-0.5j * np.angle((kernels**2).sum(axis=-1, keepdims=True)))
     kernels = (kernels * phases).real
@@ -173,7 +175,9 @@ def _estimate(
     spread = float(np.hypot(spread, 2 * (1 - ratios.explained)))
     rows = kernels[used] / lengths[used, None]
     fit = fit_ratios(rows, ratios.values[used], ratios.errors[used], reference.unit, reference.covariance, spread)
-    return _Estimate(neighbour, reference, source, used, kernels, fit)
+    estimate = _Estimate(neighbour, reference, source, used, kernels, fit)
+    misfit = _comparison(estimate, fit.coefficients / np.linalg.norm(fit.coefficients))[3]
+    return estimate if 1 - misfit >= _MIN_VARIANCE_REDUCTION else None
 
 
 def _combined(estimates: Sequence[_Estimate]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -235,6 +239,12 @@ def _mechanism(estimates: Sequence[_Estimate], allowed: AllowedTensors) -> Mecha
     return replace(mechanism, **fields)
 
 
+def _graded_no_better(mechanism: Mechanism, estimates: Sequence[_Estimate]) -> Mechanism:
+    """Return the mechanism with the grade of its best reference, if that is worse than its own."""
+    best = min(one.reference.mechanism.quality or "A" for one in estimates)
+    return replace(mechanism, quality=max(best, mechanism.quality or "A"))
+
+
 def _norm(estimates: Sequence[_Estimate]) -> tuple[float | None, float]:
     """Return the norm of the event's tensor, or None if no reference has a moment, and its logarithm's variance."""
     logs, variances = [], []
@@ -249,19 +259,28 @@ def _norm(estimates: Sequence[_Estimate]) -> tuple[float | None, float]:
     return float(np.exp(np.average(logs, weights=weights))), float(max(1 / weights.mean(), np.var(logs)))
 
 
+def _comparison(estimate: _Estimate, unit: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, float]:
+    """Return the observed and the predicted areas for a unit tensor, their weights, the misfit, and its noise.
+
+    An observed area is the ratio times the area that the reference's tensor predicts. The misfit and the part of it
+    that the ratios' errors explain are shares of the observed radiation's energy.
+    """
+    used, kernels, ratios = estimate.used, estimate.kernels[estimate.used], estimate.neighbour.ratios
+    scale, theirs = np.linalg.norm(estimate.fit.coefficients), kernels @ estimate.reference.unit
+    observed, predicted, errors = ratios.values[used] / scale * theirs, kernels @ unit, ratios.errors[used] / scale
+    weights = estimate.fit.weights / (1 + (errors / _HALF_WEIGHT_ERROR) ** 2)
+    squares = np.array([observed, observed - predicted, errors * theirs]) ** 2
+    total, misfit, noise = squares @ (weights / (kernels**2).sum(axis=1))
+    return observed, predicted, weights, float(misfit / total), float(noise / total)
+
+
 def _fit_fields(estimate: _Estimate, unit: np.ndarray, norm: float) -> tuple[dict[str, Any], float]:
     """Return the fields of a `Mechanism` that say how the final tensor fits the ratios to one reference.
 
-    The second value is the share of the signal that it explains, which does not count the noise. An observed area is
-    the ratio times the area that the reference's tensor predicts.
+    The second value is the share of the signal that it explains, which does not count the noise.
     """
-    used, kernels, ratios = estimate.used, estimate.kernels[estimate.used], estimate.neighbour.ratios
-    scale, lengths = np.linalg.norm(estimate.fit.coefficients), np.linalg.norm(kernels, axis=1)
-    observed, predicted = ratios.values[used] / scale * (kernels @ estimate.reference.unit), kernels @ unit
-    weights = estimate.fit.weights / (1 + (ratios.errors[used] / scale / 0.3) ** 2)
-    total = weights @ (observed / lengths) ** 2
-    misfit = weights @ ((observed - predicted) / lengths) ** 2 / total
-    noise = weights @ (ratios.errors[used] / scale * (kernels @ estimate.reference.unit) / lengths) ** 2 / total
+    used, ratios = estimate.used, estimate.neighbour.ratios
+    observed, predicted, weights, misfit, noise = _comparison(estimate, unit)
     receivers, waves = np.nonzero(used)
     angles_deg = estimate.source.takeoff_angles_deg[receivers, np.take(PHASE_OF_WAVE, waves)].round(1).tolist()
     values = np.column_stack([norm * observed, norm * predicted, weights]).tolist()

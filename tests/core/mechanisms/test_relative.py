@@ -86,6 +86,14 @@ def test_the_error_includes_that_of_the_references(family):
     assert min(one.error_deg for one in _solved(family, [maker.with_tensor(one, 20) for one in family.strong])) > 15
 
 
+def test_the_grade_is_no_better_than_that_of_the_references(family):
+    references = [
+        replace(event, solution=replace(event.solution, mechanism=replace(event.solution.mechanism, quality="C")))
+        for event in family.references
+    ]
+    assert {one.quality for one in _solved(family, references)} == {"C"}
+
+
 def test_planes_give_planes_and_unit_tensors_give_no_moment(family):
     found = _solved(family, family.planes)
     assert all(one.tensor is None and one.error_deg >= 7.99 for one in found)
