@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
-from focalis.core.catalog.event import Event, Solution, position_of
+from focalis.core.catalog.event import Solution, position_of
 from focalis.core.catalog.review_store import EventRecord, ReviewStore
 from focalis.core.catalog.solution_updates import with_inherited_source
 from focalis.core.context.conditioned_window import ConditionedWindow
@@ -17,16 +17,13 @@ from focalis.core.errors import InputError
 from focalis.core.location.grid_search_geiger import MIN_PICKS
 from focalis.core.location.origins import equivalent_position
 from focalis.core.location.pick_locator import PickLocator
-from focalis.core.mechanisms.best import with_best_mechanism
-from focalis.core.mechanisms.source_observations import observations_of
-from focalis.core.mechanisms.station_corrections import stored_station_corrections
 from focalis.core.pipeline.event_processor import EventProcessor
 from focalis.core.progress import Progress
 from focalis.core.project.project import Project
 from focalis.core.registries import fits_waveforms
 from focalis.core.review.edits import Method, analyst_name
-from focalis.core.review.first_motions import FirstMotion, first_motions_in
 from focalis.core.review.gather import DisplayFilter, EventGather, Prediction
+from focalis.core.review.mechanism_review import MechanismReview
 from focalis.core.review.synthetic import fitted_synthetics
 from focalis.core.waveforms.archive.file_index import FileIndex
 from focalis.core.waveforms.archive.project_index import open_file_index
@@ -61,7 +58,8 @@ class ReviewSession:
         self.context = open_context(project, progress, detailed=True)
         self._load = lru_cache(_CACHED_EVENTS)(partial(_read, self.context))
         self._ranges: dict[int, range] = {}
-        self._has_solved = self.has_fitted_mechanism = False
+        self._has_solved = False
+        self.mechanisms = MechanismReview(self.context)
         if self.has_records:
             _ = self.context.longest_travel_s  # computed now, so that the GUI thread never waits for ray tracing
         self._index: FileIndex | None = None
@@ -230,25 +228,6 @@ class ReviewSession:
             context.travel_times.ray_paths_m(position_m) if has_azimuth else None,
         )
 
-    @cached_property
-    def _reversed_receivers(self) -> tuple[str, ...]:
-        with ReviewStore(self.context.project.catalog_path) as store:
-            return stored_station_corrections(store).reversed
-
-    def first_motions(self, event: Event) -> dict[str, FirstMotion]:
-        """Return an event's first motions by receiver. It has none unless its position is fully known."""
-        context = self.context
-        observations = observations_of(
-            context.survey, context.travel_times, event.solution, event.picks, event.amplitudes
-        )
-        return first_motions_in(observations, event, self._reversed_receivers) if observations else {}
-
-    def with_refitted_mechanism(self, event: Event) -> Solution:
-        """Return the event's solution with the best mechanism of its polarities and amplitudes, at the same origin."""
-        solution = with_best_mechanism(self.context, event.solution, event.picks, event.amplitudes)
-        self.has_fitted_mechanism = True
-        return solution
-
     def prepare(self, record: EventRecord) -> None:
         """Compute in advance what solving this event will need. The first call also loads the compiled kernels."""
         self._cached_window(record).conditioned.correlated(self.processor.wavelet)
@@ -282,7 +261,7 @@ class ReviewSession:
             return self.processor.add_source_parameters(
                 conditioned, solution, picks, amplitudes=record.event.amplitudes
             )
-        return self.with_refitted_mechanism(replace(record.event, solution=with_inherited_source(solution, old)))
+        return self.mechanisms.refitted(replace(record.event, solution=with_inherited_source(solution, old)))
 
     def solve_if_stale(self, event_id: int, method: Method | None = None) -> None:
         """Solve an event if an edit has made its solution out of date, and store the result in the catalogue."""

@@ -12,7 +12,8 @@ from support import display
 from support.driver import Driver
 from support.replay import FolderReplay, packets_of
 from support.slow_waves import slow_job
-from support.surveys import Job, configure, scatter
+from support.sparse_networks import spiral
+from support.surveys import Job, Planted, configure, scatter, surface_job
 
 HERE = Path(__file__).parent
 
@@ -53,6 +54,28 @@ def compare_with_the_planted_events(driver):
     driver.select(driver.dialog.view, "All")
     driver.dialog.grab().save(str(HERE / "comparison.png"))
     driver.dialog.accept()
+
+
+def review_a_mechanism(driver, folder):
+    random = np.random.default_rng(3)
+    job = surface_job(8, delays_s=random.normal(0, 0.004, 18))
+    job.receivers = spiral(18, 2200)
+    faults = (40, 65, -60), (215, 50, -100), (25, 80, -20)
+    planted = [
+        Planted(1 + 2 * number, random.normal((0, 0, 1100), 80), core.MomentTensor.from_fault(*fault, mw=-1.3).matrix)
+        for number, fault in enumerate(faults)
+    ]
+    stream = job.stream(planted)
+    for trace in stream.select(station="S10"):
+        trace.data *= -1
+    core.run(job.write(folder, stream=stream))
+    core.find_mechanisms(folder, method="polarities")
+    driver.open(folder).press("B", "Ctrl+F1")
+    ball = driver.panel("Mechanism").ball
+    place = ball.place_of(driver.state.first_motions.by_receiver["S10"].takeoff)
+    driver.click(driver.point_in(ball, place.toPoint()))
+    save(driver, "mechanism")
+    driver.press("B")
 
 
 def save(driver, name):
@@ -98,6 +121,7 @@ with tempfile.TemporaryDirectory() as scratch:
     driver.run_action("add deviated")
     save(driver, "design")
     watch_a_replay(driver, Path(scratch) / "live")
+    review_a_mechanism(driver, Path(scratch) / "surface")
     slow_job(Path(scratch) / "shale", times_s=[2.0], off_m=30)
     core.solve_by_waves(Path(scratch) / "shale", method="waveform")
     driver.open(Path(scratch) / "shale").press("Ctrl+5")

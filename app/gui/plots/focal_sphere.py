@@ -66,7 +66,9 @@ class FocalSphere(QWidget):
         radiation = radiation_of(mechanism)
         self.mechanism, self.selected = mechanism, selected
         self.disagreeing = {one.receiver for one in motions if one.disagrees_with(radiation)}
-        self.motions = sorted(motions, key=lambda one: (one.receiver in self.disagreeing, one.polarity != 0))
+        self.motions = sorted(
+            motions, key=lambda one: (one.receiver == selected, one.receiver in self.disagreeing, one.polarity != 0)
+        )
         self.update()
 
     @property
@@ -91,12 +93,14 @@ class FocalSphere(QWidget):
         painter.drawLine(QLineF(centre - QPointF(0, radius), centre - QPointF(0, radius + 5)))
         if mechanism is None:
             return
-        cloud_opacity = float(np.clip(1.5 / np.sqrt(len(mechanism.accepted_planes) or 1), 0.07, 0.4))
+        cloud_opacity = float(np.clip(1.5 / np.sqrt(len(mechanism.accepted_planes) or 1), 0.07, 0.4)) * min(
+            1.0, radius / 110
+        )
         is_plane_drawn = mechanism.planes and (
             mechanism.rank in (None, 6) or mechanism.constraint not in (None, "full")
         )
         for planes, line_pen in (
-            (mechanism.accepted_planes, pen(theme().text, min(1.0, radius / 130), alpha=cloud_opacity)),
+            (mechanism.accepted_planes, pen(theme().text, 0.85, alpha=round(cloud_opacity, 2))),
             (mechanism.alternatives, pen(theme().synthetic, 1.6, Qt.PenStyle.DashLine)),
             (mechanism.planes[:1] if mechanism.planes and is_plane_drawn else (), pen(theme().accent, 1.6)),
         ):

@@ -222,8 +222,8 @@ class Editor(QObject):
                 f"Polarities cannot be changed until the project is open. {self._workspace.session_error}"
             )
             return
-        self._apply_edit(set_polarity, event_id, receiver, polarity, session.with_refitted_mechanism, toggles)
-        if not session.has_fitted_mechanism:
+        self._apply_edit(set_polarity, event_id, receiver, polarity, session.mechanisms.refitted, toggles)
+        if not session.mechanisms.has_fitted:
             self._slow_write_timer.stop()
             self._post_message("Fitting the mechanism…")
 

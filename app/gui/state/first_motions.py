@@ -7,7 +7,6 @@ from PySide6.QtCore import QObject, Signal
 from focalis.app.gui.jobs.runner import JobQueue
 from focalis.app.gui.state.current import CurrentEvent
 from focalis.app.gui.state.workspace import Workspace
-from focalis.core.catalog.review_store import EventRecord
 from focalis.core.review.first_motions import FirstMotion
 
 
@@ -36,10 +35,12 @@ class CurrentFirstMotions(QObject):
             return
         self._wanted = wanted
 
-        def take(motions: dict[str, FirstMotion], record: EventRecord = record) -> None:
+        def take(motions: dict[str, FirstMotion]) -> None:
             self._event_id, self._motions = record.event_id, motions
             self.changed.emit()
-            if motions and not session.has_fitted_mechanism:
-                runner.submit(JobQueue.EXTRAS, lambda _: session.with_refitted_mechanism(record.event), key="refit")
+            if motions and not session.mechanisms.has_fitted:
+                runner.submit(JobQueue.EXTRAS, lambda _: session.mechanisms.refitted(record.event), key="refit")
 
-        runner.submit(JobQueue.EVENT, lambda _: session.first_motions(record.event), take, key="first motions")
+        runner.submit(
+            JobQueue.EVENT, lambda _: session.mechanisms.first_motions(record.event), take, key="first motions"
+        )

@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QWidget
 
 from focalis.app.gui import formatting
 from focalis.app.gui.panels.panel import Panel
-from focalis.app.gui.panels.review.mechanism_facts import mechanism_remarks, sentence
+from focalis.app.gui.panels.review.mechanism_facts import has_moment, mechanism_remarks, sentence
 from focalis.app.gui.plots import colour_scales
 from focalis.app.gui.plots.plot import PlotGrid, set_axis_title
 from focalis.app.gui.theme import colour, pen, theme
@@ -81,7 +81,8 @@ class AmplitudesPanel(Panel):
             return
         self.show_content()
         values = np.array([(one.predicted, one.observed) for one in self.shown]).T
-        self._places, ticks, title = _area_scale(values) if areas else _ratio_scale(values)
+        unit = " m s" if mechanism and has_moment(mechanism) else ""
+        self._places, ticks, title = _area_scale(values, unit) if areas else _ratio_scale(values)
         kinds = [_KINDS[one.type] for one in self.shown]
         self.dots.setData(
             *self._places,
@@ -101,7 +102,11 @@ class AmplitudesPanel(Panel):
         limits = self._places.min() - 0.1, self._places.max() + 0.1
         self.plot.setRange(xRange=limits, yRange=limits, padding=0.05)
         symbols = "  ".join(sorted({f"{mark} {name}" for name, _, _, mark in kinds}, key=lambda text: text[2:]))
-        self.subtitle.setText(symbols + " · pale ones count less" * any(one.weight < 0.8 for one in self.shown))
+        self.subtitle.setText(
+            "Areas of " * bool(areas)
+            + symbols
+            + " · pale ones count less" * any(one.weight < 0.8 for one in self.shown)
+        )
 
 
 def _tip(one: MechanismObservation) -> str:
@@ -112,13 +117,14 @@ def _tip(one: MechanismObservation) -> str:
 _Scale = tuple[np.ndarray, list[tuple[float, str]], str]  # the places of the values, the ticks and the axes' title
 
 
-def _area_scale(values: np.ndarray) -> _Scale:
+def _area_scale(values: np.ndarray, unit: str) -> _Scale:
     power = int(np.round(np.log10(np.median(np.abs(values[1])) or 1.0)))
+    places = np.arcsinh(2 * values / 10.0**power)
+    sizes = [digit * 10.0**decade for decade in range(5) for digit in ((1, 3) if np.ptp(places) < 7 else (1,))]
     ticks = [
-        (float(np.arcsinh(2 * tick)), formatting.significant(tick, 1))
-        for tick in (0, *(sign * 10.0**decade for sign in (-1, 1) for decade in range(5)))
+        (float(np.arcsinh(2 * tick)), formatting.significant(tick, 1)) for tick in (0, *sizes, *np.negative(sizes))
     ]
-    return np.arcsinh(2 * values / 10.0**power), ticks, f"area ({formatting.power_of_ten(power)})"
+    return places, ticks, f"({formatting.power_of_ten(power)}{unit})"
 
 
 def _ratio_scale(values: np.ndarray) -> _Scale:

@@ -67,6 +67,7 @@ class EventModel(QAbstractTableModel):
         pattern, end = ("%m-%d %H:%M:%S", None) if days else ("%H:%M:%S.%f", -4)
         errors_m = table["error_m"][np.isfinite(table["error_m"])]
         digits = int(len(errors_m) > 0 and np.median(errors_m) < 10)
+        is_fitted = np.isfinite(table["fit"])
         methods = set(table["mechanism_method"]) - {""}
         return [
             Column("status", "", "Status: accepted or rejected", 10, lambda _: ""),
@@ -94,14 +95,14 @@ class EventModel(QAbstractTableModel):
                 "fit",
                 "Fit %",
                 "Variance reduction: the share of the energy at the arrivals, noise included, that the source explains",
-                6 if np.isfinite(table["fit"]).any() else 1,
+                6 if is_fitted.any() else 1,
                 lambda fit: formatting.number(float(fit_percent(fit)), 0),
             ),
             Column(
                 "mechanism_quality",
                 "Q",
                 "Quality of the mechanism, from A (best) to D",
-                5.5 * bool((table["mechanism_quality"] != "").any()),
+                (5.5 if is_fitted.all() else 6.5) * bool((table["mechanism_quality"] != "").any()),
                 is_number=False,
             ),
             Column(

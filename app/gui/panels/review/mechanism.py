@@ -49,7 +49,7 @@ class MechanismPanel(Panel):
             }
         self.facts.show_facts(values)
         for widget, text in (
-            (self.related, facts.related_text(mechanism) if mechanism else ""),
+            (self.related, facts.related_text(mechanism, record.event.name) if mechanism else ""),
             (
                 self.remarks,
                 facts.sentence(facts.mechanism_remarks(record.solution) + self.state.shown_mechanism.remarks),

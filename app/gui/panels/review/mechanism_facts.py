@@ -23,6 +23,11 @@ def method_label(method: str | None) -> str:
     return text[:1].upper() + text[1:]
 
 
+def has_moment(mechanism: Mechanism) -> bool:
+    """Return whether the mechanism has a tensor in N m. One from records with no gain has unit norm instead."""
+    return mechanism.tensor is not None and abs(np.linalg.norm(mechanism.tensor.matrix) - 1) > 1e-3
+
+
 def sentence(remarks: list[str]) -> str:
     """Return remarks as one sentence, or an empty string if there are none."""
     text = "; ".join(remarks)
@@ -109,9 +114,9 @@ def mechanism_remarks(solution: Solution) -> list[str]:
     return [f"{second} ({others})" if one == second and others else one for one in remarks]
 
 
-def related_text(mechanism: Mechanism) -> str:
-    """Return a sentence that names the events whose data the mechanism shares or is relative to, if any."""
-    if not (names := mechanism.related_events):
+def related_text(mechanism: Mechanism, event: str) -> str:
+    """Return a sentence that names the other events whose data the mechanism shares or is relative to, if any."""
+    if not (names := [name for name in mechanism.related_events if name != event]):
         return ""
     relation = "Shared with" if mechanism.method == COMPOSITE else "Relative to"
     return f"{relation} {count(len(names), 'event')}: {', '.join(names)}."

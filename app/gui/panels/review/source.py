@@ -151,7 +151,7 @@ class SourcePanel(Panel):
         self._magnitude = label(role="heading")
         self._remarks = label(role="warning", wrap=True)
         self.fit_values = ElidedLabel("muted")
-        self.summary, self.facts = FactGrid(5), FactGrid(4, stretches=(2, 3))
+        self.summary, self.facts = FactGrid(5), FactGrid(4, stretches=(3, 5))
         self.controls.addWidget(tool_button(self.state.actions["show-mechanism"]))
         self.subscribe(self._show_background_events, self.workspace.events_changed)
         self.subscribe(self._show, self.state.shown_mechanism.changed)

@@ -58,17 +58,19 @@ class TensorPanel(Panel):
         errors, receivers_m = mechanism.errors, self.workspace.project.survey.positions_m
         aligned = well_frame_tensor(mechanism, position_of(record.solution), receivers_m)
         stored = record.solution.tensor or tensor
-        is_in_nm = not math.isclose(math.sqrt(2) * stored.moment_nm, 1, rel_tol=1e-3)  # with no gain it has unit norm
+        is_in_nm = facts.has_moment(shown.stored or mechanism)
         power = math.floor(math.log10(stored.moment_nm or 1.0)) if is_in_nm else 0
         self.unit.setText(f"{formatting.power_of_ten(power)} N m" if is_in_nm else "No unit")
         if aligned:
             self._show_elements(_WELL_AXES, aligned.elements, aligned.errors, 10.0**power)
-            frame = f"the well lies at {aligned.azimuth_deg:.0f}° from the event"
+            frame = f"well at azimuth {aligned.azimuth_deg:.0f}°"
         else:
             values = [getattr(tensor, name) for name in ELEMENTS]
             self._show_elements(_GEOGRAPHIC_AXES, values, errors.elements if errors else [None] * 6, 10.0**power)
             frame = "" if errors else "its errors are not known"
-        self.subtitle.setText(" · ".join(filter(None, (mechanism.constraint, frame))))
+        self.subtitle.setText(
+            " · ".join(filter(None, (mechanism.constraint and f"{mechanism.constraint} tensor".capitalize(), frame)))
+        )
         unresolved = self.elements[WELL_FRAME_ELEMENTS.index(UNRESOLVED_ELEMENT)]
         unresolved.setProperty("role", "warning" if aligned else "")
         unresolved.style().polish(unresolved)
