@@ -125,7 +125,8 @@ class Editor(QObject):
         table, runner = self._workspace.table, self._workspace.runner
         for row in np.flatnonzero(table["stale"]) if self._workspace.session else ():
             event_id, revision = state = int(table["event_id"][row]), int(table["revision"][row])
-            if state not in self._attempted and not runner.is_pending(("solve", event_id)):
+            is_coming = event_id in self._methods or runner.is_pending(("solve", event_id))
+            if state not in self._attempted and not is_coming:
                 self._attempted.add((event_id, revision))
                 self._solve(event_id)
 

@@ -117,7 +117,8 @@ def test_polarities_and_amplitudes_lead_to_their_traces_and_a_waveform_tensor_st
     observations = tuple(core.MechanismObservation(*one, 1.0, 90.0, 0.0) for one in pairs)
     with Store(review.state.workspace.project.catalog_path) as store:
         mechanism = core.Mechanism(method="amplitudes", tensor=FAULT, observations=observations)
-        store.add_mechanism(review.state.workspace.event_id, mechanism)
+        solution = stored(review).solution
+        store.revise_mechanism(review.state.workspace.event_id, solution, replace(solution, mechanism=mechanism))
     review.state.workspace.refresh()
     panel = review.reveal("Amplitudes")
     predicted, observed = panel.dots.getData()

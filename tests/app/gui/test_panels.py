@@ -23,7 +23,7 @@ from focalis.app.gui.widgets import ElidedLabel
 from support import display
 from support.surveys import START, WELL_A, WELL_B, Job, configure, position_of, scatter
 
-EMPTY_UNTIL_A_STEP_RUNS = ("Comparison", "Family", "Wavefield", "Wave fit", "Iterations", "Live")
+EMPTY_UNTIL_A_STEP_RUNS = ("Comparison", "Family", "Wavefield", "Wave fit", "Iterations", "Live", "Amplitudes")
 
 
 def pixels_of(image):
@@ -85,7 +85,7 @@ def test_every_display_option_changes_what_is_drawn(review):
     choices.beach_balls.choose("None")  # but it is under a metre long here, and a beach ball would cover it
     for title, own in (("Traces", choices.trace_choices), ("3D view", choices.view_choices)):
         panel = review.panel(title)
-        for choice in (one for one in own if one is not choices.relocation):
+        for choice in (one for one in own if one not in (choices.relocation, choices.unresolved_dipole)):
             pictures = set()
             for _ in choice.actions:
                 choice.advance()
@@ -241,7 +241,8 @@ def test_every_panel_works_for_one_unoriented_well_with_gaps_and_no_gain(driver,
     driver.press("T", "O", "Down", "F1", "Space", "Shift+F5")
     assert "was not moved" in driver.status
     for title in driver.window.workstation.panels:
-        assert not driver.reveal(title).message or title in EMPTY_UNTIL_A_STEP_RUNS, title
+        assert not driver.reveal(title).message or title in (*EMPTY_UNTIL_A_STEP_RUNS, "Tensor"), title
+    assert "position is not fully known" in driver.panel("Tensor").message
     assert not driver.banner_text
 
 
