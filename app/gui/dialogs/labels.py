@@ -14,7 +14,12 @@ _OPTION_LABELS = (
     {"butterworth": "Butterworth", "trapezoid": "Trapezoidal"},
     {"gaussian": "Gaussian", "brune": "Brune"},
     {"gaussian": "Gaussian", "bernoulli": "Bernoulli (±1)"},
-    {"full": "Full tensor", "deviatoric": "Deviatoric", "double-couple": "Double couple", "shear-tensile": "Shear-tensile"},
+    {
+        "full": "Full tensor",
+        "deviatoric": "Deviatoric",
+        "double-couple": "Double couple",
+        "shear-tensile": "Shear-tensile",
+    },
     {"both": "P and S", "P": "P only", "S": "S only"},
     {"line": "Line", "star": "Star", "grid": "Grid"},
     {"condition": "Condition number", "location": "Location error", "detection": "Minimum detectable Mw"},

@@ -149,7 +149,9 @@ class FilterBar(QWidget):
             )
             for edit, hint in zip(edits, hints, strict=True):
                 edit.setPlaceholderText(hint)
-        self.popup.move(self._ranges.mapToGlobal(self._ranges.rect().bottomLeft()))
+        corner, window = self._ranges.mapToGlobal(self._ranges.rect().bottomLeft()), self.window()
+        right = window.mapToGlobal(window.rect().topRight()).x()
+        self.popup.move(min(corner.x(), right - self.popup.sizeHint().width()), corner.y())
         self.popup.show()
         self.limits["magnitude"][0].setFocus()
 

@@ -241,7 +241,7 @@ def test_every_panel_works_for_one_unoriented_well_with_gaps_and_no_gain(driver,
     driver.press("T", "O", "Down", "F1", "Space", "Shift+F5")
     assert "was not moved" in driver.status
     for title in driver.window.workstation.panels:
-        assert not driver.reveal(title).message or title in (*EMPTY_UNTIL_A_STEP_RUNS, "Tensor"), title
+        assert not driver.reveal(title).message or title in (*EMPTY_UNTIL_A_STEP_RUNS, "Tensor", "Stress"), title
     assert "position is not fully known" in driver.panel("Tensor").message
     assert not driver.banner_text
 

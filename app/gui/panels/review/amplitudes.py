@@ -36,8 +36,9 @@ def _why_none(solution: Solution) -> str:
 class AmplitudesPanel(Panel):
     """A point for each observation, paler the less weight it had. A click on one goes to its trace.
 
-    Areas are signed and span decades, so they are drawn on the scale asinh(area / unit), which is linear near zero and
-    logarithmic beyond `unit`. Ratios are drawn on a logarithmic scale.
+    Areas are signed and span decades, so they are drawn on the scale asinh(2 area / unit), where the unit is the power
+    of ten nearest to the median area. That is linear near zero and logarithmic beyond.
+    Ratios are drawn on a logarithmic scale.
     """
 
     TITLE = "Amplitudes"
@@ -81,8 +82,8 @@ class AmplitudesPanel(Panel):
             return
         self.show_content()
         values = np.array([(one.predicted, one.observed) for one in self.shown]).T
-        unit = " m s" if mechanism and has_moment(mechanism) else ""
-        self._places, ticks, title = _area_scale(values, unit) if areas else _ratio_scale(values)
+        is_in_m_s = mechanism is not None and has_moment(mechanism)
+        self._places, ticks, title = _area_scale(values, is_in_m_s) if areas else _ratio_scale(values)
         kinds = [_KINDS[one.type] for one in self.shown]
         self.dots.setData(
             *self._places,
@@ -103,9 +104,7 @@ class AmplitudesPanel(Panel):
         self.plot.setRange(xRange=limits, yRange=limits, padding=0.05)
         symbols = "  ".join(sorted({f"{mark} {name}" for name, _, _, mark in kinds}, key=lambda text: text[2:]))
         self.subtitle.setText(
-            "Areas of " * bool(areas)
-            + symbols
-            + " · pale ones count less" * any(one.weight < 0.8 for one in self.shown)
+            "Areas of " * bool(areas) + symbols + " · pale: low weight" * any(one.weight < 0.8 for one in self.shown)
         )
 
 
@@ -117,14 +116,14 @@ def _tip(one: MechanismObservation) -> str:
 _Scale = tuple[np.ndarray, list[tuple[float, str]], str]  # the places of the values, the ticks and the axes' title
 
 
-def _area_scale(values: np.ndarray, unit: str) -> _Scale:
+def _area_scale(values: np.ndarray, is_in_m_s: bool) -> _Scale:
     power = int(np.round(np.log10(np.median(np.abs(values[1])) or 1.0)))
     places = np.arcsinh(2 * values / 10.0**power)
     sizes = [digit * 10.0**decade for decade in range(5) for digit in ((1, 3) if np.ptp(places) < 7 else (1,))]
     ticks = [
         (float(np.arcsinh(2 * tick)), formatting.significant(tick, 1)) for tick in (0, *sizes, *np.negative(sizes))
     ]
-    return places, ticks, f"({formatting.power_of_ten(power)}{unit})"
+    return places, ticks, f"({formatting.power_of_ten(power)} m s)" if is_in_m_s else "(relative)"
 
 
 def _ratio_scale(values: np.ndarray) -> _Scale:

@@ -82,12 +82,12 @@ def spread_text(mechanism: Mechanism) -> str:
 def amplitude_values(mechanism: Mechanism) -> dict[str, str]:
     """Return the labelled number of amplitudes or ratios that were fitted, with their misfit."""
     types, misfit = [one.type for one in mechanism.observations if one.weight], mechanism.amplitude_misfit
+    if number := sum(kind in AREAS for kind in types):
+        return {"Amplitudes": str(number) + ("" if misfit is None else f", misfit {percent_text(misfit)}")}
     if mechanism.tensor is None:
         number = types.count(S_OVER_P)
         factor = "" if misfit is None else f", misfit × {10**misfit:.1f}"
         return {"S/P ratios": f"{number}{factor}" if number else "none"}
-    if number := sum(kind in AREAS for kind in types):
-        return {"Amplitudes": str(number) + ("" if misfit is None else f", misfit {percent_text(misfit)}")}
     return {"Fit": fit_text(mechanism.variance_reduction)}
 
 

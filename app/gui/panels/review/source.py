@@ -61,11 +61,12 @@ def _summary_values(solution: Solution, mechanism: Mechanism | None, errors: Ten
     fit = solution.variance_reduction
     quality = {"Quality": mechanism.quality} if mechanism and mechanism.quality else {}
     if mechanism and not mechanism.tensor:
-        return quality | {
+        values = quality | {
             "Spread": spread_text(mechanism),
             "Polarities": UNKNOWN if mechanism.polarity_count is None else str(mechanism.polarity_count),
             "Misfit": percent_text(mechanism.polarity_misfit),
         }
+        return {name: text for name, text in values.items() if text != UNKNOWN}
     shares = share_values(mechanism, errors) if mechanism else {}
     if fit is None or (mechanism is None and solution.signal_explained is None):
         return shares | quality
