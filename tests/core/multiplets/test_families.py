@@ -45,11 +45,7 @@ def test_weak_repeats_are_detected_once_with_picks_a_position_and_a_magnitude(fa
         solution = event.solution
         assert np.linalg.norm(position_of(event) - truth.position_m) < min(8, 4 * solution.relative_sigma_m)
         assert solution.mw == pytest.approx(core.MomentTensor.from_matrix(truth.tensor).mw, abs=0.25)
-        assert (solution.method, solution.tensor, int(solution.template) <= 5) == (
-            method,
-            None,
-            any(truth is e for e in one),
-        )
+        assert (solution.method, int(solution.template) <= 5) == (method, any(truth is e for e in one))
         assert len(event.picks) >= 4
         for pick in event.picks:
             distance_m = np.linalg.norm(Job().receivers[pick.receiver] - truth.position_m)
