@@ -37,12 +37,15 @@ def is_replaced_by(old: Mechanism | None, new: Mechanism) -> bool:
     """Return whether the new mechanism is the one to prefer.
 
     A fit to an event's own observations outdates an earlier one. It is preferred to one that leans on other events
-    unless it is worse. Otherwise the new one must be better.
+    unless it is worse. A tensor of quality C or better is preferred to the event's own double couple. Otherwise the new
+    one must be better.
     """
     if old is None or (old.method in OWN_DATA_METHODS and new.method in OWN_DATA_METHODS):
         return True
     if old.method in SHARED_DATA_METHODS and new.method in OWN_DATA_METHODS:
         return grade_of(new) <= grade_of(old)
+    if new.tensor and not old.tensor and old.method in OWN_DATA_METHODS and new.quality != "D":
+        return True
     return grade_of(new) < grade_of(old)
 
 
@@ -72,7 +75,7 @@ def with_fitted_mechanism(solution: Solution, mechanism: Mechanism, is_forced: b
     # Why there is no tensor still holds beside a double couple.
     outdated = (
         MECHANISM_FLAGS
-        if mechanism.tensor
+        if mechanism.tensor or mechanism.method == FROM_RELATIVE_AMPLITUDES
         else {*NO_MECHANISM_FLAGS, QcFlag.TWO_MECHANISMS, QcFlag.UNKNOWN_PULSE_SHAPE}
     )
     flags = [flag for flag in solution.flags if flag not in outdated]

@@ -46,6 +46,7 @@ GRADES: dict[Literal["A", "B", "C"], tuple[float, float, float]] = {
     "B": (35, 0.75, 0.2),
     "C": (45, 0.5, 0.3),
 }
+_PLANE_DEG = 1.0
 _MEMBERS = 2000  # the size of the sample that stands for the set
 _STORED_PLANES = 50
 
@@ -112,7 +113,7 @@ def fit_double_couple(motions: Motions, survey: Survey, settings: MechanismSetti
     return Mechanism(
         method=FROM_POLARITIES,
         plane=planes_of(centre)[0],
-        quality=quality_of(error_deg, probability, misfit),
+        quality="D" if _are_in_one_plane(motions.rays[0, :, 0]) else quality_of(error_deg, probability, misfit),
         error_deg=round(error_deg, 1),
         probability=round(probability, 3),
         alternatives=_alternatives(centre, members),
@@ -131,6 +132,11 @@ def quality_of(error_deg: float, probability: float, polarity_misfit: float) -> 
         if error_deg <= largest_deg and probability >= least and polarity_misfit <= worst:
             return quality
     return "D"
+
+
+def _are_in_one_plane(rays: np.ndarray) -> bool:
+    """Return whether the rays leave in one plane, as to one well. The source's mirror image then fits as well."""
+    return bool(np.linalg.eigvalsh(rays.T @ rays)[0] < len(rays) * np.radians(_PLANE_DEG) ** 2)
 
 
 def _alternatives(centre: np.ndarray, members: np.ndarray) -> tuple[Plane, ...]:

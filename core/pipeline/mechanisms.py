@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 
 from focalis.core.catalog.amplitude import BY_CORRELATION
 from focalis.core.catalog.event import AUTOMATIC, Event, Solution
-from focalis.core.catalog.mechanism import COMPOSITE, Mechanism
+from focalis.core.catalog.mechanism import COMPOSITE
 from focalis.core.catalog.mechanism_updates import (
     SHARED_DATA_METHODS,
     keeps_its_place,
@@ -107,7 +107,14 @@ def finish_mechanisms(context: ProcessingContext, store: Store, is_final: bool =
     if not pending or not (is_final or are_many):
         return None
     events = _sources(store)
-    wanted = {
+    # Imported templates have not been measured, and the events that they found need their mechanisms.
+    found = [event for event in events if event.name in pending and event.solution.template]
+    templates, families = {one.solution.template for one in found}, {one.family for one in found if one.family}
+    kin = (one for one in events if one.name in templates or one.family in families)
+    if bare := [one for one in kin if not (one.solution.mechanism or one.amplitudes or one.name in pending)]:
+        measure_again(context, store, bare)
+        events = _sources(store)
+    wanted = {event.name for event in bare} | {
         event.name
         for event in events
         if (event.name in pending or (are_many and event.solution.step in ("run", "detect")))
@@ -195,15 +202,15 @@ def _with_shared_data(
     is_forced: bool,
 ) -> dict[str, Solution]:
     """Return the solutions that gain a mechanism by a method that uses other events' data, by the event's name."""
-    poor = {name for name in wanted if is_forced or _wants_help(solutions[name].mechanism, method)}
+    poor = {name for name in wanted if is_forced or _wants_help(solutions[name], method)}
     current = [replace(event, solution=solutions[event.name]) for event in events]
     found = OBSERVATION_METHODS[method].load()(context, current, poor, observations) if poor else {}
     return {name: with_fitted_mechanism(solutions[name], mechanism, is_forced) for name, mechanism in found.items()}
 
 
-def _wants_help(own: Mechanism | None, method: str) -> bool:
+def _wants_help(solution: Solution, method: str) -> bool:
     """Return whether the method may replace an event's own mechanism. A composite one hides how the events differ."""
-    if own is None:
+    if (own := solution.mechanism) is None or (solution.template and not own.tensor and method != COMPOSITE):
         return True
     return own.quality == "D" and not own.tensor if method == COMPOSITE else own.quality in thresholds.POOR_QUALITIES
 

@@ -9,7 +9,7 @@ from focalis import core
 from focalis.app import reports
 from focalis.core.statistics.plane import fit_plane
 from support.multiplets import HERE, THERE, two_families
-from support.surveys import MEDIUM, Job, configure, family, import_planted, position_of
+from support.surveys import MEDIUM, Job, configure, errors, family, import_planted, position_of
 
 
 @pytest.fixture
@@ -54,6 +54,7 @@ def test_weak_repeats_are_detected_once_with_picks_a_position_and_a_magnitude(fa
             )
     assert len({event.family for event in events[::2]}) == 1
     assert events[0].family not in (None, events[1].family)
+    assert errors(events, planted)[2].max() < 25
 
 
 def test_one_named_template_detects_only_its_own_family_and_does_not_add_a_rejected_event_again(families):

@@ -13,7 +13,7 @@ from focalis.core.catalog.solution_updates import with_inherited_source
 from focalis.core.catalog.store import Store
 from focalis.core.source.moment_tensor import Plane
 from support import glacier
-from support.surveys import START, configure
+from support.surveys import MEDIUM, START, Job, configure
 
 
 @pytest.fixture(scope="module")
@@ -112,3 +112,19 @@ def test_a_waveform_tensor_that_fits_well_keeps_its_place_and_a_poor_one_gives_w
     assert with_inherited_source(moved, poor).mechanism == planes
     assert with_fitted_mechanism(poor, planes).mw == -1.3
     assert with_fitted_mechanism(poor, replace(planes, quality="D")) == poor
+
+
+def test_first_motions_at_one_well_are_never_better_than_quality_d(tmp_path):
+    well = {f"W{n}": (300.0, 200.0, 1400.0 + 100 * n) for n in range(12)}
+    folder = Job(well, duration_s=0.1, settings={"records": {"paths": None}}).write(tmp_path)
+    tensor, amplitudes = core.MomentTensor.from_fault(124, 45, 90, 0).matrix, []
+    for name, place in well.items():
+        ray = np.subtract(place, [0, 0, 2000]) / np.linalg.norm(np.subtract(place, [0, 0, 2000]))
+        p = ray @ tensor @ ray
+        ratio = (MEDIUM[0] / MEDIUM[1]) ** 3 * np.linalg.norm(tensor @ ray - p * ray) / abs(p)
+        for kind, value in ("polarity", np.sign(p)), ("s_over_p", ratio):
+            amplitudes.append(core.Amplitude(receiver=name, type=kind, value=value, author="x"))
+    solution = core.Solution(origin_time=START, north_m=0, east_m=0, depth_m=2000)
+    with Store(folder / "catalog.sqlite", create=True) as store:
+        store.add_event(core.Event(name="1", solution=solution, amplitudes=tuple(amplitudes)))
+    assert core.find_mechanisms(folder).counts == {("polarities", "D"): 1}
