@@ -37,8 +37,9 @@ def is_replaced_by(old: Mechanism | None, new: Mechanism) -> bool:
     """Return whether the new mechanism is the one to prefer.
 
     A fit to an event's own observations outdates an earlier one. It is preferred to one that leans on other events
-    unless it is worse. A tensor of quality C or better is preferred to the event's own double couple. Otherwise the new
-    one must be better.
+    unless it is worse. A tensor of quality C or better is preferred to the event's own double couple. A waveform tensor
+    gives way to a double couple only if it is of the worst quality and that is good. Otherwise the new one must be
+    better.
     """
     if old is None or (old.method in OWN_DATA_METHODS and new.method in OWN_DATA_METHODS):
         return True
@@ -46,6 +47,8 @@ def is_replaced_by(old: Mechanism | None, new: Mechanism) -> bool:
         return grade_of(new) <= grade_of(old)
     if new.tensor and not old.tensor and old.method in OWN_DATA_METHODS and new.quality != "D":
         return True
+    if old.tensor and not new.tensor and fits_waveforms(old.method or ""):
+        return old.quality == "D" and new.quality in thresholds.GOOD_QUALITIES
     return grade_of(new) < grade_of(old)
 
 

@@ -101,7 +101,7 @@ def test_a_waveform_tensor_that_fits_well_keeps_its_place_and_a_poor_one_gives_w
     fitted = core.Solution(
         origin_time=START,
         method="bomp",
-        mechanism=core.Mechanism(method="bomp", tensor=tensor, quality="C"),
+        mechanism=core.Mechanism(method="bomp", tensor=tensor, quality="D"),
         mw=tensor.mw,
         spectral_mw=-1.3,
     )
@@ -111,7 +111,7 @@ def test_a_waveform_tensor_that_fits_well_keeps_its_place_and_a_poor_one_gives_w
     poor = replace(fitted, flags=(core.QcFlag.POOR_FIT,))
     assert with_inherited_source(moved, poor).mechanism == planes
     assert with_fitted_mechanism(poor, planes).mw == -1.3
-    assert with_fitted_mechanism(poor, replace(planes, quality="D")) == poor
+    assert with_fitted_mechanism(poor, replace(planes, quality="C")) == poor
 
 
 def test_first_motions_at_one_well_are_never_better_than_quality_d(tmp_path):
