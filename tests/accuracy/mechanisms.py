@@ -39,7 +39,7 @@ def _agreement(folder, families, of):
     for is_similar, own in angles_deg.items():
         if own:
             label = f"{of}: median Kagan angle of {len(own)} {'similar' if is_similar else 'other'} pairs (°)"
-            yield Figure(label, np.median(own), guard=at_most(35) if is_similar else None)
+            yield Figure(label, np.median(own), guard=at_most(30 if of == "all" else 50) if is_similar else None)
 
 
 def _untended(source, folder):

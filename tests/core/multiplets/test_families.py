@@ -7,6 +7,8 @@ import pytest
 
 from focalis import core
 from focalis.app import reports
+from focalis.core.multiplets.event_windows import EventWindow
+from focalis.core.multiplets.similarity import EventSpectra, compute_similarity_matrix
 from focalis.core.statistics.plane import fit_plane
 from support.multiplets import HERE, THERE, two_families
 from support.surveys import MEDIUM, Job, configure, errors, family, import_planted, position_of
@@ -154,3 +156,16 @@ def test_an_event_under_a_tube_wave_is_not_chosen_as_a_template(tmp_path):
     job.write(tmp_path, stream=with_tube_waves(job.stream(planted), [1.05], 3000))
     import_planted(tmp_path, planted)
     assert core.detect(tmp_path, method="matched").reason == "1 template"
+
+
+def test_an_event_whose_noise_is_overestimated_is_not_similar_to_everything():
+    random, times_s = np.random.default_rng(0), np.tile([0.1, 0.2], (6, 1))
+
+    def unrelated(number, levels):
+        samples = (random.standard_normal((6, 3, 400)) * np.reshape(levels, (6, 1, 1))).astype("f4")
+        spans_s = np.tile([0.05, 0.35], (6, 1))
+        return EventWindow(samples, np.zeros(6), times_s, spans_s, np.full(6, 3.0), np.ones(6), 1000.0, 10.0 * number)
+
+    windows = [unrelated(0, [5] * 6), unrelated(1, [1.73, 1.73, 0.1, 0.1, 0.1, 0.1])]
+    matrix = compute_similarity_matrix(EventSpectra(windows, 0.01), np.arange(2), core.Progress())
+    assert len(matrix.references) == 2 and matrix.among_references[0, 1] < 0.2
