@@ -1,5 +1,7 @@
 """Small NumPy helpers that several processing steps share."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 _MAD_TO_SIGMA = 1.4826
@@ -62,3 +64,21 @@ def highest_density_level(probability: np.ndarray, share: float) -> float:
     return float(
         descending[min(int(np.searchsorted(descending.cumsum(), share * descending.sum())), len(descending) - 1)]
     )
+
+
+def interpolate_on_grid(axes: Sequence[np.ndarray], values: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """Interpolate `values` linearly along its first axes, whose nodes are at `axes`. It is constant beyond them.
+
+    The last axis of `positions` begins with a coordinate for each of `axes`.
+    """
+    cells, shares = [], []
+    for number, axis in enumerate(axes):
+        places = np.interp(positions[..., number], axis, np.arange(len(axis)))
+        cells.append(np.minimum(np.nan_to_num(places).astype(int), max(len(axis) - 2, 0)))
+        shares.append(places - cells[-1])
+    total = np.zeros((*positions.shape[:-1], *values.shape[len(axes) :]))
+    for corner in np.ndindex(*(min(len(axis), 2) for axis in axes)):
+        weights = np.prod([share if far else 1 - share for share, far in zip(shares, corner, strict=True)], axis=0)
+        nodes = values[tuple(cell + far for cell, far in zip(cells, corner, strict=True))]
+        total += weights.reshape(np.shape(weights) + (1,) * (values.ndim - len(axes))) * nodes
+    return total

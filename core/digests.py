@@ -56,4 +56,4 @@ def _as_json(value: object) -> object:
             return [one if type(one) is int else _as_json(one) for one in value]  # learned delays are many integers
         case Mapping():
             return {str(key): _as_json(one) for key, one in value.items()}
-    return _as_json(stated_fields(value))
+    return getattr(value, "content_digest", None) or _as_json(stated_fields(value))  # large arrays hash themselves

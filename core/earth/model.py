@@ -10,6 +10,8 @@ import numpy as np
 from focalis.core.digests import digest_of
 from focalis.core.earth.layers import Layer
 from focalis.core.earth.source_terms import SourceTerms
+from focalis.core.earth.surface import Surface
+from focalis.core.earth.velocity_grid import VelocityGrid
 from focalis.core.reprs import summary_repr
 
 
@@ -32,12 +34,18 @@ class EarthModel:
         station_terms_s: The P and S delays that are added to the predicted times, by the receiver's name.
         is_calibrated: Whether the values were fitted to data, instead of read from the project's tables.
         source_terms: Further delays that vary with the source's position, which `run` learns from strong events.
+        velocity_grid: A 3D model. The layers' velocities then hold only where it does not reach.
+        horizons: The surfaces that the tops of layers follow in place of their `top_m`, by the layer's number.
+        topography: The ground. No ray travels above it.
     """
 
     layers: tuple[Layer, ...]
     station_terms_s: Mapping[str, tuple[float, float]] = field(default_factory=dict, hash=False)
     is_calibrated: bool = False
     source_terms: SourceTerms | None = field(default=None, hash=False)
+    velocity_grid: VelocityGrid | None = None
+    horizons: Mapping[int, Surface] = field(default_factory=dict, hash=False)
+    topography: Surface | None = None
 
     __repr__ = summary_repr
 
@@ -45,9 +53,36 @@ class EarthModel:
     def name(self) -> str:
         """The name by which an origin records the model that it was located in. It changes whenever any value does."""
         kind = "calibrated layers" if self.is_calibrated else "layers"
+        values: list[object] = [self.layers, self.station_terms_s]
+        if not self.is_flat:
+            kind = kind.replace("layers", "3D model")
+            values += [self.velocity_grid, self.horizons, self.topography]
         if self.source_terms:
-            return f"{kind} with learned delays {digest_of(self.layers, self.station_terms_s, self.source_terms)[:8]}"
-        return f"{kind} {digest_of(self.layers, self.station_terms_s)[:8]}"
+            return f"{kind} with learned delays {digest_of(*values, self.source_terms)[:8]}"
+        return f"{kind} {digest_of(*values)[:8]}"
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether the flat layers are the whole model, so that rays can be traced in them."""
+        return not (self.velocity_grid or self.horizons or self.topography)
+
+    def layer_numbers(self, positions_m: np.ndarray) -> np.ndarray:
+        """Return the number of the layer that holds each (north, east, depth) position.
+
+        Where two horizons cross, the layer between them pinches out.
+        """
+        numbers = np.zeros(positions_m.shape[:-1], int)
+        for number, layer in enumerate(self.layers[1:], 1):
+            top_m = self.horizons[number].depth_m(positions_m) if number in self.horizons else layer.top_m
+            numbers[positions_m[..., 2] >= top_m] = number
+        return numbers
+
+    def velocities_m_s(self, positions_m: np.ndarray) -> np.ndarray:
+        """Return the velocities at many (north, east, depth) positions, as (…, P or S). The air counts as rock."""
+        of_layers = np.array([(one.vp_m_s, one.vs_m_s) for one in self.layers], float)[self.layer_numbers(positions_m)]
+        if (grid := self.velocity_grid) is None:
+            return of_layers
+        return np.where(grid.reaches(positions_m)[..., None], grid.at(positions_m), of_layers)
 
     def layer_at(self, depth_m: float) -> Layer:
         """Return the layer that holds that depth."""
@@ -55,6 +90,8 @@ class EarthModel:
 
     def velocities_at(self, position_m: np.ndarray) -> Velocities:
         """Return the velocities at a (north, east, depth) position."""
+        if self.velocity_grid or self.horizons:
+            return Velocities(*self.velocities_m_s(np.asarray(position_m, float)[None])[0].tolist())
         layer = self.layer_at(position_m[2])
         return Velocities(layer.vp_m_s, layer.vs_m_s)
 
