@@ -1,17 +1,21 @@
-"""The result of a calibration from shots, and how it corrects the earth model and the sensor orientations.
+"""The result of a calibration from shots or events, and how it corrects the earth model and the sensor orientations.
 
 The calibration itself is computed in `core/calibration`.
 """
 
 from dataclasses import replace
 from datetime import datetime
+from typing import Literal
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from focalis.core.earth.layers import Layer, is_stable
 from focalis.core.reprs import summary_repr
+from focalis.core.survey.event_calibration import EventCalibration, Resolved
 from focalis.core.survey.survey import Survey
+
+CalibrationSource = Literal["shots", "events"]
 
 THOMSEN = ("epsilon", "delta", "gamma")
 
@@ -37,7 +41,7 @@ class CalibratedShot(_Frozen):
 
 
 class CalibratedSensor(_Frozen):
-    """The orientation, wiring and static corrections of one sensor, as the shots determine them.
+    """The orientation, wiring and static corrections of one sensor, as the calibration determines them.
 
     Attributes:
         name: The receiver's name.
@@ -48,6 +52,8 @@ class CalibratedSensor(_Frozen):
         static_p_s: The P static in seconds. A positive static is a late arrival.
         static_s_s: The S static in seconds.
         static_error_s: The larger of the two statics' standard errors, in seconds.
+        static_errors_s: The standard errors of the P and of the S static, if they were fitted to events.
+        resolved: How well the events determine the P and the S static, or None if only shots were used.
     """
 
     name: str
@@ -58,6 +64,8 @@ class CalibratedSensor(_Frozen):
     static_p_s: float = 0.0
     static_s_s: float = 0.0
     static_error_s: float = 0.0
+    static_errors_s: tuple[float, float] | None = None
+    resolved: tuple[Resolved, Resolved] | None = None
 
 
 class CalibratedLayer(_Frozen):
@@ -72,7 +80,8 @@ class CalibratedLayer(_Frozen):
         epsilon: Thomsen's ε.
         delta: Thomsen's δ.
         gamma: Thomsen's γ.
-        anisotropy_errors: The standard errors of ε, δ and γ, or None if the shots required no change in anisotropy.
+        anisotropy_errors: The standard errors of ε, δ and γ, or None if the data required no change in anisotropy.
+        resolved: How well the events determine the P and the S velocity, or None if they were not fitted to events.
     """
 
     top_m: float
@@ -84,22 +93,25 @@ class CalibratedLayer(_Frozen):
     delta: float
     gamma: float
     anisotropy_errors: tuple[float, float, float] | None = None
+    resolved: tuple[Resolved, Resolved] | None = None
 
 
 class Calibration(_Frozen):
-    """The sensor orientations, velocities and statics that `calibrate` found from the shots.
+    """The sensor orientations, velocities and statics that `calibrate` found from the shots or the events.
 
     Attributes:
         shots: The shots that were found in the records.
         missing_shots: The names of the shots that were not found.
         sensors: The result for each receiver, in the survey's order.
         layers: The result for each layer, from the top down.
-        residual_before_s: The RMS travel-time residual of the shots in the uncalibrated model, in seconds.
+        residual_before_s: The RMS travel-time residual in the uncalibrated model, in seconds. It is that of the events
+            if there are `events`, and otherwise that of the shots.
         residual_after_s: The RMS travel-time residual in the calibrated model, in seconds.
         common_azimuth_error_deg: The standard error of a rotation common to all the sensors. It is added to the events'
             location errors.
         alternatives: Random perturbations of the calibrated model, drawn from its posterior covariance, which fit the
-            shots about equally well. They propagate the model's uncertainty into the events' location errors.
+            data about equally well. They propagate the model's uncertainty into the events' location errors.
+        events: How the inversion of the events' picks went, or None if only shots were used.
     """
 
     shots: tuple[CalibratedShot, ...]
@@ -110,6 +122,7 @@ class Calibration(_Frozen):
     residual_after_s: float
     common_azimuth_error_deg: float
     alternatives: tuple[tuple[float, ...], ...]
+    events: EventCalibration | None = None
 
     __repr__ = __str__ = summary_repr
 
