@@ -7,10 +7,12 @@ from pathlib import Path
 from focalis.core.catalog.event_table import EventTable
 from focalis.core.catalog.pick_corrections import ChannelState
 from focalis.core.catalog.store import Store
+from focalis.core.context.stored_calibration import stored_calibration
 from focalis.core.files import PathName
 from focalis.core.project.live_status import LiveStatus, live_status
 from focalis.core.project.project import SETTINGS_NAME, Project, open_project, pumping_of, table_paths
 from focalis.core.statistics.selection import with_derived_columns
+from focalis.core.survey.calibration import Calibration
 from focalis.core.survey.survey import Pumping
 
 _FIRST_EVENT_COUNT = 5000
@@ -32,6 +34,7 @@ class Snapshot:
         settings_stamp: A value that changes with the settings file and the survey's tables.
         records_stamp: A value that changes when the waveform files may have changed.
         live: The status of live monitoring, if any.
+        calibration: The calibration that is in use, if any.
     """
 
     project: Project
@@ -43,6 +46,7 @@ class Snapshot:
     settings_stamp: int = 0
     records_stamp: int = 0
     live: LiveStatus | None = None
+    calibration: Calibration | None = None
 
     @property
     def is_partial(self) -> bool:
@@ -79,8 +83,10 @@ def first_snapshot(folder: PathName) -> Snapshot:
         start = store.start_of_large_table(_FIRST_EVENT_COUNT)
         channels = store.channel_states()
         estimates = store.estimates()
+        calibration = stored_calibration(store, project)[1]
     table = with_derived_columns(start or EventTable.empty(), project.survey)
     first = Snapshot(project, pumping_of(project), table, channels, (), estimates, _settings_stamp(project))
+    first = replace(first, calibration=calibration)
     return first if start else refreshed(first, True)
 
 
@@ -97,6 +103,8 @@ def refreshed(old: Snapshot, thorough: bool = False) -> Snapshot:
     with Store(new.project.catalog_path) as store:
         table = store.table_since(old.table)
         new = replace(new, channels=store.channel_states(), curves=store.curves_stamp(), estimates=store.estimates())
+        if new.estimates != old.estimates or new.project is not old.project:
+            new = replace(new, calibration=stored_calibration(store, new.project)[1])
     if table is not old.table or new.project is not old.project:
         new = replace(new, table=with_derived_columns(table, new.project.survey))
     new = replace(new, live=live_status(new.project))

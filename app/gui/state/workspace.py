@@ -40,6 +40,7 @@ class Workspace(QObject):
     """
 
     project_changed = Signal()
+    model_changed = Signal()  # the survey's tables or the calibration
     catalogue_replaced = Signal()
     events_changed = Signal()
     order_changed = Signal()
@@ -120,6 +121,8 @@ class Workspace(QObject):
             self.runner.failed.emit(f"{self.project.catalog_path} was removed or replaced. The new content is shown.")
         if new.project is not old.project:
             self.project_changed.emit()
+        if new.project is not old.project or new.calibration is not old.calibration:
+            self.model_changed.emit()
         if new.table is not old.table:
             self._announce_events()
         if new.setup != old.setup or old.is_partial:
