@@ -24,17 +24,20 @@ class Check(Section):
     coherence: bool = Field(False, description="Also measure the dictionary's coherence, which takes a while.")
 
 
-class Run(Section):
+class Stretch(Section):
     start: datetime | None = Field(None, description="The earliest origin time. By default, the records' start.")
     end: datetime | None = Field(None, description="The latest origin time. By default, the records' end.")
+
+
+class Run(Stretch):
     workers: int | None = Field(None, ge=1, description="The number of local Dask workers. By default, none.")
     scheduler: Annotated[str, StringConstraints(min_length=1)] | None = Field(
         None, description="The address of a Dask scheduler, to use instead of local workers."
     )
 
 
-def options_model(method: Method) -> type[Section] | None:
-    """Return the model of a method's options, or None if it has none."""
+def options_model(method: Method, base: type[Section] = Section) -> type[Section] | None:
+    """Return the model of a method's options, after those of `base`, or None if there are none."""
     fields: dict[str, Any] = {
         one.name: (
             _field_type(one) | None,
@@ -42,7 +45,7 @@ def options_model(method: Method) -> type[Section] | None:
         )
         for one in method.options
     }
-    return create_model("Options", __base__=Section, **fields) if fields else None
+    return create_model("Options", __base__=base, **fields) if fields or base.model_fields else None
 
 
 def _field_type(option: Option) -> Any:

@@ -102,12 +102,14 @@ def _method_step(method: Method, call: Callable[..., Report], outcome: Outcome) 
         return {"method": method.name, **(options.model_dump(exclude_none=True) if options else {})}
 
     is_long = Need.WAVE_SOLVER in method.needs
-    run = _solve_by_waves if is_long else call
+    searches = is_long and call is _detect
+    run = _solve_by_waves if is_long and not searches else call
+    costed: dict[str, Any] = {"detect": True} if searches else {}
     return Step(
         method.label,
         lambda folder, options, progress: run(folder, **arguments(options), progress=progress),
-        step_options.options_model(method),
-        cost=(lambda folder, options: core.wave_cost(folder, **arguments(options))) if is_long else None,
+        step_options.options_model(method, step_options.Stretch if searches else Section),
+        cost=(lambda folder, options: core.wave_cost(folder, **arguments(options), **costed)) if is_long else None,
         verb="Start",
         outcome=outcome,
     )
