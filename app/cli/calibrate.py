@@ -3,7 +3,8 @@
 from argparse import ArgumentParser, Namespace
 
 from focalis import core
-from focalis.app import reports
+from focalis.app import reports, shot_reports
+from focalis.app.cli import steering_options
 from focalis.app.cli.terminal import TerminalProgress, add_project, say, say_report
 
 
@@ -13,9 +14,11 @@ def declare(parser: ArgumentParser) -> None:
     instead.add_argument("--show", action="store_true", help="only show the calibration in use")
     instead.add_argument("--drop", action="store_true", help="go back to the project's own tables")
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
+    steering_options.declare(parser)
 
 
 def execute(arguments: Namespace) -> None:
+    steering_options.store(arguments)
     if arguments.drop:
         core.drop_calibration(arguments.project)
         say("The project's own tables are in use again. `focalis run` solves the events with them.")
@@ -26,4 +29,4 @@ def execute(arguments: Namespace) -> None:
     if arguments.json:
         say(calibration.model_dump_json(indent=2, exclude={"alternatives"}) if calibration else "null")
     else:
-        say_report(reports.of_calibration(calibration))
+        say_report(reports.of_calibration(calibration) + shot_reports.of_shots(calibration, project))

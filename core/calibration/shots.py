@@ -14,9 +14,8 @@ This is the onset stack of Drew and others (2013) at a known position. The searc
 
 import numpy as np
 
+from focalis.core.calibration.shot_edits import FIRING_WINDOW_S
 from focalis.core.detection.onset_functions import Onsets
-
-FIRING_WINDOW_S = 1.0  # a shot fires within this long after its stated time
 
 _TRAVEL_TIME_SCALES = np.exp(np.linspace(-0.16, 0.16, 17))
 _MIN_MEAN_P_ONSET = 0.8  # the mean over receivers that the P stack must reach

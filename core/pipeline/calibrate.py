@@ -1,6 +1,7 @@
 """Calibrating a project from its shots, and opening it with that calibration."""
 
 from focalis.core.calibration.from_shots import NoShotFound, calibration_from_shots
+from focalis.core.calibration.steer import calibration_warnings
 from focalis.core.catalog.store import Store
 from focalis.core.context.processing_context import ProcessingContext, open_context
 from focalis.core.context.stored_calibration import store_calibration, stored_calibration
@@ -60,4 +61,6 @@ def open_calibrated_context(project: Project, progress: Progress) -> ProcessingC
             calibrate(project, progress=progress)
         except NoShotFound as error:
             progress.on_note(f"Not calibrated. {error}")
+    for sentence in calibration_warnings(project):
+        progress.on_note(sentence)
     return open_context(project, progress)

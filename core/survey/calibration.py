@@ -13,6 +13,8 @@ from pydantic import BaseModel, ConfigDict
 from focalis.core.earth.layers import Layer, is_stable
 from focalis.core.reprs import summary_repr
 from focalis.core.survey.event_calibration import EventCalibration, Resolved
+from focalis.core.survey.shot_review import ShotReview
+from focalis.core.survey.steering import Steering
 from focalis.core.survey.survey import Survey
 
 CalibrationSource = Literal["shots", "events"]
@@ -54,6 +56,8 @@ class CalibratedSensor(_Frozen):
         static_error_s: The larger of the two statics' standard errors, in seconds.
         static_errors_s: The standard errors of the P and of the S static, if they were fitted to events.
         resolved: How well the events determine the P and the S static, or None if only shots were used.
+        steering: The shots that were dropped and the values that were fixed.
+        shot_review: Each shot's mislocation, residuals and azimuths, or None if they were not recorded.
     """
 
     name: str
@@ -123,6 +127,8 @@ class Calibration(_Frozen):
     common_azimuth_error_deg: float
     alternatives: tuple[tuple[float, ...], ...]
     events: EventCalibration | None = None
+    steering: Steering = Steering()
+    shot_review: ShotReview | None = None
 
     __repr__ = __str__ = summary_repr
 
