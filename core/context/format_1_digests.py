@@ -44,7 +44,7 @@ class _Verbatim(str):
 
 def of_calibration(survey: Survey, channel_map: bytes | None) -> str:
     """Return the digest of the tables that a calibration was made from."""
-    return of_values(_receivers(survey), _all("Layer", survey.earth.layers), _all("Shot", survey.shots), channel_map)
+    return of_values(_receivers(survey), _layers(survey), _all("Shot", survey.shots), channel_map)
 
 
 def of_context(settings: Settings, survey: Survey, channels: Iterable[Channel], axes: list, rate_hz: float) -> str:
@@ -55,7 +55,7 @@ def of_context(settings: Settings, survey: Survey, channels: Iterable[Channel], 
         values = section.model_dump(mode="json")
         sections[name] = {key: values[key] for key in _names(keys, section) if key != "paths"}
     spelled = sorted(map(str, _all("Channel", channels)))
-    return of_values(sections, _receivers(survey), _all("Layer", survey.earth.layers), spelled, axes, rate_hz)
+    return of_values(sections, _receivers(survey), _layers(survey), spelled, axes, rate_hz)
 
 
 def of_search(context_digest: str, parameters: SearchParameters) -> str:
@@ -87,6 +87,10 @@ def _spelled(kind: str, instance: object, **moved: object) -> _Verbatim:
 
 def _all(kind: str, instances: Iterable[object]) -> tuple[_Verbatim, ...]:
     return tuple(_spelled(kind, one) for one in instances)
+
+
+def _layers(survey: Survey) -> tuple[str, ...]:
+    return _all("Layer", survey.earth.layers) + (() if survey.earth.is_flat else (survey.earth.name,))
 
 
 def _receivers(survey: Survey) -> tuple[_Verbatim, ...]:

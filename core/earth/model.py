@@ -85,8 +85,15 @@ class EarthModel:
         return np.where(grid.reaches(positions_m)[..., None], grid.at(positions_m), of_layers)
 
     def layer_at(self, depth_m: float) -> Layer:
-        """Return the layer that holds that depth."""
+        """Return the flat layer that holds that depth. For the rock at a position, see `rock_at`."""
         return next((layer for layer in reversed(self.layers) if layer.top_m <= depth_m), self.layers[0])
+
+    def rock_at(self, position_m: np.ndarray) -> Layer:
+        """Return the layer that holds a (north, east, depth) position, with the 3D model's velocities if it has any."""
+        if not (self.velocity_grid or self.horizons):
+            return self.layer_at(position_m[2])
+        layer = self.layers[self.layer_numbers(np.asarray(position_m, float)[None])[0]]
+        return replace(layer, **self.velocities_at(position_m)._asdict())
 
     def velocities_at(self, position_m: np.ndarray) -> Velocities:
         """Return the velocities at a (north, east, depth) position."""
@@ -102,12 +109,14 @@ class EarthModel:
     @cached_property
     def max_velocity_m_s(self) -> float:
         """The highest P velocity anywhere in the model."""
-        return max(layer.vp_m_s for layer in self.layers)
+        in_grid_m_s = float(self.velocity_grid.velocities_m_s[..., 0].max()) if self.velocity_grid else 0.0
+        return max(in_grid_m_s, *(layer.vp_m_s for layer in self.layers))
 
     @cached_property
     def min_velocity_m_s(self) -> float:
         """The lowest S velocity anywhere in the model."""
-        return min(layer.vs_m_s for layer in self.layers)
+        in_grid_m_s = float(self.velocity_grid.velocities_m_s[..., 1].min()) if self.velocity_grid else np.inf
+        return min(in_grid_m_s, *(layer.vs_m_s for layer in self.layers))
 
     @property
     def interface_depths_m(self) -> list[float]:
@@ -122,7 +131,10 @@ class EarthModel:
     def with_scaled_velocities(self, p_factor: float, s_factor: float) -> "EarthModel":
         """Return the model with all P and all S velocities multiplied, to see what an error in them does."""
         layers = (replace(one, vp_m_s=one.vp_m_s * p_factor, vs_m_s=one.vs_m_s * s_factor) for one in self.layers)
-        return replace(self, layers=tuple(layers))
+        if grid := self.velocity_grid:
+            factors = np.array([p_factor, s_factor], grid.velocities_m_s.dtype)
+            grid = replace(grid, velocities_m_s=grid.velocities_m_s * factors)
+        return replace(self, layers=tuple(layers), velocity_grid=grid)
 
     def with_q(self, q: float) -> "EarthModel":
         """Return the model with that quality factor everywhere, for both P and S."""

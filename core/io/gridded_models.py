@@ -23,21 +23,7 @@ def read_gridded_model(paths: Sequence[Path], layers: Sequence[Layer]) -> Gridde
     Properties that the files omit are taken from `layers`. A missing S velocity is the gridded P velocity times the
     layers' Vs/Vp ratio.
     """
-    arrays: dict[str, np.ndarray] = {}
-    for path in paths:
-        in_file = (
-            _read_archive(path)
-            if path.suffix.lower() == ".npz"
-            else _read_segy(path, _property_in_name(path, len(paths)))
-        )
-        if any(name in arrays and not np.array_equal(arrays[name], in_file[name]) for name in in_file):
-            raise InputError("it is on another grid than the model's other files, or repeats one of them", file=path)
-        arrays |= in_file
-    file = ", ".join(map(str, paths))
-    if "vp_m_s" not in arrays or "depth_m" not in arrays:
-        raise InputError(
-            "a model needs at least depth_m and vp_m_s", file=file, cure=f"Its names are {', '.join(AXES + PROPERTIES)}"
-        )
+    arrays, file = read_model_arrays(paths), ", ".join(map(str, paths))
     layered = dict(zip(PROPERTIES, GriddedModel.of_layers(layers).values_at(model_axes(arrays, file)), strict=True))
     p_model = GriddedModel.of_arrays(
         {name: arrays[name] for name in (*AXES, "vp_m_s") if name in arrays} | {"density_kg_m3": 1e3}, file
@@ -49,6 +35,28 @@ def read_gridded_model(paths: Sequence[Path], layers: Sequence[Layer]) -> Gridde
             "vs_m_s is zero throughout", file=file, cure="Leave it out, to take the layers' ratio of S to P"
         )
     return medium
+
+
+def read_model_arrays(paths: Sequence[Path]) -> dict[str, np.ndarray]:
+    """Return the axes and the properties that the files hold, by their names in AXES and PROPERTIES."""
+    arrays: dict[str, np.ndarray] = {}
+    for path in paths:
+        if not path.is_file():
+            raise InputError("there is no such file", file=path, cure="Check the path")
+        in_file = (
+            _read_archive(path)
+            if path.suffix.lower() == ".npz"
+            else _read_segy(path, _property_in_name(path, len(paths)))
+        )
+        if any(name in arrays and not np.array_equal(arrays[name], in_file[name]) for name in in_file):
+            raise InputError("it is on another grid than the model's other files, or repeats one of them", file=path)
+        arrays |= in_file
+    file, cure = ", ".join(map(str, paths)), f"Its names are {', '.join(AXES + PROPERTIES)}"
+    if "vp_m_s" not in arrays or "depth_m" not in arrays:
+        raise InputError("a model needs at least depth_m and vp_m_s", file=file, cure=cure)
+    if unknown := sorted(set(arrays) - {*AXES, *PROPERTIES}):
+        raise InputError(f"{unknown[0]!r} is no part of a model", file=file, cure=cure)
+    return arrays
 
 
 def _read_archive(path: Path) -> dict[str, np.ndarray]:

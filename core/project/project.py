@@ -6,18 +6,17 @@ import re
 import stat
 from collections.abc import Container, Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from focalis.core.earth.model import EarthModel
 from focalis.core.errors import InputError
 from focalis.core.files import PathName, refuse_same_file
+from focalis.core.io.earth.site import Site
 from focalis.core.io.tables.data_frames import FrameTable, Table
 from focalis.core.io.tables.positions import CoordinateReference, centred_geography
 from focalis.core.io.tables.survey_tables import (
-    read_layers,
     read_pumping,
     read_shots,
     read_stages,
@@ -26,12 +25,14 @@ from focalis.core.io.tables.survey_tables import (
     stage_wells,
 )
 from focalis.core.io.tables.well_tables import read_wells
-from focalis.core.project.settings import Settings, SurveySettings
+from focalis.core.project.earth import read_earth
+from focalis.core.project.settings import GridSettings, Settings, SurveySettings
 from focalis.core.project.settings_file import read_settings
 from focalis.core.reprs import summary_repr
 from focalis.core.survey.geography import Geography
 from focalis.core.survey.grid import Grid
 from focalis.core.survey.survey import Pumping, Survey
+from focalis.core.survey.table_options import TableOptions
 
 SETTINGS_NAME = "project.toml"
 CATALOG_NAME = "catalog.sqlite"
@@ -55,6 +56,17 @@ class Project:
     _frames: Mapping[str, FrameTable] = field(default_factory=dict, compare=False)
 
     __repr__ = summary_repr
+
+    def __post_init__(self) -> None:
+        """Hand the survey the settings that its tables of travel times follow, however the project was made."""
+        grid, is_written = self.settings.grid, (self.folder / SETTINGS_NAME).is_file()
+        options = TableOptions(
+            box_m=(tuple(_corners_m(grid)[0].tolist()), tuple(_corners_m(grid)[1].tolist())) if grid else None,
+            spacing_m=grid.travel_time_spacing_m if grid else None,
+            memory_bytes=1e9 * self.settings.limits.memory_gb,
+            folder=self.cache_path / "traveltimes" if is_written else None,
+        )
+        object.__setattr__(self, "survey", replace(self.survey, table_options=options))
 
     @property
     def catalog_path(self) -> Path:
@@ -88,13 +100,18 @@ def open_project(project: ProjectLike) -> Project:
         cause = f"there is no {SETTINGS_NAME} here" if folder.is_dir() else "there is no such folder"
         raise InputError(cause, file=folder, cure="Name a project's folder, or make one with `focalis init`")
     settings = read_settings(folder / SETTINGS_NAME)
-    return Project(folder, settings, read_survey(folder, settings.survey))
+    return Project(folder, settings, read_survey(folder, settings.survey, grid=settings.grid))
 
 
-def read_survey(folder: Path, tables: SurveySettings, frames: Mapping[str, FrameTable] | None = None) -> Survey:
+def read_survey(
+    folder: Path,
+    tables: SurveySettings,
+    frames: Mapping[str, FrameTable] | None = None,
+    grid: GridSettings | None = None,
+) -> Survey:
     """Read the survey from the tables that the settings name, whose paths are relative to `folder`.
 
-    A name that is among `frames` stands for that DataFrame.
+    A name that is among `frames` stands for that DataFrame. Large models are cut to an area that holds the `grid`.
     """
 
     def table(name: str) -> Table:
@@ -116,16 +133,27 @@ def read_survey(folder: Path, tables: SurveySettings, frames: Mapping[str, Frame
     wellheads = table(tables.wellheads) if tables.wellheads else None
     default_well_name = well_names.pop() if len(well_names) == 1 else "1"
     wells = read_wells([table(name) for name in tables.wells], wellheads, reference, default_well_name)
+    receivers = tuple(receiver_from_row(row, reference, wells, tables.sensors == "along-well") for row in rows)
+    shots = read_shots(table(tables.shots), reference) if tables.shots else ()
+    others_m = [*(shot.position_m for shot in shots), *(_corners_m(grid) if grid else ())]
+    receivers_m = np.array([(one.north_m, one.east_m, one.depth_m) for one in receivers])
+    site = Site(reference, receivers_m, np.reshape(others_m, (-1, 3)))
+    earth, further_files = read_earth(folder, tables, table, receivers, site)
     return Survey(
-        tuple(receiver_from_row(row, reference, wells, tables.sensors == "along-well") for row in rows),
-        EarthModel(read_layers(table(tables.velocity), reference)),
-        read_shots(table(tables.shots), reference) if tables.shots else (),
+        receivers,
+        earth,
+        shots,
         wells,
         read_stages(table(tables.stages), wells) if tables.stages else (),
         geography,
         datum_m,
         tuple(reference.notes),
+        further_files,
     )
+
+
+def _corners_m(grid: GridSettings) -> np.ndarray:
+    return np.array([grid.north_m, grid.east_m, grid.depth_m], float).T
 
 
 def table_of(project: Project, name: str) -> Table:
@@ -166,7 +194,7 @@ def grid_of(project: Project) -> Grid:
     if (grid := project.settings.grid) is None:
         cure = "Add a [grid] with east_m, north_m, depth_m and spacing_m"
         raise setting_error(project, "[grid]", "no grid is set", cure)
-    low_m, high_m = np.array([grid.north_m, grid.east_m, grid.depth_m], float).T
+    low_m, high_m = _corners_m(grid)
     return Grid(low_m.copy(), high_m.copy(), grid.spacing_m)
 
 
@@ -198,10 +226,11 @@ def matching_files(folder: Path, patterns: Iterable[str]) -> list[Path]:
 
 
 def table_paths(project: Project) -> list[Path]:
-    """Return the paths of the project's tables, and of the StationXML inventory if there is one."""
+    """Return the paths of the project's tables and models, and of the StationXML inventory if there is one."""
     names = [name for own in project.settings.survey.files().values() for name in own]
     names += (*project.settings.magnitudes.files(), *project.settings.mechanisms.velocity_models)
-    return [project.folder / name for name in (*names, project.settings.records.inventory) if name]
+    named = [project.folder / name for name in (*names, project.settings.records.inventory) if name]
+    return [*named, *project.survey.further_files]
 
 
 def record_files(project: Project, unchanged: Container[str] = ()) -> dict[str, tuple[int, int] | None]:
@@ -213,6 +242,7 @@ def record_files(project: Project, unchanged: Container[str] = ()) -> dict[str, 
     files: dict[str, tuple[int, int] | None] = {}
     tables = [name for names in settings.survey.files().values() for name in names]
     tables += (*settings.magnitudes.files(), *settings.mechanisms.velocity_models)
+    tables += (str(path.relative_to(folder)) for path in project.survey.further_files if path.is_relative_to(folder))
     own = {os.path.normpath(name) for name in (SETTINGS_NAME, DESIGN_NAME, settings.records.inventory or "", *tables)}
     for name in (name for pattern in settings.records.paths for name in matching_names(folder, pattern)):
         if name in unchanged:

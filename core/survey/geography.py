@@ -3,10 +3,14 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
 
 if TYPE_CHECKING:
     from pyproj import Transformer
+
+_Numbers = TypeVar("_Numbers", float, np.ndarray)
 
 METRES_PER_DEGREE = 111_195.0
 GEOGRAPHY_CURE = "Set origin = { latitude = …, longitude = … } or epsg under [survey]"
@@ -39,8 +43,8 @@ class Geography:
         plane = CRS.from_epsg(self.epsg) if self.epsg else CRS.from_dict(azimuthal_equidistant)
         return Transformer.from_crs(4326, plane, always_xy=True), plane.axis_info[0].unit_conversion_factor
 
-    def to_local(self, latitude: float, longitude: float) -> tuple[float, float]:
-        """Convert a geographic position to local coordinates.
+    def to_local(self, latitude: _Numbers, longitude: _Numbers) -> tuple[_Numbers, _Numbers]:
+        """Convert a geographic position, or arrays of them, to local coordinates.
 
         Args:
             latitude: The WGS84 latitude in degrees.
@@ -53,8 +57,8 @@ class Geography:
         east, north = transformer.transform(longitude, latitude)
         return north * unit_m, east * unit_m
 
-    def to_globe(self, north_m: float, east_m: float) -> tuple[float, float]:
-        """Convert local coordinates to a geographic position.
+    def to_globe(self, north_m: _Numbers, east_m: _Numbers) -> tuple[_Numbers, _Numbers]:
+        """Convert local coordinates, or arrays of them, to a geographic position.
 
         Args:
             north_m: The northing in metres.

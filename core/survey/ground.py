@@ -1,7 +1,7 @@
-"""The ground surface, as far as the receivers that stand on it reveal it.
+"""The ground surface, from the topography or as far as the receivers that stand on it reveal it.
 
-The height of the ground is known only at those receivers. Elsewhere it is bounded: hillsides are rarely steeper than
-the angle of repose, so the ground is no higher than
+Without topography, the height of the ground is known only at those receivers.
+Elsewhere it is bounded: hillsides are rarely steeper than the angle of repose, so the ground is no higher than
 
     h(x) = min(H, min over i of (h_i + s |x − x_i|)),
 
@@ -15,6 +15,8 @@ from functools import cached_property
 
 import numpy as np
 
+from focalis.core.earth.surface import Surface
+
 _MIN_SLOPE = 0.6  # about 31°. A steeper slope between two receivers replaces it
 _MIN_SPACING_M = 1.0  # receivers that are closer together count as this far apart in a slope
 
@@ -26,10 +28,12 @@ class Ground:
     Attributes:
         stations_m: The receivers that are on the ground, as (north, east, depth) rows. There may be none.
         summit_depth_m: The depth of the highest summit that is allowed for. It is −∞ if nothing is known.
+        topography: The ground itself, if the project gives it. It then takes the place of the bound.
     """
 
     stations_m: np.ndarray
     summit_depth_m: float
+    topography: Surface | None = None
 
     @cached_property
     def _slope(self) -> float:
@@ -40,10 +44,14 @@ class Ground:
     @cached_property
     def valley_depth_m(self) -> float:
         """The depth below which every position is underground."""
+        if self.topography:
+            return float(self.topography.depths_m.max())
         return float(self.stations_m[:, 2].max(initial=self.summit_depth_m))
 
     def min_depth_m(self, positions_m: np.ndarray) -> np.ndarray:
         """Return the depth of the highest that the ground can be, above or below each (north, east, ...) position."""
+        if self.topography:
+            return self.topography.depth_m(positions_m)
         north_m, east_m = positions_m[..., 0], positions_m[..., 1]
         depths_m = np.full(north_m.shape, self.summit_depth_m)
         if self.valley_depth_m > self.summit_depth_m:
@@ -53,7 +61,7 @@ class Ground:
 
     def likely_depth_m(self, positions_m: np.ndarray) -> np.ndarray:
         """Return the likeliest depth of the ground at each position, by inverse-distance weighting of the stations."""
-        if not len(self.stations_m):
+        if self.topography or not len(self.stations_m):
             return self.min_depth_m(positions_m)
         squares_m2 = ((positions_m[..., None, :2] - self.stations_m[:, :2]) ** 2).sum(axis=-1)
         weights = (squares_m2 + _MIN_SPACING_M**2) ** -2.0

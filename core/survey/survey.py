@@ -3,9 +3,10 @@
 Arrays of positions and directions are ordered north, east, down, like moment tensors.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from focalis.core.earth.model import EarthModel
 from focalis.core.reprs import summary_repr
 from focalis.core.survey.geography import Geography
 from focalis.core.survey.ground import UNKNOWN_GROUND, Ground, ground_through
+from focalis.core.survey.table_options import TableOptions
 
 
 @dataclass(frozen=True)
@@ -147,6 +149,8 @@ class Survey:
         geography: The map projection, or None if the survey has only local coordinates.
         datum_elevation_m: The elevation above sea level of zero depth.
         notes: What had to be assumed in reading the survey's tables, as sentences.
+        further_files: The files that were read because another one leads to them, such as horizons.
+        table_options: What the project says about the tables of travel times in a 3D model.
     """
 
     receivers: tuple[Receiver, ...]
@@ -157,6 +161,8 @@ class Survey:
     geography: Geography | None = None
     datum_elevation_m: float = 0.0
     notes: tuple[str, ...] = ()
+    further_files: tuple[Path, ...] = field(default=(), compare=False)
+    table_options: TableOptions = field(default=TableOptions(), compare=False)
 
     __repr__ = summary_repr
 
@@ -173,6 +179,10 @@ class Survey:
     @cached_property
     def _ground(self) -> Ground:
         on_ground, top_m = [receiver.surface for receiver in self.receivers], self.layers[0].top_m
+        if self.earth.topography:
+            return Ground(
+                self.positions_m[on_ground], float(self.earth.topography.depths_m.min()), self.earth.topography
+            )
         if any(on_ground):
             return ground_through(self.positions_m[on_ground], top_m)
         highest_m = min(top_m, self.positions_m[:, 2].min(), *(well.positions_m[:, 2].min() for well in self.wells))
@@ -215,7 +225,7 @@ class Survey:
 def ground_of(survey: Survey) -> Ground:
     """Return what the survey shows of the ground surface.
 
-    With no receiver on the ground, depth zero is taken for it if depths seem to be measured from there: they are not
-    from sea level, and no receiver, well or layer is above zero. Otherwise the ground is unknown.
+    With no topography and no receiver on the ground, depth zero is taken for it if depths seem to be measured from
+    there: they are not from sea level, and no receiver, well or layer is above zero. Otherwise the ground is unknown.
     """
     return survey._ground

@@ -70,11 +70,14 @@ def _si_values(curve: Any, units: dict[str, float], path: Path) -> np.ndarray:
     return factor * curve.data
 
 
-def layer_rows_from_log(path: Path, reference: CoordinateReference) -> list[Row]:
-    """Block a LAS log into rows of a table of layers. Physically impossible values are treated as missing.
+def read_sonic_log(path: Path, reference: CoordinateReference) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return a LAS log's depths below the project's datum in m, and its P and S velocities in m/s, NaN if missing."""
+    depth_m, p, s, _ = _read_curves(path, reference)
+    return depth_m, 1 / p, 1 / s
 
-    What had to be assumed is added to `reference.notes`.
-    """
+
+def _read_curves(path: Path, reference: CoordinateReference) -> tuple[np.ndarray, ...]:
+    """Return the depths at which a log has a P slowness, and its P slowness, S slowness and density there."""
     try:
         log = _parse_las(read_text(path))
         curves = {curve.original_mnemonic.upper(): curve for curve in reversed(log.curves)}
@@ -97,8 +100,15 @@ def layer_rows_from_log(path: Path, reference: CoordinateReference) -> list[Row]
     if len(kept) < 2:
         cure = f"It needs one of {', '.join(_CURVES['p'].split())}, in the unit that it states"
         raise InputError("the log has no usable P slowness", file=path, cure=cure)
-    p, s, density = (logs[kind][kept] for kind in _CURVES)
-    depth_m += _datum_shift_m(log, reference)
+    return depth_m + _datum_shift_m(log, reference), *(logs[kind][kept] for kind in _CURVES)
+
+
+def layer_rows_from_log(path: Path, reference: CoordinateReference) -> list[Row]:
+    """Block a LAS log into rows of a table of layers. Physically impossible values are treated as missing.
+
+    What had to be assumed is added to `reference.notes`.
+    """
+    depth_m, p, s, density = _read_curves(path, reference)
     reference.notes.extend(
         f"Where the log has no {what}, it is estimated from the P velocity."
         for what, own in (("shear", s), ("density", density))

@@ -13,6 +13,7 @@ from focalis.core.io.tables.columns import ANGLE, DENSITY, FLOW, LENGTH, PRESSUR
 from focalis.core.io.tables.data_frames import Table
 from focalis.core.io.tables.las_logs import is_las_log, layer_rows_from_log
 from focalis.core.io.tables.positions import POSITION_COLUMNS, CoordinateReference
+from focalis.core.io.tables.station_terms import TERM_COLUMNS
 from focalis.core.io.tables.stationxml import is_stationxml, station_rows
 from focalis.core.io.tables.table import Row, read_table, refuse_repeats
 from focalis.core.io.tables.well_tables import HEAD_COLUMNS, MEASURED_DEPTH, WELL, WELL_COLUMNS
@@ -34,6 +35,13 @@ _LAYER_COLUMNS = (
     Column("vs_m_s", names="vs svelocity", units=VELOCITY),
     Column("density_kg_m3", names="density rho rhob dens", units=DENSITY),
     *(Column(name, required=False) for name in ("qp", "qs", "epsilon", "delta", "gamma")),
+)
+_TOP_COLUMNS = (
+    Column("dip_deg", names="dip", units=ANGLE, required=False),
+    Column("dip_azimuth_deg", names="dipazimuth dipdirection dipdir", units=ANGLE, required=False),
+    Column("top_east_m", names="topeast", units=LENGTH, required=False),
+    Column("top_north_m", names="topnorth", units=LENGTH, required=False),
+    Column("horizon_file", "text", required=False),
 )
 _SHOT_COLUMNS = (
     Column("name", "text", "shot id"),
@@ -57,7 +65,8 @@ _PUMPING_COLUMNS = (
 )
 COLUMNS = {
     "receivers": _RECEIVER_COLUMNS,
-    "velocity": _LAYER_COLUMNS,
+    "velocity": (*_LAYER_COLUMNS, *_TOP_COLUMNS),
+    "station_terms": TERM_COLUMNS,
     "shots": _SHOT_COLUMNS,
     "wells": WELL_COLUMNS,
     "wellheads": HEAD_COLUMNS,
@@ -139,23 +148,28 @@ def _flag(row: Row, name: str, default: bool) -> bool:
 
 
 def read_layers(table: Table, reference: CoordinateReference | None = None) -> tuple[Layer, ...]:
-    """Read a layered velocity model from a table, from a LAS log or from a hypoDD control file."""
+    """Read a layered velocity model as flat layers, each at its `top_m`."""
+    return tuple(map(layer_from_row, layer_rows(table, reference)))
+
+
+def layer_rows(table: Table, reference: CoordinateReference | None = None) -> list[Row]:
+    """Read the rows of the layers from a table, from a LAS log or from a hypoDD control file."""
     if isinstance(table, Path) and is_las_log(table):
         rows = layer_rows_from_log(table, reference or CoordinateReference())
     elif isinstance(table, Path) and hypodd_survey.is_control_file(table):
         rows = hypodd_survey.layer_rows(table)
     else:
-        rows = read_table(table, _LAYER_COLUMNS)
+        rows = read_table(table, COLUMNS["velocity"])
     for above, row in pairwise(rows):
         if row["top_m"] <= above["top_m"]:
             cause = f"the top, {row['top_m']:g} m, is not below the one before, {above['top_m']:g} m"
             raise row.error(cause, "List the layers from the top down")
-    return tuple(_layer_from_row(row) for row in rows)
+    return rows
 
 
-def _layer_from_row(row: Row) -> Layer:
+def layer_from_row(row: Row) -> Layer:
     """Build a layer from its row, refusing unphysical values and those that seem to be in the wrong unit."""
-    layer = Layer(**{name: value for name, value in row.values.items() if value is not None})
+    layer = Layer(**{one.name: row[one.name] for one in _LAYER_COLUMNS if row[one.name] is not None})
     for name, velocity in (("vp", layer.vp_m_s), ("vs", layer.vs_m_s)):
         if velocity <= 0:
             raise row.error(f"{name} is {velocity:g} m/s", "Velocities must be positive; fluids are not modelled")

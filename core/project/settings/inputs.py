@@ -9,7 +9,20 @@ from focalis.core.project.settings.section import Band, Patterns, Range, Section
 Quantity = Literal["displacement", "velocity", "acceleration"]
 TIME_DERIVATIVES: dict[Quantity, int] = {"displacement": 0, "velocity": 1, "acceleration": 2}
 FilterKind = Literal["butterworth", "trapezoid"]
-SURVEY_FILES = ("receivers", "velocity", "shots", "channels", "wells", "wellheads", "stages", "pumping")
+SURVEY_FILES = (
+    "receivers",
+    "velocity",
+    "velocity_grid",
+    "topography",
+    "station_terms",
+    "sonic_log",
+    "shots",
+    "channels",
+    "wells",
+    "wellheads",
+    "stages",
+    "pumping",
+)
 
 
 def _projected(code: int) -> int:
@@ -41,6 +54,17 @@ class SurveySettings(Section):
 
     receivers: str = Field(description="The table of receivers, or StationXML.")
     velocity: str = Field(description="The table of layers, or a LAS log.")
+    velocity_grid: Patterns = Field(
+        (),
+        title="3D model",
+        description="A 3D model: NonLinLoc's `.hdr` files for P and S, a `.npz` archive, or SEG-Y. The layers then "
+        "serve only where it does not reach.",
+    )
+    topography: str | None = Field(None, description="The ground's elevation: a GeoTIFF, or a table of points.")
+    station_terms: str | None = Field(
+        None, description="A table `receiver,p_s,s_s` of delays, which are added to the predicted times."
+    )
+    sonic_log: str | None = Field(None, description="A LAS log, which is only drawn beside the layers.")
     shots: str | None = Field(None, description="The table of shots.")
     channels: str | None = Field(None, description="A channel map, which overrides the records' own names.")
     wells: Patterns = Field((), description="Tables of the wells' trajectories, as positions or deviation surveys.")
@@ -130,3 +154,9 @@ class GridSettings(Section):
     north_m: Range = Field(description="The southern and northern limits of the search.")
     depth_m: Range = Field(description="The top and bottom of the search.")
     spacing_m: float = Field(gt=0, description="The distance between the nodes of an exhaustive search.")
+    travel_time_spacing_m: float | None = Field(
+        None,
+        gt=0,
+        description="The greatest horizontal spacing of the tables of travel times in a 3D model. By default it is "
+        "derived.",
+    )

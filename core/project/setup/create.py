@@ -170,7 +170,9 @@ def draft_project(
     content: dict[str, Any] = {"format": FORMAT, **{name: dict(section) for name, section in sections.items()}}
     content["records"]["paths"] = _as_patterns(content["records"].get("paths", ()))
     settings = validate_settings(content, folder / SETTINGS_NAME)
-    project = Project(Path(), settings, survey := read_survey(Path(), settings.survey, frames), frames or {})
+    project = Project(
+        Path(), settings, survey := read_survey(Path(), settings.survey, frames, settings.grid), frames or {}
+    )
     pumping_of(project)
     records = WaveformArchive(project, progress) if settings.records.paths else None
     band_hz = settings.records.band_hz or (propose_band(records) if records else band_for_geometry(survey))
@@ -218,7 +220,7 @@ def change_settings(project: Project, sections: Mapping[str, Mapping[str, Any]])
     if (name := content.get("records", {}).get("inventory")) and name != old.records.inventory:
         content["records"]["inventory"] = made_relative(name)
     settings = validate_settings(content, path)
-    pumping_of(changed := Project(folder, settings, read_survey(folder, settings.survey)))
+    pumping_of(changed := Project(folder, settings, read_survey(folder, settings.survey, grid=settings.grid)))
     if settings.records.paths and settings.records != old.records:
         try:
             WaveformArchive(changed, Progress())
