@@ -14,7 +14,8 @@ Orienting sensors by the P polarisations of shots is standard practice. This joi
 Focalis's own, and follows no paper.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import product
 
@@ -22,6 +23,7 @@ import numpy as np
 
 from focalis.core.mechanisms.constraints import FULL_TENSORS
 from focalis.core.survey.calibration import sensor_axes
+from focalis.core.survey.survey import Survey
 from focalis.core.traveltimes.rays import Rays
 
 _AZIMUTHS_DEG = np.arange(0, 360, 0.1)
@@ -33,7 +35,10 @@ _MAX_ERROR_DEG = 20.0
 
 @dataclass(frozen=True)
 class Orientation:
-    """One sensor's fitted azimuth with its standard error, and its wiring as defined in `CalibratedSensor`."""
+    """One sensor's fitted azimuth with its standard error, and its wiring as defined in `CalibratedSensor`.
+
+    A fixed azimuth has an error of zero.
+    """
 
     azimuth_deg: float
     error_deg: float
@@ -51,6 +56,34 @@ class Orientation:
         return self.error_deg < _MAX_ERROR_DEG
 
 
+def in_sensor_frames(rays: Rays, survey: Survey) -> Rays:
+    """Return the rays with their polarisations in each sensor's own frame, in which it stands upright."""
+    tilts = np.array([receiver.tilt for receiver in survey.receivers])
+    return replace(rays, polarisation=np.einsum("srmd,red->srme", rays.polarisation, tilts))
+
+
+def ray_azimuths_deg(rays: Rays, survey: Survey) -> np.ndarray:
+    """Return the azimuth of the modelled P motion in each sensor's own frame, as (source, receiver)."""
+    motion = in_sensor_frames(rays, survey).polarisation.real[:, :, 0]
+    return np.degrees(np.arctan2(motion[..., 1], motion[..., 0]))
+
+
+def motion_angles_deg(
+    amplitudes: np.ndarray, weights: np.ndarray, orientations: Sequence[Orientation]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the angle of each motion clockwise from its sensor's first horizontal, and the error that noise gives it.
+
+    `amplitudes` (…, receiver, channel) are in standard deviations of the noise, whose reciprocals are `weights`
+    (receiver, channel). The angle is NaN where a horizontal is dead, or the horizontal motion is lost in the noise.
+    """
+    noise = 1 / np.where(weights[:, :2] > 0, weights[:, :2], np.nan)
+    first, second = np.moveaxis(amplitudes[..., :2] * noise, -1, 0)
+    energy = np.where(amplitudes[..., :2].all(axis=-1), first**2 + second**2, np.nan)
+    errors_deg = np.degrees(np.hypot(first * noise[:, 1], second * noise[:, 0]) / energy)
+    angles_deg = np.degrees(np.arctan2(second * [one.handedness for one in orientations], first))
+    return np.where(errors_deg < _MAX_ERROR_DEG, angles_deg, np.nan), errors_deg
+
+
 def fit_orientations(arrivals: Rays, amplitudes: np.ndarray, weights: np.ndarray) -> tuple[list[Orientation], float]:
     """Return each sensor's orientation, and the standard error in degrees of a rotation common to all of them.
 
@@ -65,12 +98,12 @@ def fit_orientations(arrivals: Rays, amplitudes: np.ndarray, weights: np.ndarray
     rays = arrivals.polarisation.real[..., None] * arrivals.excitation[..., None, :]
     patterns = np.stack([rays[:, :, 0], rays[:, :, 1] + rays[:, :, 2]], axis=2)
     explosion_p = patterns[..., [0, 3, 5]].sum(axis=-1)[:, :, :1]
-    moments = np.median(
+    sizes = (
         np.linalg.norm(amplitudes[:, :, 0], axis=-1)
         / np.maximum(np.linalg.norm(weights[:, :, 0], axis=-1) / np.sqrt(3), 1e-100)
-        / np.linalg.norm(explosion_p[:, :, 0], axis=-1),
-        axis=1,
+        / np.linalg.norm(explosion_p[:, :, 0], axis=-1)
     )
+    moments = np.ma.filled(np.ma.median(np.ma.masked_equal(sizes, 0), axis=1), 0.0)  # over the receivers that have P
     motion = np.concatenate([explosion_p * moments[:, None, None, None], 0 * explosion_p], axis=2)
     precisions = np.zeros(amplitudes.shape[:3])
     precisions[:, :, 0] = 1 / (1 + 0.01 * (amplitudes[:, :, 0] ** 2).sum(axis=-1))

@@ -21,7 +21,8 @@ Models with and without anisotropy, and with each kind and size of delays, are c
 Laplace's approximation. The priors and this comparison are Focalis's own choices.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
 from typing import NamedTuple
@@ -74,6 +75,7 @@ class VelocityFit:
         residuals_s: The picked less the predicted times, with NaN where there is no pick.
         anisotropic: Whether Thomsen's parameters were free.
         log_evidence: The logarithm of the Bayesian evidence, up to a constant.
+        prior_weights: The weight of each kind of delay in the average, by its index among those that are tried.
     """
 
     perturbation: np.ndarray
@@ -83,45 +85,70 @@ class VelocityFit:
     residuals_s: np.ndarray
     anisotropic: bool
     log_evidence: float
+    prior_weights: Mapping[int, float] = field(default_factory=dict)
 
 
-def fit_velocities(survey: Survey, shots_m: np.ndarray, shot_times: ShotTimes) -> VelocityFit:
+def fit_velocities(
+    survey: Survey,
+    shots_m: np.ndarray,
+    shot_times: ShotTimes,
+    is_fixed: np.ndarray | None = None,
+    like: VelocityFit | None = None,
+) -> VelocityFit:
     """Invert the picks of the shots at `shots_m` (shot, north east depth).
 
     Anisotropy is included only if it raises the evidence decisively. The kinds of delay are averaged, each weighted by
-    its evidence, so that the errors include the doubt about which of them is right.
+    its evidence, so that the errors include the doubt about which of them is right. With `like`, they and the choice of
+    anisotropy are those of that fit, which is several times quicker.
+
+    The parameters that `is_fixed` marks keep the survey's values. So do all the velocities of a 3D model.
     """
-    problem = _TravelTimeInversion(survey, shots_m, shot_times)
+    layered = 2 * len(survey.layers) + 3
+    is_free = np.ones(layered + 2 * len(survey.receivers), bool) if is_fixed is None else ~is_fixed
+    is_free[:layered] &= survey.earth.is_flat
+    problem = _TravelTimeInversion(survey, shots_m, shot_times, is_free)
     priors = problem.delay_priors()
-    fits = [problem.fit(False, prior) for prior in priors]
-    evidence = np.array([fit.log_evidence - prior.penalty for fit, prior in zip(fits, priors, strict=True)])
-    # Anisotropy and delays can stand in for each other, so it is tried with the fewest delays as well as the likeliest.
-    tried = [priors[index] for index in sorted({0, 1, *np.argsort(-evidence)[:2].tolist()})]
-    with_anisotropy = [problem.fit(True, prior) for prior in tried]
-    its_evidence = np.array(
-        [fit.log_evidence - prior.penalty for fit, prior in zip(with_anisotropy, tried, strict=True)]
-    )
-    if its_evidence.max() - _COMPLEXITY_PENALTY > evidence.max():
-        fits, evidence = with_anisotropy, its_evidence
-    weights = np.exp(evidence - evidence.max())
-    weights *= weights > _MIN_WEIGHT
-    weights /= weights.sum()
-    perturbations = np.array([fit.perturbation for fit in fits])
-    perturbation, origins_s = weights @ perturbations, weights @ np.array([fit.origins_s for fit in fits])
+    if like:
+        fits = {index: problem.fit(like.anisotropic, priors[index]) for index in like.prior_weights}
+        weights = np.array(list(like.prior_weights.values()))
+    else:
+        fits, evidence = _likeliest_fits(problem, priors, bool(is_free[layered - 3 : layered].any()))
+        weights = np.exp(evidence - evidence.max())
+        weights *= weights > _MIN_WEIGHT
+        weights /= weights.sum()
+    each = list(fits.values())
+    perturbations = np.array([fit.perturbation for fit in each])
+    perturbation, origins_s = weights @ perturbations, weights @ np.array([fit.origins_s for fit in each])
     departures = perturbations - perturbation
-    covariance = np.tensordot(weights, [fit.covariance for fit in fits], 1) + departures.T * weights @ departures
+    covariance = np.tensordot(weights, [fit.covariance for fit in each], 1) + departures.T * weights @ departures
     predicted_s = problem.travel_s(perturbation) + origins_s[:, None, None]
-    residuals_s = shot_times.times_s - predicted_s
     return VelocityFit(
-        perturbation, covariance, origins_s, predicted_s, residuals_s, fits[0].anisotropic, float(evidence.max())
+        perturbation,
+        covariance,
+        origins_s,
+        predicted_s,
+        shot_times.times_s - predicted_s,
+        each[0].anisotropic,
+        max(fit.log_evidence - priors[index].penalty for index, fit in fits.items()),
+        {index: weight for index, weight in zip(fits, weights.tolist(), strict=True) if weight},
     )
 
 
-def uncalibrated_residuals_s(survey: Survey, shots_m: np.ndarray, shot_times: ShotTimes) -> np.ndarray:
-    """Return the residuals (shot, receiver, P or S) in the survey's own model, with each shot's mean removed."""
-    problem = _TravelTimeInversion(survey, shots_m, shot_times)
-    residuals_s = shot_times.times_s - problem.travel_s(np.zeros(problem.parameter_count))
-    return residuals_s - np.nanmean(residuals_s, axis=(1, 2), keepdims=True)
+def _likeliest_fits(
+    problem: "_TravelTimeInversion", priors: list["_DelayPrior"], tries_anisotropy: bool
+) -> tuple[dict[int, VelocityFit], np.ndarray]:
+    """Return the fits with or those without anisotropy, by the index of their prior, and their log evidence."""
+
+    def tried(anisotropic: bool, indices: Iterable[int]) -> tuple[dict[int, VelocityFit], np.ndarray]:
+        fits = {index: problem.fit(anisotropic, priors[index]) for index in indices}
+        return fits, np.array([fit.log_evidence - priors[index].penalty for index, fit in fits.items()])
+
+    fits, evidence = tried(False, range(len(priors)))
+    if not tries_anisotropy:
+        return fits, evidence
+    # Anisotropy and delays can stand in for each other, so it is tried with the fewest delays as well as the likeliest.
+    with_anisotropy = tried(True, sorted({0, 1, *np.argsort(-evidence)[:2].tolist()}))
+    return with_anisotropy if with_anisotropy[1].max() - _COMPLEXITY_PENALTY > evidence.max() else (fits, evidence)
 
 
 class _DelayPrior(NamedTuple):
@@ -143,6 +170,7 @@ class _TravelTimeInversion:
     survey: Survey
     shots_m: np.ndarray
     shot_times: ShotTimes
+    is_free: np.ndarray
 
     @cached_property
     def _velocity_count(self) -> int:
@@ -152,8 +180,18 @@ class _TravelTimeInversion:
     def parameter_count(self) -> int:
         return self._velocity_count + 3 + 2 * len(self.survey.receivers)
 
+    @cached_property
+    def _start_s(self) -> np.ndarray:
+        return self._traced_s(self.survey)
+
     def travel_s(self, perturbation: np.ndarray) -> np.ndarray:
-        time_s = travel_times_in(perturbed_survey(self.survey, perturbation)).direct_rays(self.shots_m).time_s
+        of_layers, statics_s = np.split(perturbation, [self._velocity_count + 3])
+        if not of_layers.any():
+            return self._start_s + statics_s.reshape(-1, 2)
+        return self._traced_s(perturbed_survey(self.survey, perturbation))
+
+    def _traced_s(self, survey: Survey) -> np.ndarray:
+        time_s = travel_times_in(survey).direct_rays(self.shots_m).time_s
         return np.take_along_axis(time_s, self.shot_times.modes, axis=-1)
 
     def delay_priors(self) -> list[_DelayPrior]:
@@ -161,7 +199,7 @@ class _TravelTimeInversion:
 
         The first has no delays. Then come statics that are independent of one another, and then random media.
         """
-        times_s = self.travel_s(np.zeros(self.parameter_count))
+        times_s = self._start_s
         typical_s, receivers_m = np.median(times_s, axis=(0, 1)), self.survey.positions_m
         statics = np.tile(np.diag(np.tile(typical_s, len(receivers_m))), (len(times_s), 1))
         priors = [
@@ -185,7 +223,13 @@ class _TravelTimeInversion:
             kept = values > 1e-6 * values[-1]
             root = delay_covariance(medium, every, anchors) @ (vectors[:, kept] / np.sqrt(values[kept]))
             priors.append(_DelayPrior(root, _JITTER_SHARE * share))
-        return priors
+        return [prior._replace(root=self._without_fixed_statics(prior.root)) for prior in priors]
+
+    def _without_fixed_statics(self, root: np.ndarray) -> np.ndarray:
+        """Return the root of the delays whose mean over the shots is zero wherever the static is fixed."""
+        is_fixed = ~self.is_free[self._velocity_count + 3 :]
+        by_shot = root.reshape(len(self.shots_m), len(is_fixed), root.shape[1])
+        return (by_shot - is_fixed[:, None] * by_shot.mean(axis=0)).reshape(root.shape)
 
     def _prior_root(self, anisotropic: bool) -> np.ndarray:
         """Return a square root L of the layers' prior covariance L Lᵀ, with no columns for parameters that are fixed.
@@ -200,12 +244,12 @@ class _TravelTimeInversion:
         )
         common = np.zeros((self.parameter_count, 2))
         common[:velocity_count] = _COMMON_SIGMA * np.tile(np.eye(2), (velocity_count // 2, 1))
-        root = np.hstack([np.diag(sigmas), common])
+        root = np.hstack([np.diag(sigmas), common]) * self.is_free[:, None]
         return root[:, root.any(axis=0)]
 
     def _jacobian(self, perturbation: np.ndarray, travel_s: np.ndarray, anisotropic: bool) -> np.ndarray:
         rows = np.zeros((travel_s.size, self.parameter_count))
-        for index in range(self._velocity_count + 3 * anisotropic):
+        for index in np.flatnonzero(self.is_free[: self._velocity_count + 3 * anisotropic]):
             stepped = perturbation + _DIFFERENCE_STEP * (np.arange(self.parameter_count) == index)
             rows[:, index] = (self.travel_s(stepped) - travel_s).ravel() / _DIFFERENCE_STEP
         return rows
@@ -219,15 +263,13 @@ class _TravelTimeInversion:
         root = self._prior_root(anisotropic)
         is_picked = ~np.isnan(shot_times.times_s).ravel()
         times_s = shot_times.times_s.ravel()[is_picked]
-        errors_s = np.hypot(
-            shot_times.errors_s, delays.jitter_share * self.travel_s(np.zeros(self.parameter_count))
-        ).ravel()[is_picked]
+        errors_s = np.hypot(shot_times.errors_s, delays.jitter_share * self._start_s).ravel()[is_picked]
         firing = np.repeat(np.eye(len(self.shots_m)), shot_times.times_s[0].size, axis=0)[is_picked]
         layered, free = root.shape[1], root.shape[1] + delay_root.shape[1]
         prior = np.diag(np.arange(free + firing.shape[1]) < free).astype(float)
         unknowns = np.append(
             np.zeros(free),
-            np.nanmedian(shot_times.times_s - self.travel_s(np.zeros(self.parameter_count)), axis=(1, 2)),
+            np.nanmedian(shot_times.times_s - self._start_s, axis=(1, 2)),
         )
         for iteration in range(_ITERATIONS + 1):
             perturbation = root @ unknowns[:layered]
@@ -254,7 +296,7 @@ class _TravelTimeInversion:
         statics_root[self._velocity_count + 3 :] = delay_root.reshape(len(self.shots_m), travel_s[0].size, -1).mean(
             axis=0
         )
-        root = np.hstack([root, statics_root])
+        root = np.hstack([root, statics_root]) * self.is_free[:, None]
         perturbation, covariance = root @ unknowns[:free], root @ np.linalg.inv(information)[:free, :free] @ root.T
         predicted_s = self.travel_s(perturbation) + origins_s[:, None, None]
         return VelocityFit(
