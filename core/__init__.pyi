@@ -1,3 +1,5 @@
+from .calibration.steer import calibration_warnings as calibration_warnings
+from .calibration.steer import steer_calibration as steer_calibration
 from .catalog.amplitude import Amplitude as Amplitude
 from .catalog.event import Event as Event
 from .catalog.event import Pick as Pick
@@ -132,6 +134,12 @@ from .statistics.summary import stage_statistics as stage_statistics
 from .statistics.vp_vs import VpVsCheck as VpVsCheck
 from .survey.calibration import Calibration as Calibration
 from .survey.corrections import Corrections as Corrections
+from .survey.shot_review import Mislocation as Mislocation
+from .survey.shot_review import ReviewedShot as ReviewedShot
+from .survey.shot_review import ShotArrival as ShotArrival
+from .survey.shot_review import ShotAzimuth as ShotAzimuth
+from .survey.shot_review import ShotReview as ShotReview
+from .survey.steering import Steering as Steering
 from .version import __version__ as __version__
 from .waveforms.denoise.denoiser import ParetoPoint as ParetoPoint
 from .waveforms.denoise.denoiser import TimeFrequencyMap as TimeFrequencyMap
