@@ -6,6 +6,7 @@ project.
 
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -187,13 +188,17 @@ class BompSearch:
     METHOD = "bomp"
 
     def __init__(self, context: ProcessingContext, parameters: SearchParameters) -> None:
-        plan = scan_plan_for(context, parameters)
+        plan = self._plan_for(context, parameters)
         self._context = context
         self._wavelet = plan.greens.wavelet
         self._rules = plan.rules(parameters)
         self._space = self._space_for(plan)
-        self.settings = {"threshold": round(self._rules.threshold, 2), "nodes": len(self._space.fine.nodes_m)}
+        nodes = len(self._space.fine.nodes_m)
+        self.settings: dict[str, Any] = {"threshold": round(self._rules.threshold, 2), "nodes": nodes}
         self.time_resolution_s = plan.greens.wavelet.period_s
+
+    def _plan_for(self, context: ProcessingContext, parameters: SearchParameters) -> ScanPlan:
+        return scan_plan_for(context, parameters)
 
     def _space_for(self, plan: ScanPlan) -> SearchSpace:
         return plan.space

@@ -30,13 +30,20 @@ def select_greens(
     Both are judged on the window's strongest events. The parameters also record how well those events fit, whether
     waveforms can be fitted coherently at all, and by how much the window's noise raises the detection threshold.
     """
-    plan = scan_plan_for(context, parameters)
-    peaks, excess = _strongest_events(context, conditioned, plan)
-    parameters = parameters.model_copy(update={"noise_excess": round(excess, 3)})
-    first = _with_trial_fit(context, conditioned, parameters, peaks)
+    first, peaks = tried_with(scan_plan_for(context, parameters), context, conditioned, parameters)
+    parameters = parameters.model_copy(update={"noise_excess": first.noise_excess})
     return first, first if parameters.greens != "ray" else _with_more_waves(
         context, conditioned, parameters, peaks, first
     )
+
+
+def tried_with(
+    plan: ScanPlan, context: ProcessingContext, conditioned: ConditionedWindow, parameters: SearchParameters
+) -> tuple[SearchParameters, list[int]]:
+    """Return the parameters with the fit and the noise that a plan's scan finds, and its strongest events' samples."""
+    peaks, excess = _strongest_events(context, conditioned, plan)
+    parameters = parameters.model_copy(update={"noise_excess": round(excess, 3)})
+    return _with_trial_fit(context, conditioned, parameters, peaks, plan), peaks
 
 
 def few_channels_fit(conditioned: ConditionedWindow) -> float | None:
@@ -124,14 +131,19 @@ def _strongest_events(
 
 
 def _with_trial_fit(
-    context: ProcessingContext, conditioned: ConditionedWindow, parameters: SearchParameters, peaks: list[int]
+    context: ProcessingContext,
+    conditioned: ConditionedWindow,
+    parameters: SearchParameters,
+    peaks: list[int],
+    plan: ScanPlan | None = None,
 ) -> SearchParameters:
     """Fit a source near each of the origin samples `peaks`, and return a copy of `parameters` that says how well.
 
-    The fits use the Green's functions that `parameters` names. The copy has the unexplained share of the signal, the
-    number of events that were strong enough to count, whether the fit is coherent, and the reason in words.
+    The fits use the Green's functions of `plan`, by default those that `parameters` names. The copy has the unexplained
+    share of the signal, the number of events that were strong enough to count, whether the fit is coherent, and the
+    reason in words.
     """
-    plan = scan_plan_for(context, parameters)
+    plan = plan or scan_plan_for(context, parameters)
     search = SourceSearch(plan.space, conditioned.correlated(plan.greens.wavelet), context.progress)
     window = conditioned.whitened(plan.greens.wavelet)
     qualities = {peak: describe_sources(search.best_source(peak), search)[0].quality for peak in peaks}

@@ -45,7 +45,7 @@ class ChunkCommit:
             known = self._known(solved.sliver)
             found = [own[index][0] if index in own else one for index, one in enumerate(solved.found)]
             matches = match(found, [one.solution for one in known], self._tolerance)
-            self._match_by_onsets(solved, known, matches)
+            self._match_by_onsets(solved, known, matches, solves_again)
             for index, (solution, picks) in own.items():
                 amplitudes = solved.amplitudes.get(index, ())
                 if index not in matches:
@@ -68,14 +68,16 @@ class ChunkCommit:
         again = len(own.keys() & matches.keys())
         return len(own) - again, again
 
-    def _match_by_onsets(self, solved: ChunkResult, known: list[StoredSolution], matches: dict[int, int]) -> None:
+    def _match_by_onsets(
+        self, solved: ChunkResult, known: list[StoredSolution], matches: dict[int, int], solves_again: bool
+    ) -> None:
         """Add to `matches` the new events that have a known event's onsets, although they are placed far from it.
 
         Such a known event is added to `known` if it is not there. A waveform fit tells overlapping events apart by
-        itself, so only events that were placed by their onsets are matched in this way.
+        itself, so it is matched in this way only by a detector, which must not repeat what another has misplaced.
         """
         for index, (solution, picks) in solved.own.items():
-            if index in matches or fits_waveforms(solution.method):
+            if index in matches or (solves_again and fits_waveforms(solution.method)):
                 continue
             taken = {known[number].event_id for number in matches.values()}
             for other in self._store.known_between(

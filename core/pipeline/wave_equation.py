@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -19,15 +19,15 @@ from focalis.core.errors import InputError
 from focalis.core.inversion.dictionary_search import ScanPlan
 from focalis.core.inversion.waveform.diagnostics import keep_study
 from focalis.core.inversion.waveform.joint_solution import WaveSolution, WaveWindow
-from focalis.core.inversion.waveform.plan import WaveCost, WavePlan
+from focalis.core.inversion.waveform.plan import WaveCost, WavePlan, with_wave_settings
 from focalis.core.location.origins import equivalent_positions
 from focalis.core.pipeline.event_processor import EventProcessor
 from focalis.core.pipeline.parameter_estimation import project_parameters
+from focalis.core.pipeline.wave_detection import WaveDetection
 from focalis.core.progress import Progress
 from focalis.core.project.project import ProjectLike, open_project
-from focalis.core.project.settings import WaveSettings
-from focalis.core.project.settings_file import validated
-from focalis.core.registries import LOCATORS, WAVE_METHODS, WaveMethod
+from focalis.core.registries import DETECTORS, LOCATORS, WAVE_METHODS, WaveMethod
+from focalis.core.registries.base import Need
 from focalis.core.reprs import summary_repr
 from focalis.core.threads import one_blas_thread
 
@@ -55,11 +55,8 @@ def _opened(
     project: ProjectLike, options: dict[str, Any], names: Sequence[str] | None, progress: Progress | None
 ) -> tuple[ProcessingContext, list[Event], np.ndarray]:
     """Return the context with the options applied, the chosen events, and their positions, which are NaN if unknown."""
-    project = open_project(project)
+    project = with_wave_settings(open_project(project), options)
     names = [names] if isinstance(names, str) else names
-    given = {name: value for name, value in options.items() if value is not None}
-    waves = validated(WaveSettings, project.settings.waves.model_dump() | given, None)
-    project = replace(project, settings=project.settings.model_copy(update={"waves": waves}))
     context = open_context(project, progress or Progress())
     with Store(project.catalog_path) as store:
         for name in names or ():
@@ -77,21 +74,37 @@ def wave_cost(
     *,
     method: WaveMethod,
     events: Sequence[str] | None = None,
+    detect: bool = False,
+    start: datetime | None = None,
+    end: datetime | None = None,
     progress: Progress | None = None,
     **settings: Any,
 ) -> WaveCost:
-    """Estimate what `solve_by_waves` would take with the same arguments, and refuse whatever it would refuse.
+    """Estimate what `solve_by_waves` or `detect` would take with the same arguments, and refuse what it would refuse.
 
     Args:
         project: The project, or its folder.
         method: "waveform" iterates from each event's present origin, and "time-reversal" searches a volume around it.
         events: The names of the events to solve. By default, all that are not rejected.
+        detect: Whether to estimate a search of the records by `detect`, which needs no events.
+        start: For a search, the earliest origin time. By default, the start of the records.
+        end: For a search, the latest origin time. By default, the end of the records.
         progress: Receives the progress and the warnings, and can cancel the step.
-        **settings: Values that replace those under `[waves]` in the project, such as `top_hz` or `optimiser`.
+        **settings: Values that replace those under `[waves]` in the project, such as `top_hz` or `optimiser`. For a
+            search, the detector's options.
 
     Returns:
         The time, memory and disk space that the simulations need.
     """
+    if detect:
+        if Need.WAVE_SOLVER not in DETECTORS.named(method).needs:
+            raise InputError(f"{method} does not run the wave solver, so it has no cost to estimate")
+        options = DETECTORS.checked_options(method, settings | {"events": events})
+        max_hours = options.pop("max_hours", None)
+        context = open_context(with_wave_settings(open_project(project), options), progress or Progress())
+        return WaveDetection(context, Chunker(context), start, end, max_hours).cost
+    if start or end:
+        raise InputError("only a search has a start and an end", cure="Give detect=True, or choose events by name")
     context, _, starts_m = _opened(project, settings, events, progress)
     parameters = last_parameters(context.project) or initial_parameters(context.settings, context.band_hz)
     return _plan(context, parameters, starts_m, method).cost
@@ -136,22 +149,17 @@ def solve_by_waves(
     with Store(context.project.catalog_path, create=True) as store:
         parameters = project_parameters(context, chunker, store)
         plan = _plan(context, parameters, starts_m, method)
-        context.progress.on_note(str(plan.cost))
-        if any(receiver.surface for receiver in context.survey.receivers):
-            context.progress.on_note(
-                "The solver has no free surface. Motion on the ground is doubled, as for steep waves."
-            )
+        for note in (str(plan.cost), *plan.cautions):
+            context.progress.on_note(note)
         greens = plan.greens()
         processor = EventProcessor(context, parameters)
         threshold = ScanPlan(context, plan.rays, plan.simulated.box).threshold * parameters.noise_excess
-        used = context.settings.waves.model_dump(mode="json") | {"top_hz": plan.top_hz}
-        recorded = context.recorded_settings() | {"waves": used}
-        is_gridded = bool(context.settings.waves.model)
-        earth_model = f"grid {plan.simulated.medium.digest[:8]}" if is_gridded else context.earth.name
+        recorded = context.recorded_settings() | {"waves": plan.settings_used}
         for conditioned, group in _groups(context, chunker, placed, plan.simulated.spans_s.max()):
             window = WaveWindow(context, plan, greens, conditioned, group)
             for result in WAVE_METHODS[method].load()(window, threshold):
-                result = replace(result, solution=replace(result.solution, settings=recorded, earth_model=earth_model))
+                solution = replace(result.solution, settings=recorded, earth_model=plan.earth_model)
+                result = replace(result, solution=solution)
                 if result.event:
                     solved.add(result.event.name)
                     _solve_again(store, processor, conditioned, result)

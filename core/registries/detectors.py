@@ -8,8 +8,10 @@ The code of one that needs templates is instead a function that chooses them (se
 from typing import TYPE_CHECKING
 
 from focalis.core.registries.base import Basis, Method, Need, Option, Registry
+from focalis.core.registries.wave_solver import TOP_FREQUENCY
 
 MAX_SUBSPACE_DIMENSION = 12
+USUAL_MAX_HOURS = 2.0
 
 TEMPLATE_STATISTICS = Registry(
     "statistic",
@@ -103,6 +105,13 @@ _STA_LTA_OPTIONS = (
         above=0,
     ),
 )
+_MAX_HOURS = Option(
+    name="max_hours",
+    label="Time limit (h)",
+    description=f"A search that is estimated to take longer is refused. By default, {USUAL_MAX_HOURS:g} hours.",
+    kind=float,
+    above=0,
+)
 
 DETECTORS = Registry(
     "detector",
@@ -146,6 +155,17 @@ DETECTORS = Registry(
         options=(*_TEMPLATE_OPTIONS, *_SUBSPACE_OPTIONS),
         needs=(Need.RECORDS, Need.TEMPLATES),
         basis=Basis.DIFFERENTIAL_TIMES,
+    ),
+    Method(
+        name="time-reversal",
+        label="Time reversal",
+        summary="Propagates the records back with the wave equation, and finds overlapping events where they focus. "
+        "Travel times must be right to half a period, and high frequencies are expensive.",
+        source="Xuan, 2009",
+        code="location.time_reversal.search:TimeReversalSearch",
+        options=(TOP_FREQUENCY, _MAX_HOURS),
+        needs=(Need.RECORDS, Need.PULSE, Need.WAVE_SOLVER),
+        basis=Basis.WAVEFORMS,
     ),
 )
 

@@ -2,15 +2,15 @@
 
 from focalis.core.registries.base import Option
 
+TOP_FREQUENCY = Option(
+    name="top_hz",
+    label="Highest frequency (Hz)",
+    description="The highest frequency that is simulated. By default, the project's, or else it follows from the band.",
+    kind=float,
+    above=0,
+)
 WAVE_SOLVER_OPTIONS = (
-    Option(
-        name="top_hz",
-        label="Highest frequency (Hz)",
-        description="The highest frequency that is simulated. By default, the project's, or else it follows from the "
-        "band.",
-        kind=float,
-        above=0,
-    ),
+    TOP_FREQUENCY,
     Option(
         name="events",
         label="Events",

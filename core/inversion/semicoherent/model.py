@@ -74,7 +74,7 @@ class TolerantModel:
     def _calibration_shots(self) -> list[TimedSource]:
         """Return one source that stands for the shots of the calibration, which has made the times right near them."""
         survey, calibration = self.context.survey, self.context.calibration
-        if not calibration:
+        if not (calibration and calibration.shots):
             return []
         found = {shot.name for shot in calibration.shots}
         centre_m = np.mean([shot.position_m for shot in survey.shots if shot.name in found], axis=0)

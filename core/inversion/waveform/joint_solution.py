@@ -14,8 +14,6 @@ from focalis.core.catalog.event import Event, Solution, location_fields
 from focalis.core.context.conditioned_window import ConditionedWindow
 from focalis.core.context.processing_context import ProcessingContext
 from focalis.core.greens.finite_difference.greens import GriddedGreens
-from focalis.core.greens.finite_difference.responses import roll_off
-from focalis.core.greens.wavelet import Response
 from focalis.core.inversion.bomp.dictionary import build_dictionary
 from focalis.core.inversion.bomp.fitted_source import FittedSource, describe_sources
 from focalis.core.inversion.bomp.search import SearchSpace, SourceSearch
@@ -34,17 +32,6 @@ _PRIOR_REACH = 3.0  # in standard deviations of the prior
 _MAX_UNCATALOGUED = 2  # the most uncatalogued sources that are sought in the residual
 _MIN_VALID_SHARE = 0.9  # a channel is used if it has this share of the valid samples of the most complete one
 _SNAPSHOT_COUNT, _SNAPSHOT_PERIODS = 41, 1.5
-
-
-@dataclass(frozen=True)
-class _RolledOff:
-    """A filter's response, followed by the low-pass filter of the simulations."""
-
-    response: Response
-    top_hz: float
-
-    def __call__(self, frequency_hz: np.ndarray) -> np.ndarray:
-        return self.response(frequency_hz) * roll_off(frequency_hz, self.top_hz)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,10 +55,9 @@ class WaveWindow:
         events: Sequence[Event],
     ) -> None:
         self._context, self._events, self._settings, self._greens = context, events, context.settings.waves, greens
-        wavelet = replace(greens.wavelet, response=_RolledOff(greens.wavelet.response, plan.top_hz))
         conditioned = conditioned.without({name for event in events for name in event.excluded})
         self._window = conditioned.window
-        residual = conditioned.correlated(wavelet)
+        residual = conditioned.correlated(plan.wavelet)
         self._priors_m = plan.priors_m([event.solution for event in events])
         self._priors_s = self._priors_m / plan.simulated.solver.mesh.velocity_range_m_s[0]
         origins_s = np.array([self._window.seconds_at(event.solution.origin_time) for event in events])
@@ -82,8 +68,7 @@ class WaveWindow:
         last = round((origins_s.max() + reach_s + last_s.max()) * context.rate_hz)
         length = fft.next_fast_len(last - self._first, real=True)
         samples, valid = (self._extract(one, length) for one in (residual.samples, residual.valid))
-        # The simulations have no free surface, so its doubling of steeply incident waves is applied here.
-        doubled = 1.0 + np.array([receiver.surface for receiver in context.survey.receivers])[:, None, None]
+        doubled = plan.surface_gains[:, None, None]
         counts = valid.sum(axis=-1, keepdims=True)
         live = counts > _MIN_VALID_SHARE * counts.max()
         self._spectral = SpectralWindow(

@@ -4,21 +4,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from focalis.core.catalog.event import Solution
 from focalis.core.context.processing_context import ProcessingContext
 from focalis.core.context.search_parameters import SearchParameters
-from focalis.core.earth.gridded import AXES, GriddedModel
 from focalis.core.greens.cache import cached, path_of, refuse_beyond_disk
 from focalis.core.greens.finite_difference.cost import memory_bytes, memory_problem, run_time_s
 from focalis.core.greens.finite_difference.greens import GriddedGreens
 from focalis.core.greens.finite_difference.reciprocity import ReciprocalResponses, stored_bytes, table_key
-from focalis.core.greens.finite_difference.responses import SimulatedResponses
-from focalis.core.greens.wavelet import Wavelet
-from focalis.core.io.gridded_models import read_gridded_model
-from focalis.core.project.project import matching_files, setting_error
+from focalis.core.greens.finite_difference.responses import SimulatedResponses, roll_off
+from focalis.core.greens.wavelet import Response, Wavelet
+from focalis.core.inversion.waveform.medium import medium_of
+from focalis.core.project.project import Project, setting_error
+from focalis.core.project.settings import WaveSettings
+from focalis.core.project.settings_file import validated
 
 _LOST_ENERGY = 2e-3
 # A prior's standard deviation is at least this many S wavelengths, and this many times the event's location error.
@@ -30,10 +32,10 @@ _SECONDS_PER_EVENT = 3.0
 
 @dataclass(frozen=True, kw_only=True)
 class WaveCost:
-    """The estimated cost of a waveform inversion or a location by time reversal.
+    """The estimated cost of a waveform inversion, or of a location or a search by time reversal.
 
     Attributes:
-        events: The number of events to be solved.
+        events: The number of events to be solved. It is 0 for a search.
         top_hz: The highest frequency that is simulated, in Hz.
         spacing_m: The spacing of the finite-difference mesh, in metres.
         cells: The number of cells in the mesh.
@@ -43,6 +45,8 @@ class WaveCost:
         seconds: The run time in seconds, good to about a factor of two.
         memory_gb: The memory that the wavefields take, in GB.
         disk_gb: The disk space that newly stored wavefields take, in GB.
+        searched_s: For a search, the seconds of records.
+        seconds_per_event: For a search, the time that each event adds to `seconds`.
     """
 
     events: int
@@ -54,6 +58,8 @@ class WaveCost:
     seconds: float
     memory_gb: float
     disk_gb: float
+    searched_s: float = 0.0
+    seconds_per_event: float = 0.0
 
     def __str__(self) -> str:
         how = (
@@ -61,16 +67,45 @@ class WaveCost:
             if self.by_reciprocity
             else "from and back to the events"
         )
-        time = f"{self.seconds / 3600:,.0f} h" if self.seconds > 7200 else f"{max(self.seconds / 60, 1):.0f} min"
-        return (
+        words = (
             f"Waves to {self.top_hz:g} Hz, on {self.cells:,} cells of {self.spacing_m:.3g} m. {self.simulations:,} "
-            f"simulations {how}: about {time}, {self.memory_gb:.1f} GB of memory for the fields "
-            f"and {self.disk_gb:.1f} GB of disk."
+            f"simulations {how}: about {duration_in_words(self.seconds)}, {self.memory_gb:.1f} GB of memory for the "
+            f"fields and {self.disk_gb:.1f} GB of disk."
+        )
+        if not self.seconds_per_event:
+            return words
+        return (
+            f"{words} That includes searching {self.searched_s:,.1f} s of records. Each event that is found adds about "
+            f"{max(self.seconds_per_event, 1):.0f} s."
         )
 
 
+def duration_in_words(seconds: float) -> str:
+    """Return a run time in whole hours or minutes."""
+    return f"{seconds / 3600:,.0f} h" if seconds > 7200 else f"{max(seconds / 60, 1):.0f} min"
+
+
+def with_wave_settings(project: Project, options: dict[str, Any]) -> Project:
+    """Return the project with the options that are not None in place of those under `[waves]`."""
+    given = {name: value for name, value in options.items() if value is not None}
+    waves = validated(WaveSettings, project.settings.waves.model_dump() | given, None)
+    return replace(project, settings=project.settings.model_copy(update={"waves": waves}))
+
+
+@dataclass(frozen=True)
+class _RolledOff:
+    """A filter's response, followed by the low-pass filter of the simulations."""
+
+    response: Response
+    top_hz: float
+
+    def __call__(self, frequency_hz: np.ndarray) -> np.ndarray:
+        return self.response(frequency_hz) * roll_off(frequency_hz, self.top_hz)
+
+
 class WavePlan:
-    """The plan of the simulations for events whose starting positions are `starts_m` (event, 3).
+    """The plan of the simulations for events whose starting positions are `starts_m` (event, 3), or for the whole
+    grid if that is None.
 
     Either each event is simulated at every iteration, or the wavefields from the receivers are simulated once and
     stored for all events, by reciprocity. They are stored (`is_stored`) if `must_store`, if the optimiser needs them,
@@ -78,27 +113,26 @@ class WavePlan:
     """
 
     def __init__(
-        self, context: ProcessingContext, parameters: SearchParameters, starts_m: np.ndarray, must_store: bool
+        self, context: ProcessingContext, parameters: SearchParameters, starts_m: np.ndarray | None, must_store: bool
     ) -> None:
         self._context = context
-        self._events = len(starts_m)
+        self._events = 0 if starts_m is None else len(starts_m)
         self.rays = context.ray_greens(parameters)
         project, settings, grid = context.project, context.settings.waves, context.grid
         self.top_hz = min(settings.top_hz or _top_hz(self.rays.wavelet), context.rate_hz / 2)
-        if self.top_hz < 1.5 * context.band_hz[0]:
-            raise setting_error(
-                project,
-                "[waves] top_hz",
-                "it leaves too little of the band",
-                f"Use {1.5 * context.band_hz[0]:g} or more",
-            )
+        self.min_top_hz = 1.5 * context.band_hz[0]
+        if self.top_hz < self.min_top_hz:
+            cure = f"Use {self.min_top_hz:g} or more"
+            raise setting_error(project, "[waves] top_hz", "it leaves too little of the band", cure)
         wavelength_m = self.rays.wavelet.period_s * context.earth.velocities_at(grid.centre_m).vs_m_s
         self.prior_m = settings.prior_m or _PRIOR_WAVELENGTHS * wavelength_m
         whole = SimulatedResponses(
-            self._medium(), context.survey.positions_m, grid, self.top_hz, context.progress, quality=self._quality()
+            medium_of(context), context.survey.positions_m, grid, self.top_hz, context.progress, quality=self._quality()
         )
-        box = grid.part(starts_m.min(axis=0) - 2 * self.prior_m, starts_m.max(axis=0) + 2 * self.prior_m)
-        near = replace(whole, box=box)
+        near = whole
+        if starts_m is not None:
+            reach_m = 2 * self.prior_m
+            near = replace(whole, box=grid.part(starts_m.min(axis=0) - reach_m, starts_m.max(axis=0) + reach_m))
         limit_gb = context.settings.limits.memory_gb
         self.is_stored = (
             must_store or settings.optimiser == "gauss-newton" or 3 * whole.shape[0] <= self._direct_simulations
@@ -118,23 +152,32 @@ class WavePlan:
         iterations = min(self._context.settings.waves.iterations, _USUAL_ITERATIONS)
         return self._events * (_SIMULATIONS_PER_EVENT + _SIMULATIONS_PER_ITERATION * iterations)
 
-    def _medium(self) -> GriddedModel:
-        context, patterns = self._context, self._context.settings.waves.model
-        if not patterns:
-            return GriddedModel.of_layers(context.survey.layers)
-        if missing := [one for one in patterns if not matching_files(context.project.folder, [one])]:
-            cure = "Give its path from the project's folder"
-            raise setting_error(context.project, "[waves] model", f"no file matches {missing[0]!r}", cure)
-        medium = read_gridded_model(matching_files(context.project.folder, patterns), context.survey.layers)
-        for name, own_m, low_m, high_m in zip(
-            AXES, medium.axes_m, context.grid.low_m, context.grid.high_m, strict=True
-        ):
-            if len(own_m) > 1 and (own_m[-1] < low_m or own_m[0] > high_m):
-                cause = (
-                    f"its {name} runs from {own_m[0]:g} to {own_m[-1]:g}, and the grid's from {low_m:g} to {high_m:g}"
-                )
-                raise setting_error(context.project, "[waves] model", cause, "Give it in the project's coordinates")
-        return medium
+    @cached_property
+    def wavelet(self) -> Wavelet:
+        """The shape of one arrival in records that are low-passed like the simulations."""
+        return replace(self.rays.wavelet, response=_RolledOff(self.rays.wavelet.response, self.top_hz))
+
+    @property
+    def surface_gains(self) -> np.ndarray:
+        """Each receiver's gain. The simulations have no free surface, which doubles steeply incident waves."""
+        return 1.0 + np.array([receiver.surface for receiver in self._context.survey.receivers])
+
+    @property
+    def cautions(self) -> list[str]:
+        """What the user should know of these simulations."""
+        on_ground = "The solver has no free surface. Motion on the ground is doubled, as for steep waves."
+        return [on_ground] if (self.surface_gains > 1).any() else []
+
+    @property
+    def earth_model(self) -> str:
+        """The name by which an origin records the medium."""
+        context = self._context
+        return f"grid {self.simulated.medium.digest[:8]}" if context.settings.waves.model else context.earth.name
+
+    @property
+    def settings_used(self) -> dict[str, Any]:
+        """The `[waves]` settings as an origin records them."""
+        return self._context.settings.waves.model_dump(mode="json") | {"top_hz": self.top_hz}
 
     def _quality(self) -> tuple[float, float] | None:
         """Return the mean Q of the S rays from the grid's centre, and the reference frequency in Hz.
