@@ -30,6 +30,7 @@ from focalis.core.inversion.bomp.waveform_dictionary import Frame, build_wavefor
 from focalis.core.inversion.compressed import SensingMatrix, compress_dictionary
 from focalis.core.inversion.lasso.blind_search import BlindSearch, impulsive, pulse_reach
 from focalis.core.inversion.lasso.pulse_split import split_pulse
+from focalis.core.picking.onset_times import OnsetTimes
 from focalis.core.registries import thresholds
 from focalis.core.source.pulse import GaussianPulse
 from focalis.core.survey.grid import Grid
@@ -213,10 +214,19 @@ class BompSearch:
 
     def detect_in(self, conditioned: ConditionedWindow, origins: range) -> Detections:
         """Return the events whose origins lie at those samples of the window, and the detection statistic."""
-        pursuit = MatchingPursuit(self._search_in(conditioned.correlated(self._wavelet)), self._rules)
-        solutions = [self._solution_of(found, conditioned.window) for found in pursuit.run(origins)]
+        residual = conditioned.correlated(self._wavelet)
+        pursuit = MatchingPursuit(self._search_in(residual), self._rules)
+        sources = pursuit.run(origins)
+        solutions = [self._solution_of(found, conditioned.window) for found in sources]
+        onset_times = self._onset_times(sources, solutions, residual)
         pursuit.put_back()
-        return Detections(solutions, pursuit.statistic)
+        return Detections(solutions, pursuit.statistic, onset_times=onset_times)
+
+    def _onset_times(
+        self, sources: list[FittedSource], solutions: list[Solution], residual: Residual
+    ) -> list[OnsetTimes | None] | None:
+        """Return the arrival times that the search measures itself, while all the `sources` are subtracted."""
+        return None
 
 
 class CompressedSearch(BompSearch):

@@ -16,10 +16,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from focalis.core.picking.onset_times import OnsetTimes
 from focalis.core.traveltimes.rays import Rays
 from focalis.core.waveforms.residual import OVERSAMPLING, Residual
 
 BY_CORRELATION = "correlation"  # the method that a pick names if it was timed against a wavelet or a template
+_MIN_ARRIVAL_ENERGY = 16.0  # an arrival's energy, in units of the noise variance, below which it is not picked
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,3 +80,10 @@ def pick_by_correlation(
         top,
         errors_s,
     )
+
+
+def onsets_by_correlation(residual: Residual, arrivals: Rays, origin_s: float) -> OnsetTimes:
+    """Return the times of one source's clear arrivals, each within a quarter period of that of its direct ray."""
+    travel_s = np.column_stack([arrivals.time_s[0, :, 0], arrivals.time_s[0, :, 1:].min(axis=1)])
+    matches = pick_by_correlation(residual, origin_s + travel_s, residual.wavelet.period_s / 4, arrivals)
+    return OnsetTimes(np.where(matches.energy > _MIN_ARRIVAL_ENERGY, matches.times_s, np.nan), matches.errors_s)

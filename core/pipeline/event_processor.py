@@ -34,7 +34,7 @@ from focalis.core.magnitudes.all_methods import with_magnitudes
 from focalis.core.mechanisms.best import with_best_mechanism
 from focalis.core.mechanisms.pulse_areas import measure_pulse_areas
 from focalis.core.mechanisms.station_corrections import StationCorrections
-from focalis.core.picking.correlation import BY_CORRELATION, pick_by_correlation
+from focalis.core.picking.correlation import BY_CORRELATION, onsets_by_correlation
 from focalis.core.picking.onset_times import OnsetTimes
 from focalis.core.picking.pick_attributes import make_picks, with_first_motion
 from focalis.core.registries import MECHANISM_METHODS, fits_waveforms, origin_method, thresholds
@@ -45,7 +45,6 @@ from focalis.core.traveltimes.rays import ray_directions
 from focalis.core.waveforms.residual import Residual
 from focalis.core.waveforms.window import VERTICAL
 
-_MIN_ARRIVAL_ENERGY = 16.0  # an arrival's energy, in units of the noise variance, below which it is not picked
 _OUTLIER_SIGMAS = 3.5
 _SIZE_FIELDS = ("magnitudes", "mw", "spectral_mw", "relative_magnitude", "corner_hz")
 
@@ -189,13 +188,9 @@ class EventProcessor:
         self, conditioned: ConditionedWindow, solution: Solution, position_m: np.ndarray
     ) -> tuple[Pick, ...]:
         """Pick each arrival where it correlates best with the wavelet, within a quarter period of the prediction."""
-        wavelet, arrivals = self.wavelet, self._context.travel_times.direct_rays(position_m)
-        travel_s = np.column_stack([arrivals.time_s[0, :, 0], arrivals.time_s[0, :, 1:].min(axis=1)])
-        expected_s = conditioned.window.seconds_at(solution.origin_time) + travel_s
-        matches = pick_by_correlation(conditioned.correlated(wavelet), expected_s, wavelet.period_s / 4, arrivals)
-        onset_times = OnsetTimes(
-            np.where(matches.energy > _MIN_ARRIVAL_ENERGY, matches.times_s, np.nan), matches.errors_s
-        )
+        arrivals = self._context.travel_times.direct_rays(position_m)
+        origin_s = conditioned.window.seconds_at(solution.origin_time)
+        onset_times = onsets_by_correlation(conditioned.correlated(self.wavelet), arrivals, origin_s)
         return self._picks_at(conditioned, solution, onset_times)
 
     def _picks_at(

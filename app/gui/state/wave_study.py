@@ -28,6 +28,11 @@ class CurrentWaveStudy(QObject):
         """The message that a panel shows while there is no study to draw."""
         if self._current.record is None:
             return self._current.why_no_event
+        if self._current.record.solution.method == "time-reversal":
+            return (
+                "This event was found by time reversal, but its wavefield was not kept. To see it focus, use Process › "
+                "Locate every event › Time reversal. At the same highest frequency, that needs no new simulations."
+            )
         return (
             "This event has not been solved by the wave equation. "
             "Use Wave-equation inversion or Time reversal, in the Process menu."

@@ -13,6 +13,7 @@ import numpy as np
 from focalis.core.context.processing_context import ProcessingContext
 from focalis.core.context.search_parameters import SearchParameters
 from focalis.core.errors import InputError
+from focalis.core.greens.finite_difference.cost import run_time_s
 from focalis.core.greens.finite_difference.greens import GriddedGreens
 from focalis.core.greens.finite_difference.reciprocity import stored_bytes
 from focalis.core.greens.wavelet import Wavelet
@@ -24,7 +25,7 @@ from focalis.core.registries import thresholds
 from focalis.core.threads import thread_count
 
 # On one thread, for each receiver: to interpolate one node's waves, and to fit one source.
-_SECONDS_PER_NODE, _SECONDS_PER_FIT = 1e-3, 0.15
+_SECONDS_PER_NODE, _SECONDS_PER_FIT = 5e-4, 0.06
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,16 +89,27 @@ class FocusPlan(ScanPlan):
         memory_gb = max(cost.memory_gb, self._size_bytes / 1e9)
         return replace(cost, seconds=seconds, memory_gb=memory_gb, searched_s=searched_s, seconds_per_event=fit_s)
 
+    def _top_hz_within(self, cost: WaveCost, limit_s: float) -> float | None:
+        """Return a frequency at which the search would take under `limit_s`, or None if too little band is left."""
+        simulated, simulations = self.waves.simulated, 3 * self.waves.simulated.shape[0]
+        trial_s = thresholds.MAX_TRIAL_EVENTS * cost.seconds_per_event
+        scan_s = cost.seconds - self.waves.cost.seconds - trial_s
+        top_hz = cost.top_hz
+        while (top_hz := float(f"{0.9 * top_hz:.2g}")) >= self.waves.min_top_hz:
+            # The nodes fall as the cube of the frequency until the grid is a few cells wide, so the square is safer.
+            simulating_s = run_time_s(replace(simulated, top_hz=top_hz), simulations)
+            if simulating_s + trial_s + scan_s * (top_hz / cost.top_hz) ** 2 < limit_s:
+                return top_hz
+        return None
+
     def refuse_beyond_hours(self, cost: WaveCost, max_hours: float) -> None:
         """Raise an `InputError` if the search would take longer than that, and say how to shorten it."""
         if cost.seconds <= (limit_s := 3600 * max_hours):
             return
         scan_s = self._scan_time_s(cost.searched_s)
         cures = ["shrink the grid", "raise max_hours"]
-        # The cost falls about as the fourth power of the frequency. A tenth is taken off for the mesh's margins.
-        top_hz = float(f"{0.9 * cost.top_hz * (limit_s / cost.seconds) ** 0.25:.2g}")
-        if top_hz >= self.waves.min_top_hz:
-            cures.insert(0, f"lower top_hz to about {top_hz:g}")
+        if top_hz := self._top_hz_within(cost, limit_s):
+            cures.insert(0, f"lower top_hz to {top_hz:g}")
         if (stretch_s := cost.searched_s * (limit_s - cost.seconds + scan_s) / max(scan_s, 1e-9)) >= 1:
             cures.insert(0, f"search at most {int(stretch_s):,} s, by giving a start and an end")
         cure = f"{', '.join(cures[:-1])}, or {cures[-1]}"

@@ -15,6 +15,7 @@ from dataclasses import replace
 import numpy as np
 
 from focalis.core.catalog.event import Solution
+from focalis.core.catalog.flags import QcFlag
 from focalis.core.context.conditioned_window import ConditionedWindow
 from focalis.core.context.processing_context import ProcessingContext
 from focalis.core.context.search_parameters import SearchParameters
@@ -24,11 +25,15 @@ from focalis.core.inversion.bomp.search import SourceSearch
 from focalis.core.inversion.dictionary_search import BompSearch
 from focalis.core.inversion.model_selection import tried_with
 from focalis.core.location.time_reversal.scan_plan import FocusPlan, focus_plan_for
+from focalis.core.picking.correlation import onsets_by_correlation
+from focalis.core.picking.onset_times import OnsetTimes
 from focalis.core.registries import thresholds
+from focalis.core.waveforms.residual import Residual
 from focalis.core.waveforms.window import Window
 
 # Further sources that leave under this share of a misfit are real. A wrong model's misfit is not that of a few sources.
 _MAX_SHARE_LEFT = 0.2
+_MIN_ENERGY_FOR_PICKS = 0.8  # the share of the pulse's energy that must lie below the top frequency
 
 
 class TimeReversalSearch(BompSearch):
@@ -40,6 +45,7 @@ class TimeReversalSearch(BompSearch):
         super().__init__(context, parameters)
         waves = self._plan_for(context, parameters).waves
         self._earth_model = waves.earth_model
+        self._simulates_the_band = waves.wavelet.energy > _MIN_ENERGY_FOR_PICKS * waves.rays.wavelet.energy
         self.settings |= {"waves": waves.settings_used}
 
     def _plan_for(self, context: ProcessingContext, parameters: SearchParameters) -> FocusPlan:
@@ -47,6 +53,27 @@ class TimeReversalSearch(BompSearch):
 
     def _solution_of(self, found: FittedSource, window: Window) -> Solution:
         return replace(super()._solution_of(found, window), earth_model=self._earth_model)
+
+    def _onset_times(
+        self, sources: list[FittedSource], solutions: list[Solution], residual: Residual
+    ) -> list[OnsetTimes | None] | None:
+        """Pick each event that overlaps others with those subtracted. The rest are picked later, in the whole band.
+
+        So are all of them if much of the band is not simulated, since its shorter pulses tell arrivals apart better.
+        """
+        if not self._simulates_the_band:
+            return None
+        return [
+            None if one.overlap is None or QcFlag.POOR_FIT in solution.flags else self._picked_alone(one, residual)
+            for one, solution in zip(sources, solutions, strict=True)
+        ]
+
+    def _picked_alone(self, found: FittedSource, residual: Residual) -> OnsetTimes:
+        arrivals = self._context.travel_times.direct_rays(found.source.position_m)
+        residual.subtract(found.starts, -found.synthetic)
+        onset_times = onsets_by_correlation(residual, arrivals, found.source.origin_s)
+        residual.subtract(found.starts, found.synthetic)
+        return onset_times
 
 
 def tried_on(
