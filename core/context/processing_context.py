@@ -26,7 +26,7 @@ from focalis.core.source.pulse import Pulse
 from focalis.core.survey.calibration import Calibration, calibrated_axes, calibrated_survey
 from focalis.core.survey.corrections import Corrections, corrected_axes, corrected_survey
 from focalis.core.survey.survey import ground_of
-from focalis.core.traveltimes.base import TravelTimes, travel_times_in
+from focalis.core.traveltimes.base import TravelTimes, ray_tracer_in, travel_times_in
 from focalis.core.traveltimes.layered import RayTracer
 from focalis.core.traveltimes.rays import Rays
 from focalis.core.waveforms.archive.channels import Channel
@@ -77,7 +77,7 @@ class ProcessingContext:
     @cached_property
     def travel_times(self) -> TravelTimes:
         """The exact travel times from anywhere, inside the grid or not, for a few sources at a time."""
-        return travel_times_in(self.survey)
+        return travel_times_in(self.survey, progress=self.progress)
 
     @cached_property
     def grid_times(self) -> TravelTimes:
@@ -91,7 +91,7 @@ class ProcessingContext:
 
     @cached_property
     def _tracer(self) -> RayTracer:
-        return RayTracer(self.survey)
+        return ray_tracer_in(self.survey, progress=self.progress)
 
     @cached_property
     def _reflection_paths(self) -> np.ndarray:

@@ -30,7 +30,8 @@ class CalibrationErrors:
     def __init__(self, calibration: Calibration, survey: Survey, grid: Grid, times: TravelTimes) -> None:
         self._times, self._grid, self._receivers_m = times, grid, survey.positions_m
         self._alternatives = [
-            travel_times_in(perturbed_survey(survey, np.array(changes))) for changes in calibration.alternatives
+            travel_times_in(perturbed_survey(survey, np.array(changes)), near=survey)
+            for changes in calibration.alternatives
         ]
         self._sensor_errors = np.radians([sensor.azimuth_error_deg or 0.0 for sensor in calibration.sensors])
         self._common_error = np.radians(calibration.common_azimuth_error_deg)

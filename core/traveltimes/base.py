@@ -8,10 +8,14 @@ from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
+from focalis.core.digests import digest_of
+from focalis.core.earth.model import EarthModel
+from focalis.core.progress import Progress
 from focalis.core.survey.grid import Grid
 from focalis.core.survey.survey import Survey
 
 if TYPE_CHECKING:
+    from focalis.core.traveltimes.layered import RayTracer
     from focalis.core.traveltimes.rays import Rays
 
 
@@ -31,7 +35,10 @@ class TravelTimes(Protocol):
         """
 
     def direct_rays(self, sources_m: np.ndarray) -> "Rays":
-        """Return the direct P, SV and SH rays, with their times, attenuation, amplitudes and polarisations."""
+        """Return the direct P, SV and SH rays, with their times, attenuation, amplitudes and polarisations.
+
+        In a 3D model they are the rays of the first arrivals.
+        """
 
     def ray_paths_m(self, source_m: np.ndarray) -> np.ndarray:
         """Return the paths of direct P for drawing, as (receiver, point, axis) from the source on."""
@@ -40,11 +47,39 @@ class TravelTimes(Protocol):
         """Return the same times in a form that is quick for very many sources inside the grid."""
 
 
-def travel_times_in(survey: Survey) -> TravelTimes:
-    """Return the travel times to the survey's receivers, by the method that suits its earth model."""
-    from focalis.core.traveltimes.layered import RayTracer  # it loads Numba, which is slow
+def travel_times_in(survey: Survey, near: Survey | None = None, progress: Progress | None = None) -> TravelTimes:
+    """Return the travel times to the survey's receivers, by the method that suits its earth model.
 
-    return RayTracer(survey)
+    In a 3D model, each new set of velocities costs a solution of the eikonal equation for each receiver, which is
+    reported to `progress`. For a trial model, name as `near` the survey with the same receivers that it departs from.
+    The change of the velocities is then integrated along that survey's rays, and nothing more is solved.
+    """
+    # These load Numba, which is slow.
+    from focalis.core.traveltimes.eikonal import EikonalTimes, PerturbedTimes
+    from focalis.core.traveltimes.layered import RayTracer
+
+    if survey.earth.is_flat:
+        return RayTracer(survey)
+    if near is None or velocity_digest(near.earth) == velocity_digest(survey.earth):
+        return EikonalTimes(survey, progress)
+    return PerturbedTimes(survey, near, progress)
+
+
+def ray_tracer_in(survey: Survey, near: Survey | None = None, progress: Progress | None = None) -> "RayTracer":
+    """Return the tracer of rays in the flat layers, for modelling waveforms. A 3D model delays its rays.
+
+    The arguments are those of `travel_times_in`.
+    """
+    from focalis.core.traveltimes.layered import DelayedRayTracer, RayTracer
+
+    times = travel_times_in(survey, near, progress)
+    return times if isinstance(times, RayTracer) else DelayedRayTracer(survey, times)
+
+
+def velocity_digest(earth: EarthModel) -> str:
+    """Return a digest of all in a model that the eikonal equation depends on."""
+    layers = [(layer.top_m, layer.vp_m_s, layer.vs_m_s) for layer in earth.layers]
+    return digest_of(layers, earth.velocity_grid, earth.horizons, earth.topography)
 
 
 def takeoff_angles_deg(times: TravelTimes, source_m: np.ndarray) -> np.ndarray:

@@ -47,15 +47,23 @@ class RayTracer:
 
     def times_s(self, sources_m: np.ndarray) -> np.ndarray:
         sources_m = np.asarray(sources_m, float).reshape(-1, 3)
+        return self.bare_times_s(sources_m) + self.delays_s(sources_m)
+
+    def bare_times_s(self, sources_m: np.ndarray) -> np.ndarray:
+        """Return the first-arrival times from rows of positions in the flat layers alone, without any delays."""
         offsets_m = np.linalg.norm((self.receivers_m - sources_m[:, None])[..., :2], axis=2)
         depths_m = sources_m[:, 2].copy(), self.receivers_m[:, 2].copy()
-        return rays.first_arrivals_between(self.tops_m, self._media, *depths_m, offsets_m) + self.delays_s(sources_m)
+        return rays.first_arrivals_between(self.tops_m, self._media, *depths_m, offsets_m)
 
     def delays_s(self, sources_m: np.ndarray) -> np.ndarray:
         """Return the station terms plus the source-specific terms, to add to times of (source, receiver, phase)."""
         if (terms := self.survey.earth.source_terms) is None:
             return self.statics_s
         return self.statics_s + terms.delays_s(sources_m)[:, self._rows_of_terms]
+
+    def shifts_s(self, position_m: np.ndarray) -> np.ndarray:
+        """Return the one delay for each receiver of a seismogram in which P and S cannot be moved apart."""
+        return self.statics_s.mean(axis=1)
 
     @cached_property
     def _rows_of_terms(self) -> np.ndarray:
@@ -100,3 +108,20 @@ class RayTracer:
     def times_over_offsets_s(self, depths_m: np.ndarray, receiver: int, offsets_m: np.ndarray) -> np.ndarray:
         """Return one receiver's first P and S times as (source depth, offset, phase), without its station terms."""
         return rays.first_arrivals(self.tops_m, self._media, depths_m, self.receivers_m[receiver, 2], offsets_m)
+
+
+class DelayedRayTracer(RayTracer):
+    """Rays with the shapes and sizes that they have in the flat layers, and the times of a 3D model.
+
+    Every ray of a phase is delayed by the first arrival's time in the 3D model, less that in the flat layers.
+    """
+
+    def __init__(self, survey: Survey, times: TravelTimes) -> None:
+        super().__init__(survey)
+        self._times, self._has_delays = times, True
+
+    def delays_s(self, sources_m: np.ndarray) -> np.ndarray:
+        return self._times.times_s(sources_m) - self.bare_times_s(sources_m)
+
+    def shifts_s(self, position_m: np.ndarray) -> np.ndarray:
+        return self.delays_s(np.asarray(position_m, float)[None])[0].mean(axis=1)

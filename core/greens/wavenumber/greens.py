@@ -118,11 +118,10 @@ class FullWaveformGreens:
         offsets_m = np.hypot(north_m, east_m)
         frequency_hz, response, size = self._sampling
         # A table's seismograms are periodic in time. The period that is taken is centred on the arrivals.
-        middles_s = np.mean(self.span_s(position_m), axis=0) + self._statics_s
+        delays_s = self.rays.tracer.shifts_s(position_m)
+        middles_s = np.mean(self.span_s(position_m), axis=0) + delays_s
         firsts = np.rint((middles_s - starts_s) * rate_hz - size / 2).astype(int)
-        shifts_s = (
-            starts_s + firsts / rate_hz - self._statics_s - tables.starts_s - tables.plan.reduction_s_m * offsets_m
-        )
+        shifts_s = starts_s + firsts / rate_hz - delays_s - tables.starts_s - tables.plan.reduction_s_m * offsets_m
         spectra = tables.spectra(position_m[2], offsets_m)[..., : len(frequency_hz)]
         spectra *= (response * np.exp(2j * np.pi * np.outer(shifts_s, frequency_hz))).astype(np.complex64)[:, None]
         weights = (axes[:, None] @ term_weights(north_m, east_m, tensors)).reshape(len(axes), -1, TERMS)
@@ -135,10 +134,6 @@ class FullWaveformGreens:
             if self.wavelet.quantity == "displacement":
                 records[:, receiver, :, max(first + size, 0) :] = traces[receiver, ..., -1:]
         return records
-
-    @cached_property
-    def _statics_s(self) -> np.ndarray:
-        return self.rays.tracer.statics_s.mean(axis=1)
 
     @cached_property
     def _sampling(self) -> tuple[np.ndarray, np.ndarray, int]:
