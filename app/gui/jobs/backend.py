@@ -17,6 +17,7 @@ from focalis.core.project.setup.file_roles import sort_files
 from focalis.core.review.design_session import DesignSession
 from focalis.core.review.new_event import event_between
 from focalis.core.review.session import ReviewSession
+from focalis.core.review.trial_fit import event_rays
 from focalis.core.review.volumes import location_volume, scan_volume
 
 
@@ -34,6 +35,7 @@ class Backend:
     store_families = staticmethod(store_families)
     event_waveforms_of = staticmethod(event_waveforms_of)
     event_between = staticmethod(event_between)
+    event_rays = staticmethod(event_rays)
     location_volume = staticmethod(location_volume)
     make_demo = staticmethod(make_demo)
     scan_volume = staticmethod(scan_volume)

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 from typing import Any, Literal
 
 from focalis import core
-from focalis.app import reports
+from focalis.app import reports, shot_reports
 from focalis.app.gui.jobs import step_options
 from focalis.app.magnitude_reports import of_magnitudes
 from focalis.app.mechanism_reports import of_mechanisms
@@ -17,8 +18,9 @@ from focalis.core.registries import DETECTORS, INVERSIONS, LOCATORS, RELOCATORS
 from focalis.core.registries.base import Method, Need, Registry
 from focalis.core.registries.mechanisms import OBSERVATION_METHODS
 from focalis.core.report.corrections import corrections_headline
+from focalis.core.survey.calibration import Calibration, CalibrationSource
 
-Outcome = Literal["new events", "relocation", "corrections"] | None
+Outcome = Literal["new events", "relocation", "corrections", "calibration"] | None
 
 
 @dataclass(frozen=True)
@@ -126,6 +128,14 @@ def _check(folder: Path, options: step_options.Check, progress: core.Progress) -
     return reports.check_verdict(content) + reports.check_content(content)
 
 
+def _calibrate(source: CalibrationSource, folder: Path, _: object, progress: core.Progress) -> Report:
+    return _calibration_report(folder, core.calibrate(folder, source=source, progress=progress))
+
+
+def _calibration_report(folder: Path, calibration: Calibration | None) -> Report:
+    return reports.of_calibration(calibration) + shot_reports.of_shots(calibration, folder)
+
+
 def _drop_calibration(folder: Path, *_: object) -> Report:
     core.drop_calibration(folder)
     return ["The project's own tables are in use again. Run (Ctrl+R) solves the events with them."]
@@ -194,10 +204,11 @@ STEPS = {
     "run-part": Step("Run a time range", _run(redo=False), step_options.Run, outcome="new events"),
     "run-anew": Step("Run from scratch", _run(redo=True), outcome="new events"),
     "check": Step("Check the project", _check, step_options.Check),
-    "calibrate": Step(
-        "Calibrate", lambda folder, _, progress: reports.of_calibration(core.calibrate(folder, progress=progress))
+    "calibrate": Step("Calibrate", partial(_calibrate, "shots"), outcome="calibration"),
+    "calibrate-events": Step("Calibrate from the events", partial(_calibrate, "events"), outcome="calibration"),
+    "show-calibration": Step(
+        "Calibration", lambda folder, *_: _calibration_report(folder, core.read_calibration(folder))
     ),
-    "show-calibration": Step("Calibration", lambda folder, *_: reports.of_calibration(core.read_calibration(folder))),
     "drop-calibration": Step("Discard the calibration", _drop_calibration),
     "learn": Step("Learn corrections", _learn, outcome="corrections"),
     "drop-corrections": Step("Discard the corrections", _drop_corrections),

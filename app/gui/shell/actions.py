@@ -23,6 +23,10 @@ def _design(name: str, text: str, method: str, *arguments: Any, **fields: str) -
     return Command(name, text, "design", f"workstation.design.{method}", arguments, **fields)
 
 
+def _layers(name: str, text: str, method: str, about: str) -> Command:
+    return Command(name, text, "model", f"state.layer_editor.{method}", about=about)
+
+
 def _channel_menu(verb: str, fault: str) -> Submenu:
     entries: list[Entry] = [
         _picking(f"{verb.lower()}-{slot}", f"{verb} the {name}", "", "editor.toggle_current_channel", slot, fault)
@@ -168,6 +172,29 @@ MENUS: dict[str, list[Entry]] = {
         _view("page-back", "Previous page of records", "PgUp", "workstation.page", -1, icon="previous"),
     ],
     "&View": [_view("next-view", "Next view (oblique, map, section)", "V", "state.display.view.advance")],
+    "&Model": [
+        Command(
+            "show-model",
+            "Show the earth model",
+            "project",
+            "workstation.show_layout",
+            ("Model",),
+            about="Shows the velocities, the station terms and the residuals, and lets you edit the layers.",
+        ),
+        Command("sonic-log", "Load a sonic log…", "project", "workstation.ask_for_sonic_log"),
+        SEPARATOR,
+        _layers("add-layer", "Add a layer", "add", "Adds a layer below the last."),
+        _layers("split-layer", "Split the layer", "split_selected", "Divides the selected layer in two."),
+        _layers("remove-layer", "Remove the layer", "remove_selected", "The layer above takes its place."),
+        _layers(
+            "apply-layers",
+            "Apply the trial layers",
+            "apply",
+            "Writes a new table and makes the project use it. The present table is kept, and Undo goes back to it.",
+        ),
+        _layers("discard-layers", "Discard the trial layers", "discard", "Goes back to the layers in use."),
+        SEPARATOR,
+    ],
     "&Design": [
         Command(
             "start-design",
@@ -240,5 +267,6 @@ MOUSE_GESTURES = (
     ("Mark several events", "Ctrl+click or Shift+click in the table"),
     ("Change the similarity threshold", "drag the line in the dendrogram"),
     ("Slide a receiver, or its string", "drag it in a section; with Shift"),
+    ("Change a layer; keep its Vp/Vs; split it", "drag it in Velocities; with Shift; double-click"),
     ("Rotate, pan, zoom the 3D view", "drag, right-drag, wheel"),
 )

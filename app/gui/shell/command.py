@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from operator import attrgetter
 from typing import Any, Literal
 
-# What a command needs to be enabled: nothing, an open project, a selected event, its waveforms, or the Design layout.
-Need = Literal["", "project", "event", "records", "design"]
+# What a command needs to be enabled: nothing, an open project, a selected event, its waveforms, or a certain layout.
+Need = Literal["", "project", "event", "records", "design", "model"]
 
 SEPARATOR = None
 

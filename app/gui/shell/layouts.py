@@ -39,6 +39,11 @@ LAYOUTS: dict[str, Layout] = {
         (68, [(100, ("Stress",))]),
         (32, [(50, ("3D view",)), (50, ("Events", "Statistics", "Jobs"))]),
     ],
+    "Model": [
+        (32, [(56, ("Velocities",)), (44, ("Layers",))]),
+        (39, [(56, ("Section", "Shots")), (44, ("Event fit", "Events", "Jobs"))]),
+        (29, [(48, ("Station terms", "Orientations", "3D view")), (52, ("All residuals", "Wadati"))]),
+    ],
 }
 
 

@@ -15,6 +15,7 @@ from focalis.app.gui.theme import icon, theme
 
 _SHORT_TEXTS = {"arm-p": "P", "arm-s": "S", "copy-layout": "Copy", "remove-part": "Remove"}
 _SHORT_TEXTS |= {"find-well": "Best well", "optimise": "Optimise"}
+_SHORT_TEXTS |= {"add-layer": "Add", "split-layer": "Split", "remove-layer": "Remove"}
 
 
 def add_choices(menu: QMenu, choices: Iterable[Choice | QAction]) -> list[QMenu]:

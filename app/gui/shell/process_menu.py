@@ -33,6 +33,11 @@ PROCESS: list[Entry] = [
         "Calibrate from the shots",
         about="Solves for sensor orientations, layer velocities and station statics.",
     ),
+    step(
+        "calibrate-events",
+        "Calibrate from the events",
+        about="Solves for layer velocities, station terms and hypocentres from the picks, and from any shots.",
+    ),
     step("show-calibration", "Show the calibration"),
     step("drop-calibration", "Discard the calibration"),
     SEPARATOR,

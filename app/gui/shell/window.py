@@ -155,6 +155,7 @@ class Window(QMainWindow):
             state.pick_cursor.changed,
             state.editor.history_changed,
             state.design_editor.edited,
+            state.layer_editor.history_changed,
             self.workstation.layout_changed,
         ):
             signal.connect(self._enable_actions)
@@ -170,6 +171,8 @@ class Window(QMainWindow):
         satisfied: set[Need] = {""}
         if (state := self.state) and (workstation := self.workstation):
             satisfied.add("project")
+            if workstation.layout_name == "Model":
+                satisfied.add("model")
             if workstation.is_designing:
                 satisfied.add("design")
             elif state.workspace.event_id is not None:

@@ -12,50 +12,25 @@ from focalis.app.gui.dialogs.mappings import edit_channel_map
 from focalis.app.gui.dialogs.settings import SettingsDialog, setting_search_entries
 from focalis.app.gui.jobs.runner import JobQueue, backend
 from focalis.app.gui.panels.design.commands import DesignCommands
-from focalis.app.gui.panels.design.comparison import ComparisonPanel, CoveragePanel
-from focalis.app.gui.panels.design.forms import AssumptionsPanel, LayoutPanel
-from focalis.app.gui.panels.design.maps import Design3DPanel, SlicesPanel
-from focalis.app.gui.panels.design.point import PointPanel
-from focalis.app.gui.panels.families.family import FamilyPanel
 from focalis.app.gui.panels.families.similarity import SimilarityPanel
-from focalis.app.gui.panels.interpret.stress import StressPanel
-from focalis.app.gui.panels.monitor.jobs import JobsPanel
+from focalis.app.gui.panels.model.velocities import VelocitiesPanel
 from focalis.app.gui.panels.monitor.live import LivePanel, TrafficLight
 from focalis.app.gui.panels.monitor.records import RecordsPanel
-from focalis.app.gui.panels.monitor.statistics import StatisticsPanel
 from focalis.app.gui.panels.monitor.timeline import TimelinePanel
 from focalis.app.gui.panels.panel import Panel
 from focalis.app.gui.panels.redraw_scheduler import RedrawScheduler
-from focalis.app.gui.panels.review.amplitudes import AmplitudesPanel
 from focalis.app.gui.panels.review.events import EventsPanel
-from focalis.app.gui.panels.review.hodogram import HodogramPanel
-from focalis.app.gui.panels.review.magnitudes import MagnitudesPanel
-from focalis.app.gui.panels.review.mechanism import MechanismPanel
-from focalis.app.gui.panels.review.residuals import ResidualsPanel
-from focalis.app.gui.panels.review.solutions import SolutionsPanel
-from focalis.app.gui.panels.review.source import SourcePanel
-from focalis.app.gui.panels.review.tensor import TensorPanel
-from focalis.app.gui.panels.review.time_frequency import TimeFrequencyPanel
 from focalis.app.gui.panels.review.traces import TracesPanel
 from focalis.app.gui.panels.review.view3d import View3DPanel
-from focalis.app.gui.panels.waves.iterations import IterationsPanel, WaveformFitPanel
-from focalis.app.gui.panels.waves.wavefield import WavefieldPanel
 from focalis.app.gui.shell.filter_bar import FilterBar
 from focalis.app.gui.shell.layouts import LAYOUTS, add_new_panels, arrange, titles_in
 from focalis.app.gui.shell.menus import Menus, add_choices
+from focalis.app.gui.shell.panel_list import PANELS
+from focalis.app.gui.shell.switcher import Switcher
 from focalis.app.gui.state.project_state import ProjectState
 from focalis.app.gui.theme import icon
 from focalis.app.gui.widgets import tool_button
 from focalis.core.comparison.results import EventPair
-
-# The panels are redrawn in this order.
-PANELS = (
-    *(EventsPanel, TracesPanel, RecordsPanel, SourcePanel, MechanismPanel, AmplitudesPanel, TensorPanel),
-    *(HodogramPanel, ResidualsPanel, SolutionsPanel, MagnitudesPanel),
-    *(TimeFrequencyPanel, JobsPanel, TimelinePanel, View3DPanel, StatisticsPanel, SimilarityPanel, FamilyPanel),
-    *(LivePanel, WavefieldPanel, WaveformFitPanel, IterationsPanel, StressPanel),
-    *(SlicesPanel, LayoutPanel, AssumptionsPanel, CoveragePanel, PointPanel, ComparisonPanel, Design3DPanel),
-)
 
 _LAYOUTS_VERSION = 1
 
@@ -82,11 +57,20 @@ class Workstation(QMainWindow):
             *add_choices(menus.menus["&Traces"], display.trace_choices),
             *add_choices(
                 menus.menus["&View"],
-                (*display.view_choices, display.wavefield, display.fitted_plane, display.rays, display.layers),
+                (
+                    *display.view_choices,
+                    display.wavefield,
+                    display.fitted_plane,
+                    display.rays,
+                    display.layers,
+                    display.ground,
+                ),
             ),
+            *add_choices(menus.menus["&Model"], display.model_choices),
             *add_choices(menus.menus["&Design"], display.design_choices),
             menus.menus["&Window"].addMenu("Panels"),
         ]
+        state.layer_editor.applied.connect(self._offer_to_locate)
         self.make_panels()
 
     def _add_toolbar(self) -> None:
@@ -96,9 +80,8 @@ class Workstation(QMainWindow):
         bar.setObjectName("Bar")
         bar.setMovable(False)
         bar.setIconSize(QSize(16, 16))
-        for name in LAYOUTS:
-            bar.addWidget(button := tool_button(actions[f"layout-{name}"]))
-            button.setProperty("role", "layout")
+        self.switcher = Switcher(self.state)
+        bar.addWidget(self.switcher)
         bar.addSeparator()
         bar.addWidget(tool_button(actions["run"], with_text=True))
         for name in ("settings", "undo", "redo"):
@@ -168,6 +151,7 @@ class Workstation(QMainWindow):
             if name == "Waves":
                 self.state.display.volume.choose("Location probability")
                 self.state.display.extent.choose("This event")
+            self.switcher.note_visit(name)
             self._filter_action.setVisible(not self.is_designing)
             self.layout_changed.emit()
 
@@ -176,9 +160,11 @@ class Workstation(QMainWindow):
         return self.layout_name == "Design"
 
     def undo_or_redo(self, is_undo: bool) -> None:
-        """Undo or redo an edit: of the design in the Design layout, and of the catalogue in any other."""
+        """Undo or redo an edit: of the design or the layers in their own layouts, and otherwise of the catalogue."""
         if self.is_designing:
             self.state.design_editor.undo_or_redo(is_undo)
+        elif self.layout_name == "Model":
+            self.state.layer_editor.undo_or_redo(is_undo)
         elif is_undo:
             self.state.editor.undo()
         else:
@@ -189,6 +175,9 @@ class Workstation(QMainWindow):
         history, design_editor = self.state.editor.history, self.state.design_editor
         if self.is_designing:
             return [own[-1][0] if own else "" for own in (design_editor.undoable, design_editor.redoable)]
+        if self.layout_name == "Model":
+            layers = self.state.layer_editor
+            return [own[-1].label if own else "" for own in (layers.undoable, layers.redoable)]
         return [own[-1].label if own else "" for own in (history.undoable[-1:], history.redoable[-1:])]
 
     def reset_layout(self) -> None:
@@ -295,11 +284,32 @@ class Workstation(QMainWindow):
 
     def load_pumping(self, name: str) -> None:
         """Make the file `name` the project's table of pump rate and pressure, and show the timeline."""
+        self._name_survey_file("pumping", name)
+        self.reveal(TimelinePanel.TITLE)
+
+    def ask_for_sonic_log(self) -> None:
+        folder = self.state.workspace.project.folder
+        if name := QFileDialog.getOpenFileName(self, "A sonic log", str(folder), "LAS logs (*.las *.LAS);;All (*)")[0]:
+            self.load_sonic_log(name)
+
+    def load_sonic_log(self, name: str) -> None:
+        """Make the LAS file `name` the project's sonic log, and show it beside the layers."""
+        self._name_survey_file("sonic_log", name)
+        self.reveal(VelocitiesPanel.TITLE)
+
+    def _name_survey_file(self, setting: str, name: str) -> None:
         workspace, project = self.state.workspace, self.state.workspace.project
-        survey = project.settings.survey.model_dump(exclude_none=True) | {"pumping": name}
+        survey = project.settings.survey.model_dump(exclude_none=True) | {setting: name}
         self.state.runner.submit(
             JobQueue.EXTRAS,
             lambda _: backend().change_settings(project, {"survey": survey}),
             lambda _: workspace.refresh(),
         )
-        self.reveal(TimelinePanel.TITLE)
+
+    def _offer_to_locate(self) -> None:
+        workspace, actions = self.state.workspace, self.state.actions
+        name, text = (
+            ("run", "Run") if workspace.project.settings.records.paths else ("locate-picks", "Locate the events")
+        )
+        if len(workspace.table):
+            workspace.follow_ups_offered.emit({text: actions[name].trigger})

@@ -79,9 +79,15 @@ class DisplayOptions(QObject):
         self.tensor_element = Choice(self, "Resolution of", ELEMENTS)
         self.tensor_frame = Choice(self, "Tensor frame", ("Geographic", "Aligned"))
         self.design_extent = Choice(self, "Show", ("Array and grid", "Grid"))
+        self.model_quantity = Choice(self, "Section of", ("Vp", "Vs", "Vp/Vs"))
+        self.model_plane = Choice(self, "Plane of the section", ("To a receiver", "At an azimuth", "Depth slice"))
+        self.term_phase = Choice(self, "Station terms of", ("P", "S"))
+        self.term_view = Choice(self, "Draw station terms", ("Map", "By depth"))
+        self.catalogue_axis = Choice(self, "All residuals against", ("Distance", "Azimuth", "Depth"))
         self.denoised = self._toggle("Denoised", False)
         self.rays = self._toggle("Rays", True)
         self.layers = self._toggle("Layers", True)
+        self.ground = self._toggle("Topography", True)
         self.fitted_plane = self._toggle("Fitted plane", False)
         self.follow_live = self._toggle("Follow", True)
         self.draw_event = self._toggle("New event", False)
@@ -116,6 +122,11 @@ class DisplayOptions(QObject):
             self.beach_balls,
             self.unresolved_dipole,
         )
+
+    @property
+    def model_choices(self) -> tuple[Choice, ...]:
+        """The choices in the Model menu."""
+        return self.model_quantity, self.model_plane, self.term_phase, self.term_view, self.catalogue_axis
 
     @property
     def design_choices(self) -> tuple[Choice, ...]:

@@ -11,6 +11,8 @@ from focalis.app.gui.state.design_editor import DesignEditor
 from focalis.app.gui.state.display_options import DisplayOptions
 from focalis.app.gui.state.editor import Editor
 from focalis.app.gui.state.first_motions import CurrentFirstMotions
+from focalis.app.gui.state.layer_editor import LayerEditor
+from focalis.app.gui.state.model_fit import ModelFit
 from focalis.app.gui.state.multiplets import Multiplets
 from focalis.app.gui.state.pick_cursor import PickCursor
 from focalis.app.gui.state.shown_mechanism import ShownMechanism
@@ -34,10 +36,17 @@ class ProjectState(QObject):
         self.multiplets = Multiplets(self.workspace)
         self.wave_study = CurrentWaveStudy(self.workspace, self.current)
         self.design_editor = DesignEditor(self.workspace, self.display)
+        self.layer_editor = LayerEditor(self.workspace)
+        self.model_fit = ModelFit(self.workspace, self.current, self.layer_editor)
         self.workspace.project_changed.connect(self._on_project_changed)
-        if not any(receiver.well for receiver in snapshot.project.survey.receivers):
+        receivers = snapshot.project.survey.receivers
+        places = {(round(one.north_m, -1), round(one.east_m, -1)) for one in receivers}
+        in_wells = sum(bool(one.well) for one in receivers)
+        if max(in_wells, len(receivers) - len(places)) > len(receivers) / 2:
+            self.display.term_view.choose("By depth")
+        if not any(receiver.well for receiver in receivers):
             depths_m = snapshot.project.survey.positions_m[:, 2]
-            if all(receiver.surface for receiver in snapshot.project.survey.receivers) or depths_m.std() == 0:
+            if all(receiver.surface for receiver in receivers) or depths_m.std() == 0:
                 self.display.trace_order.choose("By distance")
                 self.display.residual_axis.choose("Distance")
 

@@ -5,6 +5,7 @@ import numpy as np
 from focalis.app.gui.plots.colour_scales import decimate_rows, event_colours, event_sizes, rgba
 from focalis.app.gui.plots.mechanism import radiation_of
 from focalis.app.gui.theme import theme
+from focalis.app.gui.view3d.ground_scene import ground_scene
 from focalis.app.gui.view3d.scene import (
     Box,
     Label,
@@ -48,14 +49,35 @@ def extent_box(extent: str, project: Project, table: EventTable, solution: Solut
         return position_m - max(half_m, 1e-3), position_m + max(half_m, 1e-3)
     if extent != "Survey" and len(events_m) > 1:
         return bounding_box(events_m)
+    return survey_box(project, events_m)
+
+
+def survey_box(project: Project, events_m: np.ndarray) -> Box:
+    """Return a box around the receivers and the grid, or the events if there is no grid, up to any ground nearby."""
     target_m = grid_of(project).sample(2) if project.settings.grid else events_m
-    return bounding_box(np.vstack([project.survey.positions_m, target_m]))
+    points_m = np.vstack([project.survey.positions_m, target_m])
+    return bounding_box(with_summit(points_m, project.survey))
 
 
-def survey_scene(project: Project, with_layers: bool) -> Scene:
-    """Return a scene of the search grid's outline, the wells, receivers, shots and stages, and optionally layers."""
+def with_summit(points_m: np.ndarray, survey: Survey) -> np.ndarray:
+    """Return the points and the highest ground among them, unless that is farther above them than they are apart."""
+    if (ground := survey.earth.topography) is None:
+        return points_m
+    low_m, high_m = points_m.min(axis=0), points_m.max(axis=0)
+    plan_m = np.stack(np.meshgrid(*np.linspace(low_m[:2], high_m[:2], 30).T), axis=-1).reshape(-1, 2)
+    depths_m = ground.depth_m(plan_m)
+    is_near = low_m[2] - depths_m.min() < (high_m - low_m).max()
+    return np.vstack([points_m, [*plan_m[depths_m.argmin()], depths_m.min()]]) if is_near else points_m
+
+
+def survey_scene(project: Project, with_layers: bool, with_ground: bool = True) -> Scene:
+    """Return a scene of the search grid's outline, the wells, receivers, shots, stages and ground, and any layers."""
     survey, muted = project.survey, rgba(theme().muted)
-    scene = Scene(boundaries_m=survey.earth.interface_depths_m if with_layers else [])
+    earth = survey.earth
+    flat_m = [layer.top_m for number, layer in enumerate(earth.layers) if number and number not in earth.horizons]
+    scene = Scene(boundaries_m=flat_m if with_layers and not earth.velocity_grid else [])
+    if earth.topography and with_ground:
+        scene += ground_scene(earth.topography, survey_box(project, np.zeros((0, 3))))
     if project.settings.grid:
         grid = grid_of(project)
         scene.lines.append(Lines(box_edges((grid.low_m, grid.high_m)).reshape(-1, 2, 3), rgba(theme().muted, 0.4)))

@@ -132,9 +132,10 @@ class MapSectionView(PlotGrid):
         self.shown_scene, wanted = scene, {}
         parts = (*scene.boundaries_m, *scene.volumes, *scene.lines, *scene.markers, *scene.labels)
         for name, plot in self.plots.items():
-            for order, part in enumerate(parts):
+            across, up = _PLOT_AXES[name]
+            for order, part in enumerate((*scene.skylines[across : across + (up == 2)], *parts)):
                 if (items := self._drawn.pop((name, part), None)) is None:
-                    for item in (items := self._plot_items(part, *_PLOT_AXES[name])):
+                    for item in (items := self._plot_items(part, across, up)):
                         plot.addItem(item, ignoreBounds=True)
                 for item in items:
                     item.setZValue(order)

@@ -89,7 +89,11 @@ class SlicedVolume:
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """Everything that a view draws. `boundaries_m` holds the depths of the layer boundaries. `+` joins two scenes."""
+    """Everything that a view draws. `+` joins two scenes.
+
+    `boundaries_m` holds the depths of the layer boundaries. `skylines` is empty, or holds the outline of the ground for
+    a section along north and for one along east.
+    """
 
     lines: list[Lines] = field(default_factory=list)
     markers: list[Markers] = field(default_factory=list)
@@ -98,6 +102,7 @@ class Scene:
     boundaries_m: list[float] = field(default_factory=list)
     volumes: list[SlicedVolume] = field(default_factory=list)
     legends: list[Legend] = field(default_factory=list)
+    skylines: list[Lines] = field(default_factory=list)
 
     def __add__(self, other: "Scene") -> "Scene":
         return Scene(*(mine + theirs for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True)))

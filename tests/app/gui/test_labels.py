@@ -15,7 +15,7 @@ SNAKE_CASE = r"[a-z]+(?:_[a-z0-9]+)+"
 ABBREVIATED = "[Aa]ic|[Bb]omp|[Ll]asso|[Ss]talta|[Ss]nr|l[12]|gauss-newton|[Mm](?:nn|ne|nd|ee|dd)"
 RAW_KEY = re.compile(rf"\b(?:{SNAKE_CASE}|{ABBREVIATED})\b")
 PATH = re.compile(r"\S*[/\\]\S*")  # a folder's name is the user's own
-OPEN_A_FILE_CHOOSER = ("open", "pumping")
+OPEN_A_FILE_CHOOSER = ("open", "pumping", "sonic-log")
 
 
 def raw_keys_in(parent):

@@ -24,6 +24,8 @@ from support import display
 from support.surveys import START, WELL_A, WELL_B, Job, configure, position_of, scatter
 
 EMPTY_UNTIL_A_STEP_RUNS = ("Comparison", "Family", "Wavefield", "Wave fit", "Iterations", "Live", "Amplitudes")
+EMPTY_UNTIL_A_STEP_RUNS += ("Shots", "Orientations")
+NEED_NO_EVENTS = ("Records", "3D view", "Velocities", "Layers", "Section", *titles_in(LAYOUTS["Design"]))
 
 
 def pixels_of(image):
@@ -152,7 +154,7 @@ def test_nothing_is_cut_off_on_a_laptop_and_an_empty_panel_says_what_to_do(drive
         for title in driver.window.workstation.panels:
             panel = driver.reveal(title)
             assert driver.window.size().toTuple() == (1366, 738), title
-            needs_events = title not in ("Records", "3D view", *titles_in(LAYOUTS["Design"]))
+            needs_events = title not in NEED_NO_EVENTS
             assert bool(panel.message) == ((needs_events and not has_events) or title in EMPTY_UNTIL_A_STEP_RUNS), title
             for widget in (*panel.findChildren(QLabel), *panel.findChildren(QAbstractButton)):
                 if widget.isVisible() and widget is not panel.subtitle and not getattr(widget, "wordWrap", bool)():

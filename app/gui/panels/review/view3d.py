@@ -76,10 +76,11 @@ class View3DPanel(Panel):
                 display.fitted_plane,
                 display.rays,
                 display.layers,
+                display.ground,
             ),
         )
         styles = (display.ellipsoids.changed, display.beach_balls.changed)
-        self.subscribe(self._show_survey, workspace.project_changed, display.layers.toggled)
+        self.subscribe(self._show_survey, workspace.project_changed, display.layers.toggled, display.ground.toggled)
         self.subscribe(
             self._show_events, workspace.events_changed, display.colour_by.changed, self.slider.valueChanged, *styles
         )
@@ -126,7 +127,8 @@ class View3DPanel(Panel):
         self.view.fit_box(box, force)
 
     def _show_survey(self) -> None:
-        self._set_part("survey", catalogue_scenes.survey_scene(self.workspace.project, self.display.layers.isChecked()))
+        parts = self.display.layers.isChecked(), self.display.ground.isChecked()
+        self._set_part("survey", catalogue_scenes.survey_scene(self.workspace.project, *parts))
 
     def _show_events(self) -> None:
         """Draw the events up to the slider's time. Rejected events show only if the filter selects them alone."""
