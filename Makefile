@@ -33,7 +33,7 @@ lint: .venv/.test
 	$(BIN)/lint-imports
 
 # Every figure of accuracy beside its target. ONLY names measurements, or folders of ../shared.
-accuracy: .venv/.test
+accuracy: .venv/.test .venv/.accuracy
 	cd tests && ../$(BIN)/python -m accuracy $(ONLY)
 
 # A forced OpenBLAS kernel would flatter every ratio to a matrix product.
@@ -62,7 +62,7 @@ $(BIN)/python:
 	touch $@
 
 .venv/.bench: EXTRA_PACKAGES := gcc python3-dev
-.venv/.test .venv/.bench: pyproject.toml constraints.txt | $(BIN)/python
+.venv/.test .venv/.bench .venv/.accuracy: pyproject.toml constraints.txt | $(BIN)/python
 	sh .ci/system-packages $(PYTHON) $(WINDOW_PACKAGES) $(SCREEN_PACKAGES) $(EXTRA_PACKAGES)
 	$(INSTALL) --editable ".[$(subst .venv/.,,$@)]"
 	touch $@

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from focalis import core
+from focalis.app import earth_reports
 from focalis.core.registries import DETECTORS, RELOCATORS, origin_method
 from focalis.core.registries.base import Basis, Need
 from focalis.core.registries.inversions import SEMI_COHERENT
@@ -302,6 +303,7 @@ def check_content(content: dict[str, Any]) -> Report:
         if rows:
             columns = [name for name in rows[0] if any(row[name] is not None for row in rows)]
             report.append(table(count(len(rows), noun), columns, ([row[name] for name in columns] for row in rows)))
+    report += earth_reports.of_earth(content)
     if coherence := content.get("coherence"):
         report.append(
             f"Dictionary: sub-coherence {coherence['sub']:.3f}, block coherence {coherence['block']:.3f}; "

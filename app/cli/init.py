@@ -18,6 +18,11 @@ def declare(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--receivers", metavar="FILE", required=True, help="the table of receivers, or StationXML")
     parser.add_argument("--velocity", metavar="FILE", required=True, help="the table of layers, or a LAS log")
+    model = "a 3D model: NonLinLoc's .hdr files for P and S, a .npz, or SEG-Y"
+    parser.add_argument("--velocity-grid", metavar="FILE", nargs="+", action="extend", default=[], help=model)
+    parser.add_argument("--topography", metavar="FILE", help="the ground's elevation: a GeoTIFF, or a table of points")
+    parser.add_argument("--station-terms", metavar="FILE", help="a table receiver,p_s,s_s, added to predicted times")
+    parser.add_argument("--sonic-log", metavar="FILE", help="a LAS log, which is only drawn beside the layers")
     for table in ("shots", "channels", "wellheads", "stages", "pumping"):
         parser.add_argument(f"--{table}", metavar="FILE", help=f"a table of {table}")
     parser.add_argument("--wells", metavar="FILE", nargs="+", help="wells' positions, or deviation surveys")

@@ -158,7 +158,9 @@ class UnboundedLocator:
         offset_m, (normal, _, long_axis) = position_m - self._centre_m, self._principal_axes
         across_m = offset_m - (offset_m @ long_axis) * long_axis if self.is_linear else (offset_m @ normal) * normal
         opposite_m = position_m - 2 * across_m
-        return opposite_m if self._is_planar and opposite_m[2] >= self.volume.low_m[2] else None
+        topography = self.volume.ground.topography
+        top_m = float(topography.depth_m(opposite_m)) if topography else self.volume.low_m[2]
+        return opposite_m if self._is_planar and opposite_m[2] >= top_m else None
 
     def _differ(self, one: TrialSource, other: TrialSource) -> bool:
         """Return whether two sources are so far apart that a waveform fit would not move from one to the other."""

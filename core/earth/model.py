@@ -120,7 +120,7 @@ class EarthModel:
 
     @property
     def interface_depths_m(self) -> list[float]:
-        """The depths at which the properties jump. A homogeneous model has none."""
+        """The depths at which the properties of the flat layers jump. A homogeneous model has none."""
         return [layer.top_m for layer in self.layers[1:]]
 
     @property

@@ -9,6 +9,8 @@ import numpy as np
 from focalis.core.arrays import interpolate_on_grid
 from focalis.core.reprs import summary_repr
 
+_SKYLINE_NODES = 151
+
 
 @dataclass(frozen=True, eq=False)
 class Surface:
@@ -32,3 +34,13 @@ class Surface:
     def depth_m(self, positions_m: np.ndarray) -> np.ndarray:
         """Return the surface's depth above or below each position, whose last axis begins (north, east)."""
         return interpolate_on_grid(self.axes_m, self.depths_m, positions_m)
+
+    def skyline_m(self, across: int, low_m: np.ndarray, high_m: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Return the outline, seen from the side, of the part between two corners that begin (north, east).
+
+        It is the coordinates along the axis `across`, which is 0 for north and 1 for east, and the least and the
+        greatest depth at each.
+        """
+        axes_m = np.linspace(low_m[:2], high_m[:2], _SKYLINE_NODES).T
+        depths_m = self.depth_m(np.stack(np.meshgrid(*axes_m, indexing="ij"), axis=-1))
+        return axes_m[across], depths_m.min(axis=1 - across), depths_m.max(axis=1 - across)

@@ -105,7 +105,7 @@ def station_spectra(event: EventRecords, lengthening: float = 1.0) -> StationSpe
     shares = (ENERGY_SHARES[is_surface[rows].astype(int), phases] * is_live).sum(axis=1)
     # A relative magnitude compares amplitudes, as ML does, so it takes one medium for the sources of all events.
     source_m = event.position_m if context.records.calibrated else context.grid.centre_m
-    layer, distances_m = context.earth.layer_at(source_m[2]), event.distances_m[rows]
+    layer, distances_m = context.earth.rock_at(source_m), event.distances_m[rows]
     at_source = layer.density_kg_m3 * np.array([layer.vp_m_s, layer.vs_m_s], float) ** 5 / _RADIATION**2
     spreading_m2 = distances_m * np.minimum(distances_m, _CROSSOVER_M)
     unit = (1 if context.records.calibrated else _METRES_PER_COUNT) / scale
@@ -127,7 +127,7 @@ def station_spectra(event: EventRecords, lengthening: float = 1.0) -> StationSpe
 
 def _receiver_media(context: ProcessingContext) -> tuple[np.ndarray, np.ndarray]:
     """Return which receivers are on the ground, and the impedance ρv at each, shape (receiver, P or S)."""
-    layers = [context.earth.layer_at(depth_m) for depth_m in context.survey.positions_m[:, 2]]
+    layers = [context.earth.rock_at(position_m) for position_m in context.survey.positions_m]
     impedances = [(one.density_kg_m3 * one.vp_m_s, one.density_kg_m3 * one.vs_m_s) for one in layers]
     return np.array([receiver.surface for receiver in context.survey.receivers], bool), np.array(impedances, float)
 

@@ -16,8 +16,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from focalis.core.earth.model import EarthModel
+from focalis.core.io.tables.layer_tables import read_layers
 from focalis.core.io.tables.positions import CoordinateReference
-from focalis.core.io.tables.survey_tables import read_layers
 from focalis.core.mechanisms.source_observations import SourceObservations
 from focalis.core.project.project import Project, table_of
 from focalis.core.project.settings import MechanismSettings
@@ -64,7 +64,8 @@ def trial_rays(
     # A source above the ground would send its rays downwards.
     highest_m = min((one.depth_m for one in survey.receivers if one.surface), default=-np.inf)
     highest_m = min(highest_m, observations.position_m[2])
-    sources_m[:, 2] = np.maximum(sources_m[:, 2], 2 * highest_m - sources_m[:, 2])
+    ground_m = survey.earth.topography.depth_m(sources_m) if survey.earth.topography else highest_m
+    sources_m[1:, 2] = np.maximum(sources_m[:, 2], 2 * ground_m - sources_m[:, 2])[1:]
     times = [observations.travel_times, *(travel_times_in(replace(survey, earth=one)) for one in models)]
     rays = np.empty((settings.trials, len(receivers), 2, 3))
     for number, one in enumerate(times[: settings.trials]):

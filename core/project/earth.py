@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from focalis.core.earth.model import EarthModel
-from focalis.core.io.earth.horizons import horizon_paths, read_horizons
-from focalis.core.io.earth.nonlinloc_grids import grid_files, is_nonlinloc_grid
+from focalis.core.io.earth.horizons import read_horizons
+from focalis.core.io.earth.model_files import companion_files
 from focalis.core.io.earth.site import Site
 from focalis.core.io.earth.surfaces import read_topography
 from focalis.core.io.earth.velocity_grids import read_velocity_grid
 from focalis.core.io.tables.data_frames import Table
+from focalis.core.io.tables.layer_tables import horizon_paths, layer_from_row, layer_rows
 from focalis.core.io.tables.station_terms import read_station_terms
-from focalis.core.io.tables.survey_tables import layer_from_row, layer_rows
 from focalis.core.project.settings import SurveySettings
 from focalis.core.survey.survey import Receiver
 
@@ -22,16 +22,14 @@ from focalis.core.survey.survey import Receiver
 def read_earth(
     folder: Path, tables: SurveySettings, table: Callable[[str], Table], receivers: Sequence[Receiver], site: Site
 ) -> tuple[EarthModel, tuple[Path, ...]]:
-    """Return the earth model, and the further files that it was read from: horizons and NonLinLoc's buffers.
+    """Return the earth model, and the further files that it was read from: horizons, for instance.
 
     `table` gives the table that a name in the settings stands for.
     """
     rows = layer_rows(table(tables.velocity), site.reference)
     earth = EarthModel(tuple(map(layer_from_row, rows)), horizons=read_horizons(rows, site))
-    further = list(horizon_paths(rows).values())
     if paths := [folder / name for name in tables.velocity_grid]:
         earth = replace(earth, velocity_grid=read_velocity_grid(paths, earth, site))
-        further += [file for path in paths if is_nonlinloc_grid(path) for file in grid_files(path) if file != path]
     if tables.topography:
         is_on_ground = np.array([one.surface for one in receivers])
         earth = replace(earth, topography=read_topography(table(tables.topography), site, is_on_ground))
@@ -43,4 +41,6 @@ def read_earth(
         earth = replace(
             earth, station_terms_s=read_station_terms(table(tables.station_terms), names, crossing_s, notes)
         )
-    return earth, tuple(further)
+    horizons = list(horizon_paths(rows).values())
+    named = [*paths, *horizons, *([folder / tables.topography] if tables.topography else [])]
+    return earth, (*horizons, *(file for path in named for file in companion_files(path)))

@@ -15,6 +15,7 @@ from matplotlib.patheffects import withStroke
 from focalis.core.catalog.event_table import EventTable
 from focalis.core.design.figure import label_lengths
 from focalis.core.report.blocks import Block, Note, Picture
+from focalis.core.report.earth import draw_ground, ground_legend
 from focalis.core.report.font import short_label
 from focalis.core.report.formatting import count, format_time, sentences
 from focalis.core.report.report_data import ReportData, finite_values
@@ -40,7 +41,8 @@ def maps_section(data: ReportData) -> list[Block]:
     located = events.taken(is_located & ~is_outlier)
     without_azimuth = events.taken(lacks_azimuth)
     size_legend = "Dot size increases with magnitude." if len(finite_values(events["magnitude"])) else ""
-    blocks: list[Block] = [Picture(partial(_draw_survey, data, located), 5.4, "The whole array, to true scale.")]
+    caption = sentences("The whole array, to true scale.", ground_legend(data.survey))
+    blocks: list[Block] = [Picture(partial(_draw_survey, data, located), 5.4, caption)]
     if len(located):
         caption = sentences(
             "The events, to true scale. Each section shows all of them, seen from the side.",
@@ -69,6 +71,9 @@ def _draw_survey(data: ReportData, events: EventTable, figure: FigureBase) -> No
     frame_m = np.vstack(
         [survey.positions_m, events.positions_m, *perforations_m, *(shot.position_m for shot in survey.shots)]
     )
+    if ground := survey.earth.topography:  # the summit belongs in the picture
+        along_m, highest_m, _ = ground.skyline_m(0, np.nanmin(frame_m, axis=0), np.nanmax(frame_m, axis=0))
+        frame_m = np.vstack([frame_m, [along_m[0], frame_m[0, 1], highest_m.min()]])
     plots = figure.subplots(2, height_ratios=(1.9, 1))
     for plot, view in zip(plots, _VIEWS, strict=False):
         _draw_view(plot, data, events, view, frame_m, 0.5)
@@ -148,6 +153,7 @@ def _draw_view(
     low_m, high_m = np.nanmin(frame_m[:, pair], axis=0), np.nanmax(frame_m[:, pair], axis=0)
     margin_m = max(0.07 * (high_m - low_m).max(), _MIN_MARGIN_M)
     low_m, high_m = low_m - margin_m, high_m + margin_m
+    draw_ground(plot, survey, pair, frame_m)
     for well in survey.wells:
         plot.plot(*well.positions_m[:, pair].T, color=MUTED, linewidth=0.8, label="Well", zorder=2)
         path_m = well.position_at(np.linspace(well.md_m[0], well.md_m[-1], 400))[:, pair]
@@ -181,7 +187,7 @@ def _draw_view(
             _stage_or_time_colours(data, events),
             label="Event",
         )
-    plot.ignore_existing_data_limits = True  # wells run on beyond the frame
+    plot.ignore_existing_data_limits = True  # wells and the ground run on beyond the frame
     plot.update_datalim([low_m, high_m])
     plot.margins(0)
     plot.set_title(view)

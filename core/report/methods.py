@@ -35,11 +35,12 @@ from focalis.core.report.corrections import (
     odd_sensors,
     why_no_corrections,
 )
+from focalis.core.report.earth import earth_in_words, medium_in_words
 from focalis.core.report.formatting import count, format_fixed, format_rounded, sentences, shortened
 from focalis.core.report.report_data import ReportData
 from focalis.core.report.style import ACCENT, WARM
 from focalis.core.statistics.mechanism_counts import mechanism_counts
-from focalis.core.survey.calibration import THOMSEN, calibrated_survey
+from focalis.core.survey.calibration import THOMSEN, Calibration, calibrated_survey
 from focalis.core.survey.corrections import Corrections, corrected_survey
 
 _LAYER_COLUMNS = {"Top (m)": "top_m", "Vp (m/s)": "vp_m_s", "Vs (m/s)": "vs_m_s", "Density (kg/m³)": "density_kg_m3"}
@@ -67,11 +68,7 @@ def methods_section(data: ReportData) -> list[Block]:
     if parameters := last_parameters(project):
         blocks.append(Text(_modelling_in_words(data, parameters, corrections)))
     if calibration := read_calibration(project):
-        before, after = (
-            format_rounded(1e3 * one) for one in (calibration.residual_before_s, calibration.residual_after_s)
-        )
-        shots = count(len(calibration.shots), "shot")
-        blocks.append(Text(f"Calibration on {shots} took their time residuals from {before} ms to {after} ms."))
+        blocks.append(Text(_calibration_in_words(calibration)))
     survey = calibrated_survey(data.survey, calibration) if calibration else data.survey
     title = "Layers, as calibrated" if calibration else "Layers"
     if corrections:
@@ -80,8 +77,10 @@ def methods_section(data: ReportData) -> list[Block]:
         blocks += _corrections(corrections)
     elif SEMI_COHERENT in data.events["method"]:
         blocks.append(Text(why_no_corrections(project)))
+    if words := earth_in_words(survey):
+        blocks.append(Text(words))
     others = {name: number for name, number in data.totals.earth_models.items() if name != survey.earth.name}
-    if others and (corrections or SEMI_COHERENT in data.events["method"]):
+    if others and (corrections or not survey.earth.is_flat or SEMI_COHERENT in data.events["method"]):
         blocks.append(
             Text(
                 f"The layers and corrections here are those now in use. Another earth model, such as an earlier one, "
@@ -89,6 +88,16 @@ def methods_section(data: ReportData) -> list[Block]:
             )
         )
     return [*blocks, _layers(survey.layers, title), *_settings(data)]
+
+
+def _calibration_in_words(calibration: Calibration) -> str:
+    before, after = (format_rounded(1e3 * one) for one in (calibration.residual_before_s, calibration.residual_after_s))
+    change = f"took their time residuals from {before} ms to {after} ms"
+    if (events := calibration.events) is None:
+        return f"Calibration on {count(len(calibration.shots), 'shot')} {change}."
+    fitted = "Layers and station terms" if events.has_fitted_layers else "Station terms"
+    picked = count(events.event_count, "event")
+    return f"{fitted} were fitted to the picks of {picked} (Kissling and others, 1994), which {change}."
 
 
 def mechanism_method(name: str) -> Method:
@@ -102,12 +111,13 @@ def mechanism_method(name: str) -> Method:
 def _modelling_in_words(data: ReportData, parameters: SearchParameters, corrections: Corrections | None) -> str:
     """Return how the waves and the source were modelled by the last search, and by any semi-coherent fits."""
     greens = GREENS_FUNCTIONS[greens_in_use(data.project)].label.lower()
+    medium = medium_in_words(data.survey.earth)
     is_semi_coherent = parameters.method == SEMI_COHERENT
     is_learned = is_semi_coherent and corrections and corrections.pulse and parameters.pulse_origin != "given"
     return sentences(
-        "" if is_semi_coherent else f"Waves were modelled as {greens} in flat layers.",
+        "" if is_semi_coherent else f"Waves were modelled as {greens} in {medium}.",
         "" if is_learned else f"The source pulse was {parameters.pulse_origin}: {parameters.pulse}.",
-        "The semi-coherent fit modelled direct P and S rays in flat layers. It gave each event its own corner "
+        f"The semi-coherent fit modelled direct P and S rays in {medium}. It gave each event its own corner "
         "frequency, and let each arrival shift in time, under a prior in which neighbouring rays shift together. "
         "Tube waves and electrical bursts that its search recognised were counted as noise."
         if is_semi_coherent or SEMI_COHERENT in data.events["method"]

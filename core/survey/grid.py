@@ -2,10 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from focalis.core.survey.ground import UNKNOWN_GROUND, Ground
+
+if TYPE_CHECKING:
+    from scipy.spatial import KDTree
+
+_FLOOR_NODES = 201
 
 
 def mesh(north_m: np.ndarray, east_m: np.ndarray, depth_m: np.ndarray) -> np.ndarray:
@@ -46,6 +53,8 @@ class Grid:
         axes = (low + self.spacing_m * np.arange(n) for low, n in zip(self.low_m, self.shape, strict=True))
         nodes_m = mesh(*axes)
         underground = self.clip(nodes_m)[:, 2] <= nodes_m[:, 2]
+        if self.ground.topography:
+            underground &= self.ground.lowered(nodes_m)[:, 2] <= nodes_m[:, 2]
         return nodes_m[underground] if underground.any() else nodes_m
 
     def sample(self, count: int = 3) -> np.ndarray:
@@ -54,7 +63,21 @@ class Grid:
 
     def clip(self, positions_m: np.ndarray) -> np.ndarray:
         """Return the positions, with those outside the box moved into it, and those in the air down to the ground."""
-        return np.minimum(self.ground.lowered(self.clip_to_box(positions_m)), self.high_m)
+        clipped_m = self.ground.lowered(self.clip_to_box(positions_m))
+        if self.ground.topography and (is_over_valley := clipped_m[..., 2] > self.high_m[2]).any() and self._floor:
+            # The box has no rock under these, so they move sideways to where it has.
+            clipped_m[is_over_valley] = self._floor.data[self._floor.query(clipped_m[is_over_valley])[1]]
+        return np.minimum(clipped_m, self.high_m)
+
+    @cached_property
+    def _floor(self) -> "KDTree | None":
+        """The points of the box's bottom face that are in rock, or None if there are none."""
+        from scipy.spatial import KDTree  # slow to import
+
+        north_m, east_m, depth_m = np.linspace(self.low_m, self.high_m, _FLOOR_NODES).T
+        points_m = mesh(north_m, east_m, depth_m[-1:])
+        is_in_rock = points_m[:, 2] >= self.ground.min_depth_m(points_m)
+        return KDTree(points_m[is_in_rock]) if is_in_rock.any() else None
 
     def part(self, low_m: np.ndarray, high_m: np.ndarray) -> "Grid":
         """Return the part of this grid that lies between two corners."""

@@ -9,8 +9,8 @@ import numpy as np
 from accuracy.figures import Figure, at_least, at_most, between, exactly, measures
 from focalis import core
 from focalis.core.io.tables.columns import DEPTH, EAST, NORTH, Column
+from focalis.core.io.tables.layer_tables import read_layers
 from focalis.core.io.tables.positions import CoordinateReference
-from focalis.core.io.tables.survey_tables import read_layers
 from focalis.core.io.tables.table import read_table
 from focalis.core.io.tables.well_tables import MEASURED_DEPTH, read_wells
 from focalis.core.io.waveforms.formats import read_traces

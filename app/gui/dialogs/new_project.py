@@ -10,7 +10,7 @@ from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QFileDialog, QLineEdit, QTabWidget, QTextBrowser, QWidget
 
-from focalis.app import reports
+from focalis.app import earth_reports, reports
 from focalis.app.gui import formatting
 from focalis.app.gui.dialogs.dialog import Dialog, scroll_area
 from focalis.app.gui.dialogs.form import Form
@@ -23,6 +23,7 @@ from focalis.app.gui.view3d.axes_overlay import AXIS_NAMES
 from focalis.app.gui.widgets import STRETCH, button, column, container, dropped_paths, label, row
 from focalis.core.project.project import grid_of
 from focalis.core.project.settings import GridSettings, RecordsSettings, SurveySettings
+from focalis.core.project.setup.earth_check import earth_content
 
 if TYPE_CHECKING:
     from focalis.core.project.setup.create import Draft
@@ -77,7 +78,7 @@ class NewProjectDialog(Dialog):
                 inline_help=False,
             ),
             "band": Form(RecordsSettings, here, ("band_hz",), inline_help=False),
-            "grid": Form(GridSettings, here, inline_help=False),
+            "grid": Form(GridSettings, here, ("east_m", "north_m", "depth_m", "spacing_m"), inline_help=False),
         }
         self._edited_forms: set[str] = set()
         self._ignored: list[str] = []
@@ -145,7 +146,8 @@ class NewProjectDialog(Dialog):
         self._ignored = [path.name for path in roles.pop(None, [])]
         records, survey = self._sections()
         records["paths"] = list(dict.fromkeys([*records.get("paths", ()), *map(str, roles.pop("records", []))]))
-        survey["wells"] = list(dict.fromkeys([*survey.get("wells", ()), *map(str, roles.pop("wells", []))]))
+        for name in ("wells", "velocity_grid"):
+            survey[name] = list(dict.fromkeys([*survey.get(name, ()), *map(str, roles.pop(name, []))]))
         self._ignored += [path.name for paths in roles.values() for path in paths[1:]]
         if inventories := roles.pop("inventory", None):
             records["inventory"] = str(inventories[0])
@@ -213,9 +215,12 @@ class NewProjectDialog(Dialog):
             if name not in self._edited_forms:
                 self.forms[name].show_values(values)
         counts = [reports.count(len(own), noun) for noun in _COUNTED if (own := getattr(survey, f"{noun}s"))]
+        if terms_s := survey.earth.station_terms_s:
+            counts.append(f"station terms for {reports.count(len(terms_s), 'receiver')}")
+        earth = earth_reports.of_earth(earth_content(survey))
         notes = map(reports.warning, survey.notes)
         read, *warnings = _describe_records(records)
-        self._show_summary([f"{', '.join(counts)}. {read}", *notes, *warnings])
+        self._show_summary([f"{', '.join(counts)}. {read}", *earth, *notes, *warnings])
         self._grid_hint.setVisible("grid" not in self._edited_forms)
         self.channels.show_rows([] if settings.survey.channels else draft.channels)
         self._tabs.tabBar().setVisible(self.channels.rowCount() > 0)
@@ -229,6 +234,8 @@ class NewProjectDialog(Dialog):
                     *survey.positions_m[:, [across, up]].T, symbol="t", size=8, pen=None, brush=theme().text
                 )
             )
+            if up == 2 and (ground := survey.earth.topography):
+                plot.plot(*ground.skyline_m(across, grid.low_m, grid.high_m)[:2], pen=pen(theme().muted))
             span_m = float(np.ptp(np.vstack([corners_m, survey.positions_m]), axis=0).max())
             for side, axis in (("bottom", across), ("left", up)):
                 set_length_title(plot.getAxis(side), AXIS_NAMES[axis], span_m)

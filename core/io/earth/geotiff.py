@@ -27,27 +27,30 @@ def is_tiff(path: Path) -> bool:
         return False
 
 
-def sample_geotiff(path: Path, site: Site) -> MapSamples:
-    """Return the raster's values in metres over the site's area, at half its pixel size or at `MAX_NODES` nodes."""
+def sample_geotiff(path: Path, site: Site, what: str) -> MapSamples:
+    """Return the raster's values in metres over the site's area, at half its pixel size or at `MAX_NODES` nodes.
+
+    `what` is its name in notes, such as "the topography".
+    """
     import rasterio  # slow to import
 
     try:
         with warnings.catch_warnings(), rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES):
             warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
             with rasterio.open(path.resolve(), driver="GTiff") as raster:
-                return _sample(raster, path, site)
+                return _sample(raster, path, site, what)
     except rasterio.errors.RasterioError as error:
         cause = f"cannot be read as a GeoTIFF ({error.__cause__ or error})"
         raise InputError(cause, file=path, cure="Check that the file is whole, or export it again") from None
 
 
-def _sample(raster: Any, path: Path, site: Site) -> MapSamples:
+def _sample(raster: Any, path: Path, site: Site, what: str) -> MapSamples:
     if raster.transform.is_identity or raster.transform.is_degenerate:
         raise InputError("this TIFF does not say where it lies", file=path, cure="Export it as a GeoTIFF")
     if raster.count > 2 or raster.dtypes[0] in ("uint8", "int8"):
         cause = "it holds colours or shades, as a picture does, and not elevations"
         raise InputError(cause, file=path, cure="Give the elevation model itself, with one band of 16 bits or more")
-    to_own, inverse = _projection(raster, path, site), ~raster.transform
+    to_own, inverse = _projection(raster, path, site, what), ~raster.transform
 
     def to_pixels(north_m: np.ndarray, east_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         y, x = np.nan_to_num(to_own(north_m, east_m), posinf=1e12, neginf=-1e12)
@@ -69,12 +72,12 @@ def _sample(raster: Any, path: Path, site: Site) -> MapSamples:
     window = tuple(zip(first.tolist(), (first + shape * steps).tolist(), strict=True))
     stored = raster.read(1, window=window, out_shape=tuple(shape), masked=True).astype(float).filled(np.nan)
     stored[is_no_data(stored)] = np.nan
-    values_m = (stored * raster.scales[0] + raster.offsets[0]) * _vertical_unit_m(raster, path, site)
+    values_m = (stored * raster.scales[0] + raster.offsets[0]) * _vertical_unit_m(raster, path, site, what)
     centres = tuple(start + step * (np.arange(n) + 0.5) for start, step, n in zip(first, steps, shape, strict=True))
     return MapSamples(axes_m, interpolate_known(centres, values_m, pixels), extent_text)
 
 
-def _projection(raster: Any, path: Path, site: Site) -> Projection:
+def _projection(raster: Any, path: Path, site: Site, what: str) -> Projection:
     """Return the projection to the raster's own (y, x)."""
     from pyproj import CRS, Transformer  # slow to import
 
@@ -82,7 +85,7 @@ def _projection(raster: Any, path: Path, site: Site) -> Projection:
     if geography is None and crs and crs.is_geographic:
         raise InputError("it is in latitude and longitude, but the project is not", file=path, cure=GEOGRAPHY_CURE)
     if geography is None or not (crs and (crs.is_geographic or crs.is_projected)):
-        site.note(f"The x and y of {path.name} are taken for the project's east and north.")
+        site.note(f"The x and y of {what} are taken for the project's east and north.")
         unit_m = crs.axis_info[0].unit_conversion_factor if crs else 1.0
         return lambda north_m, east_m: (north_m / unit_m, east_m / unit_m)
     transformer = Transformer.from_crs(4326, crs, always_xy=True)
@@ -95,7 +98,7 @@ def _projection(raster: Any, path: Path, site: Site) -> Projection:
     return projection
 
 
-def _vertical_unit_m(raster: Any, path: Path, site: Site) -> float:
+def _vertical_unit_m(raster: Any, path: Path, site: Site, what: str) -> float:
     """Return the length of the values' unit, which the band or a vertical coordinate system may state."""
     if unit := "".join(split_words(raster.units[0] or "")):
         if unit not in _UNITS_M:
@@ -103,6 +106,8 @@ def _vertical_unit_m(raster: Any, path: Path, site: Site) -> float:
             raise InputError(cause, file=path, cure="Give metres or feet")
         return _UNITS_M[unit]
     if raster.crs and raster.crs.is_projected and raster.crs.linear_units_factor[1] != 1:
-        site.note(f"{path.name} states no unit for its values, so they are taken to be in feet, as its x and y are.")
+        site.note(
+            f"{what.capitalize()} states no unit for its values, so they are taken to be in feet, as its x and y are."
+        )
         return float(raster.crs.linear_units_factor[1])
     return 1.0

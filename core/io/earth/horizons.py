@@ -8,18 +8,10 @@ import numpy as np
 from focalis.core.earth.surface import Surface
 from focalis.core.io.earth.site import Site, map_nodes
 from focalis.core.io.earth.surfaces import read_horizon
+from focalis.core.io.tables.layer_tables import horizon_paths
 from focalis.core.io.tables.table import Row
 
 _MAX_DIP_DEG = 85.0
-
-
-def horizon_paths(layer_rows: Sequence[Row]) -> dict[int, Path]:
-    """Return the files that the table of layers names, by the layer's number. Their names are relative to the table."""
-    return {
-        number: (row.file.parent if isinstance(row.file, Path) else Path()) / row["horizon_file"]
-        for number, row in enumerate(layer_rows)
-        if row["horizon_file"]
-    }
 
 
 def read_horizons(layer_rows: Sequence[Row], site: Site) -> dict[int, Surface]:
@@ -32,7 +24,7 @@ def read_horizons(layer_rows: Sequence[Row], site: Site) -> dict[int, Surface]:
             if number in paths:
                 raise row.error("the first layer extends upward, and has no top", "Give the ground as topography")
         elif number in paths:
-            horizons[number] = _checked_horizon(row, paths[number], site)
+            horizons[number] = _checked_horizon(row, number, paths[number], site)
         elif row["dip_deg"]:
             horizons[number] = _plane(row, site)
     if layer_rows[0]["dip_deg"] and not horizons:
@@ -40,10 +32,10 @@ def read_horizons(layer_rows: Sequence[Row], site: Site) -> dict[int, Surface]:
     return horizons
 
 
-def _checked_horizon(row: Row, path: Path, site: Site) -> Surface:
+def _checked_horizon(row: Row, number: int, path: Path, site: Site) -> Surface:
     if not path.is_file():
         raise row.error(f"there is no file {path}", "Give the horizon's path from the folder of this table")
-    horizon = read_horizon(path, site, row["top_m"])
+    horizon = read_horizon(path, site, row["top_m"], f"the horizon of layer {number + 1}")
     low_m, high_m = float(horizon.depths_m.min()), float(horizon.depths_m.max())
     slack_m = max(0.25 * abs(row["top_m"]), high_m - low_m, 50.0)
     if not low_m - slack_m <= row["top_m"] <= high_m + slack_m:

@@ -24,11 +24,11 @@ def read_topography(table: Table, site: Site, is_on_ground: np.ndarray) -> Surfa
     `is_on_ground` says which receivers stand on the ground. The others must be under it.
     """
     if isinstance(table, Path) and is_tiff(table):
-        samples = sample_geotiff(table, site)
+        samples = sample_geotiff(table, site, "the topography")
         samples = replace(samples, values=site.reference.datum_elevation_m - samples.values)
     else:
         samples = sample_points(table, site, z_is_elevation=True)
-    ground = _filled(samples, table, site)
+    ground = _filled(samples, table, site, "the topography")
     is_known = samples.covers(site.receivers_m)
     receivers_m, is_on_ground = site.receivers_m[is_known], is_on_ground[is_known]
     heights_m = ground.depth_m(receivers_m) - receivers_m[:, 2]
@@ -42,25 +42,25 @@ def read_topography(table: Table, site: Site, is_on_ground: np.ndarray) -> Surfa
     return ground
 
 
-def read_horizon(table: Table, site: Site, top_m: float) -> Surface:
-    """Read the surface that the top of a layer follows.
+def read_horizon(table: Table, site: Site, top_m: float, what: str) -> Surface:
+    """Read the surface that the top of a layer follows. `what` is its name in notes.
 
     A GeoTIFF does not say which way its values point, so the reading is taken that is nearest to the layer's `top_m`.
     """
     if not (isinstance(table, Path) and is_tiff(table)):
-        return _filled(sample_points(table, site, z_is_elevation=False), table, site)
-    stored, datum_m = _filled(sample_geotiff(table, site), table, site), site.reference.datum_elevation_m
+        return _filled(sample_points(table, site, z_is_elevation=False), table, site, what)
+    stored, datum_m = _filled(sample_geotiff(table, site, what), table, site, what), site.reference.datum_elevation_m
     readings_m = {
         "elevations": datum_m - stored.depths_m,
         "depths below sea level": datum_m + stored.depths_m,
         "depths below the datum": stored.depths_m,
     }
     meaning = min(readings_m, key=lambda one: abs(np.median(readings_m[one]) - top_m))
-    site.note(f"The values of {table.name} are taken for {meaning}, which puts them nearest to the layer's top_m.")
+    site.note(f"The values of {what} are taken for {meaning}, which puts them nearest to the layer's top_m.")
     return replace(stored, depths_m=readings_m[meaning])
 
 
-def _filled(samples: MapSamples, table: Table, site: Site) -> Surface:
+def _filled(samples: MapSamples, table: Table, site: Site, what: str) -> Surface:
     """Return the surface in which each node that has no value takes the nearest one."""
     if not (is_covered := samples.covers(site.map_sample_m)).any():
         cause = f"it has no values over the survey, which is at {site.extent_text}. It spans {samples.extent_text}"
@@ -68,7 +68,9 @@ def _filled(samples: MapSamples, table: Table, site: Site) -> Surface:
             cause, file=str(table), cure="Check its coordinates and their unit, and [survey] origin or epsg"
         )
     if (share := 1 - is_covered[len(site.receivers_m) :].mean()) > 0.01:
-        site.note(f"{table.name} has no values over {share:.0%} of the survey's area. The nearest ones are used there.")
+        site.note(
+            f"{what.capitalize()} has no values over {share:.0%} of the survey's area. The nearest ones are used there."
+        )
     values = samples.values
     if (is_missing := np.isnan(values)).any():
         from scipy.ndimage import distance_transform_edt  # slow to import

@@ -52,7 +52,7 @@ def _read_nonlinloc(paths: Sequence[Path], layered: EarthModel, site: Site) -> t
             cure = "Give P and S the same nodes, type and transform"
             raise InputError(f"it is on another grid than {first.path.name}", file=other.path, cure=cure)
     if not first.transform:
-        site.note(f"{first.path.name} names no transform, so its x, y and z are taken for east, north and depth.")
+        site.note("The 3D model names no transform, so its x, y and z are taken for east, north and depth.")
     if first.transform[:1] in ((), ("NONE",)):
         return _part_of(grids, site.area_m, site)
     projection = grid_projection(first.transform, site.reference.geography, first.path)

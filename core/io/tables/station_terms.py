@@ -6,6 +6,7 @@ from pathlib import Path
 from focalis.core.io.tables.columns import DURATION, Column
 from focalis.core.io.tables.data_frames import Table
 from focalis.core.io.tables.table import read_table, refuse_repeats, write_table
+from focalis.core.messages import warning_with_names
 
 TERM_COLUMNS = (
     Column("receiver", "text", "station name sta code stationcode sensor"),
@@ -28,13 +29,11 @@ def read_station_terms(
     if len(missing := [name for name in ("p_s", "s_s") if name not in rows[0].values]) == 2:
         raise rows[0].error("the table has no column of terms", "Head the columns receiver, p_s and s_s")
     if missing:
-        notes.append(f"{table.name} has no column {missing[0]}, so the terms of {missing[0][0].upper()} are zero.")
+        notes.append(f"The table of station terms has none for {missing[0][0].upper()}, so those are zero.")
     if len(unknown := [row["receiver"] for row in rows if row["receiver"] not in receivers]) == len(rows):
         cause = f"neither {unknown[0]!r} nor any other name in the table is a receiver's"
         raise rows[0].error(cause, f"Use the names in the table of receivers, such as {next(iter(receivers))!r}")
-    if unknown:
-        names = ", ".join(unknown[:5]) + (f" and {len(unknown) - 5} more" if len(unknown) > 5 else "")
-        notes.append(f"The terms of {names} in {table.name} are not used, since there are no such receivers.")
+    notes += warning_with_names("In the table of station terms, yet not among the receivers", unknown)
     terms_s = {}
     for row in (row for row in rows if row["receiver"] in receivers):
         terms_s[row["receiver"]] = own_s = row["p_s"] or 0.0, row["s_s"] or 0.0

@@ -1,17 +1,15 @@
-"""Reading and checking the tables that describe a survey: receivers, layers, shots, stages and pumping."""
+"""Reading and checking the tables that describe a survey: receivers, shots, stages and pumping."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
-from focalis.core.earth.layers import Layer, is_stable
 from focalis.core.errors import InputError
 from focalis.core.io.tables import hypodd_survey
-from focalis.core.io.tables.columns import ANGLE, DENSITY, FLOW, LENGTH, PRESSURE, UTC_ZONE, VELOCITY, Column
+from focalis.core.io.tables.columns import ANGLE, FLOW, LENGTH, PRESSURE, UTC_ZONE, Column
 from focalis.core.io.tables.data_frames import Table
-from focalis.core.io.tables.las_logs import is_las_log, layer_rows_from_log
+from focalis.core.io.tables.layer_tables import LAYER_COLUMNS
 from focalis.core.io.tables.positions import POSITION_COLUMNS, CoordinateReference
 from focalis.core.io.tables.station_terms import TERM_COLUMNS
 from focalis.core.io.tables.stationxml import is_stationxml, station_rows
@@ -28,20 +26,6 @@ _RECEIVER_COLUMNS = (
     Column("tilted", "text", required=False),
     Column("azimuth_deg", names="azimuth", units=ANGLE, required=False),
     Column("surface", "text", required=False),
-)
-_LAYER_COLUMNS = (
-    Column("top_m", names="top topdepth depth tvd", units=LENGTH),
-    Column("vp_m_s", names="vp pvelocity", units=VELOCITY),
-    Column("vs_m_s", names="vs svelocity", units=VELOCITY),
-    Column("density_kg_m3", names="density rho rhob dens", units=DENSITY),
-    *(Column(name, required=False) for name in ("qp", "qs", "epsilon", "delta", "gamma")),
-)
-_TOP_COLUMNS = (
-    Column("dip_deg", names="dip", units=ANGLE, required=False),
-    Column("dip_azimuth_deg", names="dipazimuth dipdirection dipdir", units=ANGLE, required=False),
-    Column("top_east_m", names="topeast", units=LENGTH, required=False),
-    Column("top_north_m", names="topnorth", units=LENGTH, required=False),
-    Column("horizon_file", "text", required=False),
 )
 _SHOT_COLUMNS = (
     Column("name", "text", "shot id"),
@@ -65,7 +49,7 @@ _PUMPING_COLUMNS = (
 )
 COLUMNS = {
     "receivers": _RECEIVER_COLUMNS,
-    "velocity": (*_LAYER_COLUMNS, *_TOP_COLUMNS),
+    "velocity": LAYER_COLUMNS,
     "station_terms": TERM_COLUMNS,
     "shots": _SHOT_COLUMNS,
     "wells": WELL_COLUMNS,
@@ -145,48 +129,6 @@ def _flag(row: Row, name: str, default: bool) -> bool:
     if row[name].casefold() not in _FLAGS:
         raise row.error(f"{name} is {row[name]!r}", "Write true or false")
     return _FLAGS[row[name].casefold()]
-
-
-def read_layers(table: Table, reference: CoordinateReference | None = None) -> tuple[Layer, ...]:
-    """Read a layered velocity model as flat layers, each at its `top_m`."""
-    return tuple(map(layer_from_row, layer_rows(table, reference)))
-
-
-def layer_rows(table: Table, reference: CoordinateReference | None = None) -> list[Row]:
-    """Read the rows of the layers from a table, from a LAS log or from a hypoDD control file."""
-    if isinstance(table, Path) and is_las_log(table):
-        rows = layer_rows_from_log(table, reference or CoordinateReference())
-    elif isinstance(table, Path) and hypodd_survey.is_control_file(table):
-        rows = hypodd_survey.layer_rows(table)
-    else:
-        rows = read_table(table, COLUMNS["velocity"])
-    for above, row in pairwise(rows):
-        if row["top_m"] <= above["top_m"]:
-            cause = f"the top, {row['top_m']:g} m, is not below the one before, {above['top_m']:g} m"
-            raise row.error(cause, "List the layers from the top down")
-    return rows
-
-
-def layer_from_row(row: Row) -> Layer:
-    """Build a layer from its row, refusing unphysical values and those that seem to be in the wrong unit."""
-    layer = Layer(**{one.name: row[one.name] for one in _LAYER_COLUMNS if row[one.name] is not None})
-    for name, velocity in (("vp", layer.vp_m_s), ("vs", layer.vs_m_s)):
-        if velocity <= 0:
-            raise row.error(f"{name} is {velocity:g} m/s", "Velocities must be positive; fluids are not modelled")
-        if velocity < 20:
-            raise row.error(f"{name} of {velocity:g} m/s looks like km/s", f"Name the column {name}_km_s")
-    if layer.vp_m_s > 15_000:
-        raise row.error(f"vp of {layer.vp_m_s:g} m/s is faster than rock", "If in feet, name it vp_ft_s")
-    if layer.vs_m_s >= layer.vp_m_s:
-        raise row.error(f"vs, {layer.vs_m_s:g} m/s, is not below vp, {layer.vp_m_s:g} m/s", "Are they swapped?")
-    if layer.density_kg_m3 < 100:
-        cause = f"a density of {layer.density_kg_m3:g} kg/m³ is too low"
-        raise row.error(cause, "If it is in g/cm³, name the column density_g_cc")
-    if any(q is not None and q <= 0 for q in (layer.qp, layer.qs)):
-        raise row.error("Q must be positive", "Leave it empty for no attenuation")
-    if not is_stable(layer):
-        raise row.error("no stable solid has these velocities and anisotropy", "Check vs, epsilon, delta and gamma")
-    return layer
 
 
 def read_shots(table: Table, reference: CoordinateReference) -> tuple[Shot, ...]:

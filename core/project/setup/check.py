@@ -12,8 +12,9 @@ from focalis.core.context.processing_context import open_records, refuse_grid_ou
 from focalis.core.magnitudes.local_scale import local_scale
 from focalis.core.messages import warning_with_names
 from focalis.core.progress import Progress
-from focalis.core.project.project import Project, ProjectLike, grid_of, open_project, pumping_of
-from focalis.core.survey.survey import Survey, ground_of
+from focalis.core.project.project import Project, ProjectLike, open_project, pumping_of
+from focalis.core.project.setup.earth_check import earth_content, earth_warnings
+from focalis.core.survey.survey import Survey
 from focalis.core.survey.trajectory import heading_deg, nearest_md_m
 from focalis.core.times import format_time, from_microseconds
 from focalis.core.waveforms.archive.entries import IndexEntry, covered_spans
@@ -21,7 +22,6 @@ from focalis.core.waveforms.archive.reader import WaveformArchive
 from focalis.core.waveforms.health import assess_health
 from focalis.core.waveforms.hum import find_mains_hz, without_hum
 
-_MAX_SHARE_IN_AIR = 0.1
 _DEVIATED_WELL_DEG = 10.0
 _SAMPLES_INSPECTED = 5_000_000
 
@@ -37,8 +37,8 @@ def check_project(project: ProjectLike, *, progress: Progress | None = None) -> 
 
     Returns:
         A dictionary that JSON can hold. Its keys are `origin`, `datum_elevation_m`, `receivers`, `layers`, `shots`,
-        `wells`, `stages`, `settings`, `pumping`, `channels`, `spans` (the time spans with records), `unreadable_files`
-        (a count) and `warnings`.
+        `wells`, `stages`, `velocity_grid`, `topography`, `horizons`, `settings`, `pumping`, `channels`, `spans` (the
+        time spans with records), `unreadable_files` (a count) and `warnings`.
     """
     project = open_project(project)
     progress = progress or Progress()
@@ -51,6 +51,7 @@ def check_project(project: ProjectLike, *, progress: Progress | None = None) -> 
             asdict(one) | {"statics_s": survey.earth.terms_of([one.name])[0].tolist()} for one in survey.receivers
         ],
         **{name: [asdict(one) for one in getattr(survey, name)] for name in ("layers", "shots", "wells", "stages")},
+        **earth_content(survey),
         "settings": settings.model_dump(exclude={"survey": True, "records": {"paths"}}),
         "pumping": _pumping_summary(project),
         "channels": [],
@@ -118,23 +119,7 @@ def _survey_warnings(project: Project) -> list[str]:
     for receiver in project.survey.receivers:
         at_place[receiver.east_m, receiver.north_m, receiver.depth_m].append(receiver.name)
     warnings += [f"Receivers {', '.join(names)} are at one place." for names in at_place.values() if len(names) > 1]
-    if any(not 1.35 < layer.vp_m_s / layer.vs_m_s < 6 for layer in project.survey.layers):
-        warnings.append("A layer's vp/vs is outside 1.35 to 6, which is unusual for rock.")
-    return warnings + (_ground_warnings(project) if project.settings.grid else [])
-
-
-def _ground_warnings(project: Project) -> list[str]:
-    """Return a warning if much of the grid is above the ground, where no event is sought."""
-    survey, grid = project.survey, grid_of(project)
-    if all(one.surface for one in survey.receivers) and grid.high_m[2] < survey.positions_m[:, 2].min():
-        return ["The whole grid is above the ground. Depth is positive down, from sea level."]
-    nodes_m = grid.sample(21)
-    if (share := np.mean(nodes_m[:, 2] < ground_of(survey).min_depth_m(nodes_m))) < _MAX_SHARE_IN_AIR:
-        return []
-    return [
-        f"{share:.0%} of the grid is above the ground, and is not searched. If there is rock there, give the receivers "
-        "that are underground `surface` = 0, and start the first layer at the highest ground."
-    ]
+    return warnings + earth_warnings(project)
 
 
 def _upright_in_deviated_wells(survey: Survey) -> list[str]:

@@ -9,11 +9,9 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from focalis.core.earth.layers import Layer
 from focalis.core.errors import InputError
-from focalis.core.files import PathName, atomic_write
+from focalis.core.files import PathName
 from focalis.core.io.tables.data_frames import FrameTable, as_table, is_data_frame
-from focalis.core.io.tables.las_logs import is_las_log
 from focalis.core.progress import Progress
 from focalis.core.project.project import (
     SETTINGS_NAME,
@@ -23,11 +21,11 @@ from focalis.core.project.project import (
     pumping_of,
     read_survey,
     record_paths,
-    table_of,
 )
 from focalis.core.project.settings import FORMAT, Quantity
 from focalis.core.project.settings_file import read_settings, validate_settings, write_settings
 from focalis.core.project.setup.channel_editing import ChannelRows, proposed_rows, write_checked_map
+from focalis.core.project.setup.input_copies import copy_inputs, relative_path
 from focalis.core.project.setup.proposals import band_for_geometry, propose_band, propose_grid
 from focalis.core.waveforms.archive.reader import WaveformArchive
 
@@ -41,6 +39,10 @@ def create_project(
     records: PathName | Sequence[PathName] = (),
     receivers: "PathName | DataFrame",
     velocity: "PathName | DataFrame",
+    velocity_grid: PathName | Sequence[PathName] = (),
+    topography: "PathName | DataFrame | None" = None,
+    station_terms: "PathName | DataFrame | None" = None,
+    sonic_log: PathName | None = None,
     shots: "PathName | DataFrame | None" = None,
     channels: "PathName | DataFrame | None" = None,
     wells: "PathName | DataFrame | Sequence[PathName | DataFrame] | None" = None,
@@ -62,14 +64,18 @@ def create_project(
     """Create a project, with a proposed band and grid. Nothing is written unless every file can be read.
 
     Each table is a file, which is copied into the folder, or a DataFrame with the same columns, which is saved there as
-    CSV. The records stay where they are. Numbered traces get a proposed channel map. The arguments become the settings
-    of the same names in `project.toml`.
+    CSV. The records stay where they are, and so does a model or a GeoTIFF of over 50 MB. Numbered traces get a proposed
+    channel map. The arguments become the settings of the same names in `project.toml`.
 
     Args:
         folder: The project's folder, which must not hold a project already.
         records: Waveform files, folders or glob patterns. A project for survey design needs none.
         receivers: The table of receivers, or StationXML.
         velocity: The table of layers, or a LAS log.
+        velocity_grid: A 3D model: NonLinLoc's headers for P and S, a `.npz` archive, or SEG-Y files.
+        topography: The ground's elevation: a GeoTIFF, or a table of points.
+        station_terms: The table of delays that are added to each receiver's predicted times.
+        sonic_log: A LAS log that is drawn beside the layers.
         shots: The table of calibration shots.
         channels: A channel map, which overrides the channel names in the records.
         wells: One or more tables of well positions or deviation surveys. Of several, one with no `well` column is
@@ -97,13 +103,18 @@ def create_project(
     survey = {
         "receivers": receivers,
         "velocity": velocity,
+        "topography": topography,
+        "station_terms": station_terms,
+        "sonic_log": sonic_log,
         "shots": shots,
         "channels": channels,
         "wellheads": wellheads,
         "stages": stages,
         "pumping": pumping,
     }
+    models = [velocity_grid] if isinstance(velocity_grid, str | os.PathLike) else velocity_grid
     georeference = {
+        "velocity_grid": [os.fspath(name) for name in models] or None,
         "wells": _well_names(wells, frames),
         "origin": origin and {"latitude": origin[0], "longitude": origin[1]},
         **{"epsg": epsg, "north": north, "datum_elevation_m": datum_elevation_m, "sensors": sensors},
@@ -178,7 +189,10 @@ def draft_project(
     band_hz = settings.records.band_hz or (propose_band(records) if records else band_for_geometry(survey))
     content["records"]["band_hz"] = band_hz
     recorded = np.asarray(records.present.any(axis=1)) if records else None
-    content["grid"] = (settings.grid or propose_grid(survey, band_hz, recorded)).model_dump()
+    grid = settings.grid or propose_grid(survey, band_hz, recorded)
+    content["grid"] = grid.model_dump(exclude_none=True)
+    if not (settings.grid or survey.earth.is_flat):  # the models must also be read and checked over the proposed grid
+        project = replace(project, survey=read_survey(Path(), settings.survey, frames, grid))
     if (geography := survey.geography) and not geography.epsg:
         content["survey"]["origin"] = {"latitude": geography.latitude, "longitude": geography.longitude}
     return Draft(replace(project, settings=validate_settings(content, folder / SETTINGS_NAME)), records)
@@ -188,8 +202,8 @@ def write_draft(folder: Path, draft: Project, channels: ChannelRows = ()) -> Pro
     """Write a drafted project into `folder`, with copies of its tables and the rows of any channel map, and open it."""
     _refuse_project_in(folder)
     content = draft.settings.model_dump(exclude_unset=True, exclude_none=True)
-    content["records"]["paths"] = [_relative_path(folder, pattern) for pattern in draft.settings.records.paths]
-    copies = _copy_tables(folder, draft)
+    content["records"]["paths"] = [relative_path(folder, pattern) for pattern in draft.settings.records.paths]
+    copies = copy_inputs(folder, draft)
     if "inventory" in copies:
         content["records"]["inventory"] = copies.pop("inventory")
     content["survey"] |= copies | ({"channels": write_checked_map(folder, draft, channels)} if channels else {})
@@ -209,7 +223,7 @@ def change_settings(project: Project, sections: Mapping[str, Mapping[str, Any]])
     def made_relative(name: Any) -> Any:
         if isinstance(name, tuple):
             return tuple(map(made_relative, name))
-        return _relative_path(folder, name) if isinstance(name, str) and Path(name).is_absolute() else name
+        return relative_path(folder, name) if isinstance(name, str) and Path(name).is_absolute() else name
 
     content["survey"] = {
         key: name if name == getattr(old.survey, key) else made_relative(name)
@@ -255,46 +269,3 @@ def _as_patterns(records: Sequence[PathName]) -> list[str]:
         if matching_files(Path(), [pattern]) == matching_files(Path(), names):
             return [pattern]
     return names
-
-
-def _relative_path(folder: Path, path: str) -> str:
-    """Return the path relative to `folder` with forward slashes, or the absolute path if it is on another drive."""
-    try:
-        return Path(os.path.relpath(Path(path).resolve(), folder.resolve())).as_posix()
-    except ValueError:  # another drive
-        return Path(path).resolve().as_posix()
-
-
-def _copy_tables(folder: Path, draft: Project) -> dict[str, Any]:
-    """Copy the tables that lie outside `folder` into it, and return the settings that name the copies.
-
-    A DataFrame is saved as CSV, and a LAS log as a table of layers, which the user can then edit.
-    """
-    names: dict[str, list[str]] = {}
-    copies: dict[Path, bytes] = {}
-    inventory = {"inventory": (name,)} if (name := draft.settings.records.inventory) else {}
-    for setting, paths_given in (draft.settings.survey.files() | inventory).items():
-        for table in (table_of(draft, name) for name in paths_given):
-            path = Path(f"{table.stem}.csv") if isinstance(table, FrameTable) else table
-            copy = folder / setting / path.name if len(paths_given) > 1 else folder / f"{setting}{path.suffix}"
-            if isinstance(table, FrameTable):
-                copies[copy] = table.as_csv()
-            elif setting == "velocity" and is_las_log(path):
-                copies[copy := folder / "velocity.csv"] = _layers_table(draft.survey.layers)
-            elif path.resolve().is_relative_to(folder.resolve()):
-                copy = path
-            elif copies.setdefault(copy, content := path.read_bytes()) != content:
-                raise InputError(f"another table of {setting} has this name", file=path, cure="Rename one of them")
-            names.setdefault(setting, []).append(_relative_path(folder, str(copy)))
-    for copy, content in copies.items():
-        if copy.exists() and copy.read_bytes() != content:
-            raise InputError("another table of that name is here already", file=copy, cure="Name that one, or move it")
-    for copy, content in copies.items():
-        with atomic_write(copy) as scratch:
-            scratch.write_bytes(content)
-    return {setting: own if setting == "wells" else own[0] for setting, own in names.items()}
-
-
-def _layers_table(layers: Sequence[Layer]) -> bytes:
-    rows = (f"{one.top_m:g},{one.vp_m_s:g},{one.vs_m_s:g},{one.density_kg_m3:g}\n" for one in layers)
-    return "".join(["top_m,vp_m_s,vs_m_s,density_kg_m3\n", *rows]).encode()

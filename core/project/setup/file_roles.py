@@ -1,15 +1,22 @@
 """Recognising from its content what a user's file is: records, an inventory, or one of the survey's tables."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
+from zipfile import BadZipFile, ZipFile
 
 from focalis.core.errors import InputError
+from focalis.core.io.earth.geotiff import is_tiff
+from focalis.core.io.earth.model_files import companion_files
+from focalis.core.io.earth.nonlinloc_grids import open_grid
+from focalis.core.io.earth.point_tables import POINT_COLUMNS
 from focalis.core.io.tables import survey_tables
 from focalis.core.io.tables.columns import Column
 from focalis.core.io.tables.las_logs import is_las_log
+from focalis.core.io.tables.layer_tables import horizon_paths, layer_rows
 from focalis.core.io.tables.stationxml import is_stationxml
-from focalis.core.io.tables.table import columns_named_in
+from focalis.core.io.tables.table import columns_named_in, proposed_mapping
 from focalis.core.io.waveforms.formats import is_waveform_file
 from focalis.core.project.project import CATALOG_NAME, DESIGN_NAME, SETTINGS_NAME
 from focalis.core.waveforms.archive.channels import MAP_COLUMNS
@@ -25,6 +32,8 @@ def role_of(path: Path) -> str | None:
 
     A table is recognised by its header alone, so a bad row does not hide it.
     """
+    if role := _model_role(path):
+        return role
     if is_waveform_file(path):
         return RECORDS
     if path.name in (SETTINGS_NAME, CATALOG_NAME, DESIGN_NAME):
@@ -37,6 +46,22 @@ def role_of(path: Path) -> str | None:
         return None
 
 
+def _model_role(path: Path) -> str | None:
+    """Return the setting for a GeoTIFF or a gridded model. SEG-Y is always taken for records."""
+    if is_tiff(path):
+        return "topography"
+    try:
+        if path.suffix.lower() == ".hdr":
+            open_grid(path)
+            return "velocity_grid"
+        if path.suffix.lower() == ".npz":
+            with ZipFile(path) as archive:
+                return "velocity_grid" if {"vp_m_s.npy", "vs_m_s.npy"} & set(archive.namelist()) else None
+    except (InputError, OSError, BadZipFile):
+        pass
+    return None
+
+
 def _role_by_header(path: Path) -> str | None:
     """Return the kind of table whose columns best match the file's header. One required column may be missing."""
     scores = {}
@@ -45,7 +70,13 @@ def _role_by_header(path: Path) -> str | None:
         required = {column.name for column in columns if column.required}
         if len(named) > 1 + len(required - named) and len(required - named) <= 1:
             scores[role] = (required <= named, len(named), len(required))
-    return max(scores, key=scores.__getitem__, default=None)
+    best = max(scores, key=scores.__getitem__, default=None)
+    if best in (None, "receivers"):  # the points of the ground have three columns, and no names
+        named = columns_named_in(path, POINT_COLUMNS)
+        is_placed = {"east_m", "north_m"} <= named or {"latitude", "longitude"} <= named
+        if is_placed and named & {"elevation_m", "z_m"} and len(proposed_mapping(path, POINT_COLUMNS)[1]) == 3:
+            return "topography"
+    return best
 
 
 def sort_files(paths: Iterable[Path]) -> dict[str | None, list[Path]]:
@@ -69,9 +100,28 @@ def sort_files(paths: Iterable[Path]) -> dict[str | None, list[Path]]:
                     roles.setdefault(RECORDS, []).append(entry)
             elif role := role_of(entry):
                 roles.setdefault(role, []).append(entry)
+    _leave_out_companions(roles)
     if INVENTORY in roles and "receivers" not in roles:
         roles["receivers"] = roles.pop(INVENTORY)
     return roles
+
+
+def _leave_out_companions(roles: dict[str | None, list[Path]]) -> None:
+    """Remove the files that are read with another one, so that a horizon is not taken for the ground."""
+    read = [
+        file
+        for role in ("velocity_grid", "topography")
+        for path in roles.get(role, ())
+        for file in companion_files(path)
+    ]
+    for path in roles.get("velocity", ())[:1]:
+        with suppress(InputError):
+            read += horizon_paths(layer_rows(path)).values()
+    resolved = {file.resolve() for file in read}
+    for role in [one for one in roles if resolved and one != RECORDS]:
+        roles[role] = [path for path in roles[role] if path.resolve() not in resolved]
+        if not roles[role]:
+            del roles[role]
 
 
 def _holds_records(folder: Path) -> bool:

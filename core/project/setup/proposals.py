@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from focalis.core.project.settings import GridSettings
+from focalis.core.survey.grid import Grid
 from focalis.core.survey.survey import Survey, ground_of
 from focalis.core.waveforms.archive.reader import WaveformArchive
 
@@ -93,9 +94,9 @@ def band_for_geometry(survey: Survey) -> tuple[float, float]:
 def propose_grid(survey: Survey, band_hz: tuple[float, float], recorded: np.ndarray | None = None) -> GridSettings:
     """Return a grid around the stages and shots if there are any, and otherwise one scaled to the array's size.
 
-    The grid reaches no higher than the highest receiver on the ground. The spacing is about half the shortest S
-    wavelength, or wider if that would give over a million nodes or so. `recorded` is a mask of the receivers that have
-    records. The others show where the ground is, but do not count towards the array's size.
+    The grid reaches no higher than the topography, or without that the highest receiver on the ground. The spacing is
+    about half the shortest S wavelength, or wider if that would give over a million nodes or so. `recorded` is a mask
+    of the receivers that have records. The others show where the ground is, but do not count towards the array's size.
     """
     if recorded is None or not recorded.any():
         recorded = np.ones(len(survey.receivers), bool)
@@ -117,6 +118,11 @@ def propose_grid(survey: Survey, band_hz: tuple[float, float], recorded: np.ndar
         low_m, high_m = _box_around_array(survey, recorded, band_hz)
         if np.isinf(top_m):
             top_m = low_m[2]  # a flat network may be on the ground although its table does not say so
+    if ground.topography:
+        top_m = float(ground.min_depth_m(Grid(low_m, high_m, 1.0).sample(61)).min())
+        if not targets_m and any(one.surface for one in survey.receivers):
+            low_m[2] = top_m
+        top_m = min(top_m, high_m[2])
     low_m[2] = max(low_m[2], top_m)
     half_wavelength_m = survey.earth.velocities_at((low_m + high_m) / 2).vs_m_s / band_hz[1] / 2
     spacing_m = _round_number(max(half_wavelength_m, (np.prod(high_m - low_m) / _MAX_NODES) ** (1 / 3)))

@@ -13,7 +13,7 @@ from focalis import core
 from focalis.core.io.tables import table
 from focalis.core.io.tables.cells import parse_time
 from focalis.core.io.tables.columns import Column
-from focalis.core.io.tables.survey_tables import read_layers
+from focalis.core.io.tables.layer_tables import read_layers
 from focalis.core.project.project import read_survey
 from focalis.core.project.settings import SurveySettings
 from focalis.core.survey.geography import Geography

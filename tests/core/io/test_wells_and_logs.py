@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from focalis import core
+from focalis.core.io.tables.layer_tables import read_layers
 from focalis.core.io.tables.positions import CoordinateReference
-from focalis.core.io.tables.survey_tables import read_layers
 from focalis.core.io.tables.well_tables import read_wells
 from support import surveys
 from support.surveys import Job, configure, errors, scatter
