@@ -115,6 +115,10 @@ def of_relocation(summary: "core.Relocation") -> Report:
     why = "no family" if Need.FAMILIES in RELOCATORS[summary.method].needs else "no position or no link to a neighbour"
     done, *skipped = _of_step(summary, "Relocated", why)
     skipped += _naming("Of those, still where an earlier relocation put them", summary.still_relocated)
+    skipped += _naming("Held in place", summary.held)
+    refused = _naming("An analyst's picks contradict the correlations, which were left out, of", summary.contradicted)
+    if summary.held and not summary.done:
+        return [*skipped, Caution("Nothing was relocated: every event that has a link is pinned or held.")]
     if not summary.done:
         return [
             *skipped,
@@ -124,6 +128,8 @@ def of_relocation(summary: "core.Relocation") -> Report:
     before, after = (_rounded(1e3 * one_s, 3) for one_s in (summary.residual_before_s, summary.residual_after_s))
     expected = _rounded(1e3 * summary.residual_expected_s, 2)
     residuals = f"residuals went from {before} to {after} ms, where {expected} is expected."
+    median, largest = (_rounded(one_m, 2) for one_m in (summary.median_shift_m, summary.largest_shift_m))
+    shifts = f"They moved by a median of {median} m, and at most {largest} m."
     has_risen = summary.residual_after_s > max(summary.residual_before_s, summary.residual_expected_s)
     rise = Caution(
         "The residuals rose, so the times do not bear out the new positions. "
@@ -131,7 +137,9 @@ def of_relocation(summary: "core.Relocation") -> Report:
     )
     return [
         *skipped,
-        f"{done} In {count(summary.clusters, 'cluster')}, from {data}; {residuals}",
+        *_naming("Accepted events that were relocated", summary.accepted),
+        f"{done} In {count(summary.clusters, 'cluster')}, from {data}; {residuals} {shifts}",
+        *map(Caution, map(str, refused)),
         *([rise] if has_risen and after != before else []),
     ]
 

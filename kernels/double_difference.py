@@ -44,11 +44,7 @@ def multiply_blocks(
     pairs: np.ndarray, diagonal: np.ndarray, off_diagonal: np.ndarray, updates: np.ndarray
 ) -> np.ndarray:
     """Return the product of the symmetric matrix of `normal_blocks` with `updates` (event, parameter)."""
-    product = np.zeros_like(updates)
-    for event in range(len(diagonal)):
-        for i in range(4):
-            for j in range(4):
-                product[event, i] += diagonal[event, i, j] * updates[event, j]
+    product = _multiply_diagonal(diagonal, updates)
     for link in range(len(pairs)):
         first, second = pairs[link, 0], pairs[link, 1]
         for i in range(4):
@@ -56,3 +52,44 @@ def multiply_blocks(
                 product[first, i] += off_diagonal[link, i, j] * updates[second, j]
                 product[second, j] += off_diagonal[link, i, j] * updates[first, i]
     return product
+
+
+@kernel
+def _multiply_diagonal(blocks: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    product = np.zeros_like(vectors)
+    for event in range(len(blocks)):
+        for i in range(4):
+            for j in range(4):
+                product[event, i] += blocks[event, i, j] * vectors[event, j]
+    return product
+
+
+@kernel
+def solve_blocks(
+    pairs: np.ndarray,
+    diagonal: np.ndarray,
+    off_diagonal: np.ndarray,
+    inverses: np.ndarray,
+    right_side: np.ndarray,
+    tolerance: float,
+    max_steps: int,
+) -> np.ndarray:
+    """Return the solution (event, parameter) of the equations of `normal_blocks`, by conjugate gradients.
+
+    The `inverses` of the diagonal blocks precondition them. The steps end once the residual, in the norm that those
+    give, has fallen to `tolerance` times its first value.
+    """
+    solution, residual = np.zeros_like(right_side), right_side.copy()
+    direction = _multiply_diagonal(inverses, residual)
+    misfit = first_misfit = (residual * direction).sum()
+    for _ in range(max_steps):
+        if misfit <= tolerance**2 * first_misfit:
+            break
+        product = multiply_blocks(pairs, diagonal, off_diagonal, direction)
+        length = misfit / (direction * product).sum()
+        solution += length * direction
+        residual -= length * product
+        descent = _multiply_diagonal(inverses, residual)
+        last_misfit, misfit = misfit, (residual * descent).sum()
+        direction = descent + misfit / last_misfit * direction
+    return solution

@@ -2,10 +2,26 @@
 
 import sys
 from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
 
+import numpy as np
+
+from focalis.core.catalog.event import Solution
 from focalis.core.catalog.imported_differences import ImportedDifferences
 from focalis.core.catalog.solution_rows import ALL_SOLUTIONS, PREFERRED, StoredSolution
+from focalis.core.catalog.solution_updates import with_inherited_source
 from focalis.core.catalog.store import Store
+
+_EVENTS_PER_READ = 500
+
+
+class Preference(NamedTuple):
+    """Which solution an event prefers, and whether an analyst has pinned it."""
+
+    event_id: int
+    solution_id: int
+    is_pinned: bool
 
 
 class MultipletStore(Store):
@@ -35,16 +51,49 @@ class MultipletStore(Store):
             sql.executemany("REPLACE INTO differences VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
 
     def imported_differences(self) -> ImportedDifferences:
-        """Return all the imported differential times."""
-        with self._database.transaction(write=False) as sql:
-            names = dict(sql.execute("SELECT id, name FROM events").fetchall())
-            rows = sql.execute("SELECT * FROM differences")
-            return ImportedDifferences.joined(
-                ImportedDifferences.of(
-                    [(names[one], names[other], sys.intern(receiver), *rest) for one, other, receiver, *rest in part]
+        """Return all the imported differential times, with their weights to six decimals."""
+        # SQLite joins each column into one text, which is several times quicker than a Python object for each value.
+        query = """
+            SELECT group_concat(first_id), group_concat(4 * second_id + 2 * is_shear + is_correlated),
+            group_concat(later_ns), group_concat(CAST(weight * 1e6 + 0.5 AS INTEGER)), group_concat(receiver, char(31))
+            FROM differences WHERE first_id BETWEEN ? AND ?
+        """
+        parts = []
+        with self.transaction(write=False):
+            rows = self._select("SELECT id, name FROM events ORDER BY id")
+            names = np.empty(rows[-1][0] + 1 if rows else 0, object)
+            names[[row[0] for row in rows]] = [row[1] for row in rows]
+            for start in range(0, len(names), _EVENTS_PER_READ):
+                *numbers, receivers = self._select(query, start, start + _EVENTS_PER_READ - 1)[0]
+                if receivers is None:
+                    continue
+                first, packed, later_ns, millionths = (np.fromstring(text, np.int64, sep=",") for text in numbers)
+                receivers = np.array(list(map(sys.intern, receivers.split("\x1f"))), object)
+                flags = (packed & 2 > 0, packed & 1 > 0)
+                weights = np.maximum(millionths, 1) / 1e6
+                parts.append(
+                    ImportedDifferences(names[first], names[packed >> 2], receivers, *flags, later_ns, weights)
                 )
-                for part in iter(lambda: rows.fetchmany(100_000), [])
-            )
+        return ImportedDifferences.joined(parts)
+
+    def preferences(self) -> dict[str, Preference]:
+        """Return each event's preference, by the event's name."""
+        rows = self._select("SELECT name, id, preferred_id, pinned FROM events")
+        return {name: Preference(event_id, solution_id, bool(pinned)) for name, event_id, solution_id, pinned in rows}
+
+    def put_relocation(self, preference: Preference, preferred: Solution, relocated: Solution) -> None:
+        """Prefer a relocated solution in place of `preferred`, whose mechanism and magnitudes it inherits.
+
+        If it repeats the event's latest solution, that one is preferred, even if it had been taken back.
+        """
+        event_id, relocated = preference.event_id, with_inherited_source(relocated, preferred)
+        with self.transaction():
+            latest_id = self._select("SELECT max(id) FROM solutions WHERE event_id = ?", event_id)[0][0]
+            latest = preferred if latest_id == preference.solution_id else self._latest(event_id).solution
+            if latest.origin_time == relocated.origin_time and replace(latest, author=relocated.author) == relocated:
+                self._update(event_id, {"preferred_id": latest_id}, "NOT pinned")
+            else:
+                self.add_solution(event_id, relocated)
 
     def positions_before_relocation(self) -> dict[int, tuple[float, ...]]:
         """Return, by the id of each relocated event, its last (north, east, depth) that no relocation gave."""

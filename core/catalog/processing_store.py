@@ -17,8 +17,9 @@ class ProcessingStore(SqlStore):
         return rows[0][0] if rows else None
 
     def estimates(self) -> tuple[str, ...]:
-        """Return the JSON of all the project-wide estimates, in the order of their names."""
-        return tuple(row[0] for row in self._select("SELECT json FROM estimates ORDER BY name"))
+        """Return the JSON of the project-wide estimates that later steps use, in the order of their names."""
+        query = "SELECT json FROM estimates WHERE name NOT LIKE 'relocation%' ORDER BY name"
+        return tuple(row[0] for row in self._select(query))
 
     def put_estimate(self, name: str, content_json: str) -> None:
         """Store a project-wide estimate, in place of any earlier one of that name."""

@@ -36,6 +36,9 @@ _STRONG_PEAK_SIGMAS, _STRONG_PEAK_CORRELATION = 5.0, 0.8
 _MIN_SLOPE_SIGMAS, _MIN_STACK_SIGMAS, _MIN_PEAK_SIGMAS = 0.5, 2.5, 4.0
 _MIN_CORRELATION, _MIN_PAIR_SIGMAS = 0.5, 5.0
 _MIN_AZIMUTH_SIGMAS, _MIN_AZIMUTH_ERROR = 3.0, np.radians(0.2)
+# Fitting the moveout makes the most of chance: of 200 real pairs with one event reversed in time, the best reached 5.6.
+_MIN_RELATED_SIGMAS, _RELATED_CORRELATION = 6.0, 0.7
+_MIN_SIGNAL_FRACTION = 0.1  # an arrival that seems weaker may only have had its noise overestimated
 _SAMPLES_PER_BLOCK = 3_000_000
 
 
@@ -50,6 +53,9 @@ class PairMeasurements:
         errors: The standard errors of `values`.
         sigmas: (pair, receiver, P or S), each correlation peak in standard deviations of its noise.
         ratios: For each pair, the second event's amplitude over the first's.
+        coefficients: (pair, receiver, P or S), the correlation coefficient at the measured lag, or at the expected lag
+            where none was measured. It is NaN where an event has no records.
+        are_related: For each pair, whether it correlates better than unrelated events do by chance.
     """
 
     pairs: np.ndarray
@@ -57,11 +63,14 @@ class PairMeasurements:
     errors: np.ndarray
     sigmas: np.ndarray
     ratios: np.ndarray
+    coefficients: np.ndarray
+    are_related: np.ndarray
 
     @property
     def differences(self) -> DifferentialData:
         """The measured values as data for relative relocation."""
-        return DifferentialData.from_pairs(self.pairs, self.values, self.errors, CORRELATED)
+        of_p_for_azimuths = self.coefficients[..., [0, 1, 0]]
+        return DifferentialData.from_pairs(self.pairs, self.values, self.errors, CORRELATED, of_p_for_azimuths)
 
 
 class DifferentialTimeEstimator:
@@ -159,7 +168,17 @@ class DifferentialTimeEstimator:
         is_similar = (correlations.pair_sigmas(expected_s) > _MIN_PAIR_SIGMAS)[:, None, None]
         values = np.where(is_similar, np.dstack([times_s, azimuths]), np.nan)
         scales = self._scales[second] / np.maximum(self._scales[first], 1e-300)
-        return values, np.dstack([errors_s, azimuth_errors]), sigmas, correlations.ratios(expected_s, scales)
+        # The second event's energy is that under the taper at each lag, since its arrival may be far from its pick.
+        sliding = fft.rfft(taper, self._size).conj() * fft.rfft((other**2).sum(axis=-2), self._size)
+        sliding = fft.irfft(sliding, self._size)[..., np.rint(lags / _OVERSAMPLING).astype(int)]
+        return (
+            values,
+            np.dstack([errors_s, azimuth_errors]),
+            sigmas,
+            correlations.ratios(expected_s, scales),
+            correlations.coefficients(np.where(np.isfinite(times_s), times_s, expected_s), sliding),
+            correlations.are_related(expected_s, sliding),
+        )
 
     def _azimuths(
         self, tapered: np.ndarray, untapered: np.ndarray, lags_s: np.ndarray, correlations: "_Correlations"
@@ -206,11 +225,11 @@ class _Correlations:
         self._norms = np.sqrt(energies.prod(axis=0)) + 1e-30
         self.noise_sigmas = np.sqrt(np.maximum(energies.sum(axis=0) - noise, noise) + 1e-9)
 
-    def _at(self, times_s: np.ndarray) -> np.ndarray:
-        """Return the correlations at the samples nearest to these lags, and zero beyond the lags that were computed."""
+    def _at(self, times_s: np.ndarray, series: np.ndarray | None = None) -> np.ndarray:
+        """Return the correlations, or another series, at the samples nearest to these lags, and zero beyond them."""
         places = np.rint((times_s - self._lags_s[..., :1]) / self._lag_step_s).astype(int)
         at = np.clip(places, 0, self._series.shape[-1] - 1)
-        return np.take_along_axis(self._series, at, axis=-1) * (at == places)
+        return np.take_along_axis(self._series if series is None else series, at, axis=-1) * (at == places)
 
     def best_moveout_s(self, moveouts_s: list[np.ndarray]) -> np.ndarray:
         """Return each pair's best prediction of its lags, as (pair, receiver, P or S).
@@ -330,6 +349,31 @@ class _Correlations:
         products = self._at(expected_s[..., None])[..., 0]
         sigmas = products.sum(axis=(1, 2)) / np.linalg.norm(self.noise_sigmas, axis=(1, 2))
         return sigmas * (((products - _MIN_CORRELATION * self._signal_norms) / self._norms).sum(axis=(1, 2)) > 0)
+
+    def _energies_at(self, times_s: np.ndarray, sliding: np.ndarray) -> np.ndarray:
+        """Return both events' energies at these lags, from the second's `sliding` energy at every lag."""
+        return np.maximum([self._signals[0] + self._noise, self._at(times_s[..., None], sliding)[..., 0]], 0)
+
+    def coefficients(self, times_s: np.ndarray, sliding: np.ndarray) -> np.ndarray:
+        """Return the correlation coefficients at these lags, with NaN where either event has no energy."""
+        norms = np.sqrt(self._energies_at(times_s, sliding).prod(axis=0))
+        products = self._at(times_s[..., None])[..., 0]
+        return np.clip(products / np.where((norms > 0) & (self._noise > 0), norms, np.nan), -1, 1).astype("f4")
+
+    def are_related(self, expected_s: np.ndarray, sliding: np.ndarray) -> np.ndarray:
+        """Return whether each pair correlates better along its predicted lags than unrelated events do by chance.
+
+        Unrelated waveforms with N degrees of freedom have a coefficient of variance 1 / N, however strong they are. N
+        is the noise's energy. Each arrival is weighted by the coefficient that a perfect repeat would have there.
+        """
+        energies = self._energies_at(expected_s, sliding)
+        fractions = np.maximum(1 - self._noise / np.maximum(energies, 1e-30), _MIN_SIGNAL_FRACTION)
+        coefficients = self.coefficients(expected_s, sliding)
+        weights = np.sqrt(fractions.prod(axis=0) * self._noise) * np.isfinite(coefficients)
+        sigmas = np.nan_to_num(coefficients) * np.sqrt(self._noise)
+        # A few short records cannot reach that significance, so there a high coefficient has to do.
+        needed = np.minimum(_MIN_RELATED_SIGMAS, _RELATED_CORRELATION * np.sqrt(self._noise.sum(axis=(1, 2))))
+        return np.asarray((weights * sigmas).sum(axis=(1, 2)) > needed * np.linalg.norm(weights, axis=(1, 2)))
 
     def ratios(self, expected_s: np.ndarray, scales: np.ndarray) -> np.ndarray:
         """Return each pair's amplitude ratio, second over first, by weighted least squares in the records' units."""

@@ -10,6 +10,7 @@ from scipy import fft
 from focalis.core.multiplets.normalisation import NormalisedWindow
 
 MIN_SIGNAL_FRACTION = 0.3  # the lowest `EventWindow.signal_fraction` of a reference event
+_QUIET_SIGMAS = 3.0
 _TRAVEL_TIME_ERROR = 0.04  # the allowance for errors in the velocity model, as a fraction of the travel time
 
 
@@ -84,7 +85,7 @@ class EventWindow:
     @property
     def snr(self) -> float:
         """The signal-to-noise ratio over the whole array: the square root of the energy in excess of the noise."""
-        return float(np.sqrt(max((self.energies - self.noise_energies).sum(), 0)))
+        return float(np.sqrt(max(excess_energies(self.energies, self.noise_energies).sum(), 0)))
 
     def resampled(self, starts_s: np.ndarray, length: int) -> np.ndarray:
         """Return `length` samples from `starts_s` at each receiver, by Fourier interpolation.
@@ -98,6 +99,14 @@ class EventWindow:
         positions = sample_numbers[:, None, None] + np.arange(length)
         is_inside = (positions > -1) & (positions < own)
         return fft.irfft(fft.rfft(self.samples, size) * advance, size)[..., :length] * is_inside
+
+
+def excess_energies(energies: np.ndarray, noise_energies: np.ndarray) -> np.ndarray:
+    """Return the energies less those expected of noise, but no lower than noise itself could make them.
+
+    In a swarm the noise is overestimated. A receiver that is far quieter must not cancel the others' signal.
+    """
+    return np.asarray(np.maximum(energies - noise_energies, -_QUIET_SIGMAS * np.sqrt(2 * noise_energies)))
 
 
 def waveform_spans_s(arrivals_s: np.ndarray, period_s: float) -> np.ndarray:

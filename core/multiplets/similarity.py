@@ -22,6 +22,7 @@ from scipy.spatial.distance import squareform
 from focalis.core.multiplets.event_windows import (
     MIN_SIGNAL_FRACTION,
     EventWindow,
+    excess_energies,
     margin_s,
     overlap_in_time,
     parabolic_peaks,
@@ -32,7 +33,6 @@ from focalis.core.threads import map_threads
 MAX_REFERENCE_EVENTS = 1000
 NO_FAMILY = 0
 _MIN_SNR = 6.0  # a weaker match with one of many events can arise by chance
-_QUIET_SIGMAS = 3.0
 _P_WEIGHT = 0.35
 _VALUES_PER_BLOCK = 4_000_000
 
@@ -157,8 +157,7 @@ class _CrossSpectra:
         self._signal = spectra.weights * [
             ((event_window.samples**2).sum(axis=1) * mask).sum(axis=1) for event_window, mask in pairs
         ]
-        # In a swarm the noise is overestimated. A receiver that is far quieter must not cancel the others' signal.
-        self._signal = np.maximum(self._signal - self._noise, -_QUIET_SIGMAS * np.sqrt(2 * self._noise))
+        self._signal = excess_energies(self._signal, self._noise)
 
     def _signal_energies(self, events: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return each event's energy above the noise, and a confidence in it from 0 to 1, both as (event, other event).

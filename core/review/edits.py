@@ -13,6 +13,7 @@ from focalis.core.catalog.event import AUTOMATIC, Event, EventType, Phase, Pick,
 from focalis.core.catalog.pick_corrections import ChannelState, PickCorrections
 from focalis.core.catalog.review_store import Change, ReviewStore
 from focalis.core.errors import InputError
+from focalis.core.location.relative.replaced_solutions import before_relocation, replaced_solutions, starting_solutions
 
 Edit = Callable[[ReviewStore], Change]
 Method = Literal["picks", "waveforms"]
@@ -123,15 +124,21 @@ def pin_solution(store: ReviewStore, event_id: int, solution_id: int | None) -> 
 
 
 def take_back_relocation(store: ReviewStore, event_ids: Sequence[int]) -> Change:
-    """Return each relocated event to its last solution that no relocation gave, unless it is pinned."""
-    changes = {}
+    """Return each relocated event to the solution that it had before any relocation, unless it is pinned."""
+    changes, starts = {}, starting_solutions(store)
     for record in map(store.record, event_ids):
-        earlier = [past for past in record.history if not is_relocated(past.solution)]
+        earlier = before_relocation(record.history, starts)
         if is_relocated(record.solution) and earlier and not record.pinned:
-            changes[record.event_id] = {"preferred_id": earlier[-1].solution_id}
+            changes[record.event_id] = {"preferred_id": earlier.solution_id}
     if not changes:
         raise InputError("No event stands where a relocation put it, unless it is pinned there")
     return Change(f"Take back the relocation of {_named(store, list(changes))}", changes)
+
+
+def reverse_of_relocation(store: ReviewStore) -> Change:
+    """Return the change that undoes the relocation which has just been made, for the undo history."""
+    changes = {event_id: {"preferred_id": solution_id} for event_id, solution_id in replaced_solutions(store).items()}
+    return Change(f"Relocate {_named(store, list(changes))}", changes)
 
 
 def merge(store: ReviewStore, event_ids: Sequence[int], within_s: float) -> Change:

@@ -3,7 +3,12 @@
 import os
 import subprocess
 import sys
+import tarfile
+from io import BytesIO
+from pathlib import Path
 from time import perf_counter
+
+RELEASED_COMMIT = "71f556b"
 
 # The child reports its own peak: the one that its parent is told of includes the parent's size at the fork.
 _COMMAND = """
@@ -41,6 +46,15 @@ def command(*words):
         check=True,
     )
     return perf_counter() - began, int(done.stdout.split()[-1]) * 1024 / 1e9
+
+
+def unpacked_release(folder):
+    """Unpack the released source as a package `focalis`, and return the folder that holds it."""
+    words = ["git", "archive", "--prefix=focalis/", RELEASED_COMMIT, "app", "core", "kernels", "resources"]
+    archive = subprocess.run(words, cwd=Path(__file__).parents[2], capture_output=True, check=True).stdout
+    with tarfile.open(fileobj=BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+    return str(folder)
 
 
 def report(label, value, target=""):

@@ -2,28 +2,14 @@
 
 import os
 import statistics
-import subprocess
-import tarfile
-from io import BytesIO
-from pathlib import Path
 
 from benchmarks.main_job import fresh_run
-from benchmarks.measure import report
+from benchmarks.measure import RELEASED_COMMIT, report, unpacked_release
 from focalis import core
 from support import rough_jobs
 from support.shared import SHARED, copy_of
 
-_PEER_COMMIT = "71f556b"  # the release that stacks onsets here, and learns nothing
 _PAIRS = 5
-
-
-def _unpacked_peer(folder):
-    """Unpack the peer's source as a package `focalis`, and return the folder that holds it."""
-    words = ["git", "archive", "--prefix=focalis/", _PEER_COMMIT, "app", "core", "kernels", "resources"]
-    archive = subprocess.run(words, cwd=Path(__file__).parents[2], capture_output=True, check=True).stdout
-    with tarfile.open(fileobj=BytesIO(archive)) as files:
-        files.extractall(folder, filter="data")
-    return str(folder)
 
 
 def rough_run(folder):
@@ -35,12 +21,12 @@ def rough_run(folder):
         print("  (../shared is not here, so a job of our own is made)")
         job.mkdir()
         rough_jobs.two_rougher_wells().write(job)
-    peer = {"PYTHONPATH": os.pathsep.join([_unpacked_peer(folder / "peer"), os.environ.get("PYTHONPATH", "")])}
+    peer = {"PYTHONPATH": os.pathsep.join([unpacked_release(folder / "peer"), os.environ.get("PYTHONPATH", "")])}
     # The two take turns, since the speed of a shared machine drifts. The first pair compiles the kernels.
     runs = [(fresh_run(job, 1), fresh_run(job, 1, **peer)) for _ in range(1 + _PAIRS)][1:]
     ours_s, peer_s = ([pair[side][0] for pair in runs] for side in (0, 1))
     report("focalis run", f"{statistics.median(ours_s):.1f} s", f"{min(ours_s):.1f} to {max(ours_s):.1f}")
-    report(f"commit {_PEER_COMMIT}", f"{statistics.median(peer_s):.1f} s", f"{min(peer_s):.1f} to {max(peer_s):.1f}")
+    report(f"commit {RELEASED_COMMIT}", f"{statistics.median(peer_s):.1f} s", f"{min(peer_s):.1f} to {max(peer_s):.1f}")
     report("ratio", f"{statistics.median(peer_s) / statistics.median(ours_s):.2f}", "at least 1")
     report("peak memory", f"{max(pair[0][1] for pair in runs):.2f} GB", "under 1.5")
 

@@ -10,12 +10,15 @@ import numpy as np
 from focalis.app.gui.dialogs.dialog import Dialog
 from focalis.app.gui.dialogs.mappings import ColumnsDialog
 from focalis.app.gui.dialogs.options import OptionsDialog
+from focalis.app.gui.dialogs.relocation import AcceptedEventsDialog, accepted_count
 from focalis.app.gui.dialogs.report import ReportDialog
 from focalis.app.gui.jobs.runner import JobQueue, backend
 from focalis.app.gui.jobs.step_table import STEPS
 from focalis.app.gui.widgets import FollowUps, file_follow_ups, label
 from focalis.app.reports import Caution, Report
 from focalis.core import Progress
+from focalis.core.catalog.review_store import Change, ReviewStore
+from focalis.core.review.edits import reverse_of_relocation
 
 if TYPE_CHECKING:
     from focalis.app.gui.shell.window import Window
@@ -50,6 +53,8 @@ class StepLauncher:
             self._submit(table["name"][np.isin(table["event_id"], state.workspace.marked)].tolist())
         elif any(job.title == step.title and not job.is_stopping for job in self._runner.listed):
             self._window.status.show_message(f"{step.title} is already running.")
+        elif step.outcome == "relocation" and state and (accepted := accepted_count(state.workspace.table)):
+            AcceptedEventsDialog(self._window, step.title, accepted, self._submit).open()
         else:
             self._submit(state.workspace.magnitude_type if state and step.takes_magnitude_type else None)
 
@@ -89,7 +94,24 @@ class StepLauncher:
             backend()
             return self._step.work(self._folder, options, progress)
 
-        self._runner.submit(JobQueue.STEPS, work, self._show_report, title=self._step.title)
+        if self._step.outcome == "relocation" and (state := self._window.state):
+            path, editor = state.workspace.project.catalog_path, state.editor
+
+            def relocate(progress: Progress) -> tuple[Report, Change]:
+                report = work(progress)
+                with ReviewStore(path) as store:
+                    return report, reverse_of_relocation(store)
+
+            def done(result: tuple[Report, Change]) -> None:
+                if result[1].events:
+                    editor.history.undoable.append(result[1])
+                    editor.history.redoable.clear()
+                    editor.history_changed.emit()
+                self._show_report(result[0])
+
+            self._runner.submit(JobQueue.STEPS, relocate, done, title=self._step.title)
+        else:
+            self._runner.submit(JobQueue.STEPS, work, self._show_report, title=self._step.title)
 
     def _show_report(self, report: Report) -> None:
         """Show a report in a dialog if it has tables, and otherwise in the status line.
@@ -117,6 +139,7 @@ class StepLauncher:
             return file_follow_ups(self._file)
         if self._step.outcome == "relocation" and window.workstation:
             return {
+                "Judge it": partial(window.workstation.reveal, "Relocation"),
                 "Show the shifts": window.workstation.show_relocation_shifts,
                 "Undo the relocation": actions["before-relocation"].trigger,
             }

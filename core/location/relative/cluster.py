@@ -9,7 +9,7 @@ relocation links each member of a family to one fixed master, which may be the f
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import compress
+from itertools import compress, repeat
 
 import numpy as np
 
@@ -34,16 +34,13 @@ from focalis.core.location.relative.relocated_origins import (
     DEFAULT_LOCATION_ERROR,
     relocated_solution,
     stated_covariance,
-    travel_time_table_around,
 )
 from focalis.core.location.relative.singular_vector import SingularVectorLocator
 from focalis.core.multiplets.event_waveforms import EventWaveforms, refuse_without_records
 from focalis.core.multiplets.event_windows import EventWindow, overlap_in_time
 from focalis.core.multiplets.families import store_families
 from focalis.core.multiplets.similarity import NO_FAMILY
-from focalis.core.statistics.cloud import without_outliers
 from focalis.core.times import to_microseconds
-from focalis.core.traveltimes.base import TravelTimes
 
 _MAX_SEPARATION = 0.25  # between the events of a pair, as a fraction of the distance to the receivers
 # The assumed error of an imported differential time of weight 1, as a fraction of the S travel time.
@@ -64,11 +61,7 @@ class RelocationCluster:
         is_located = np.isfinite(positions_m.sum(axis=1))
         self.events = list(compress(events, is_located.tolist()))
         self.positions_m = positions_m[is_located]
-
-    @cached_property
-    def times(self) -> TravelTimes:
-        """A table of travel times that covers the events, apart from distant outliers."""
-        return travel_time_table_around(self._context, without_outliers(self.positions_m))
+        self.times = context.travel_times
 
     @cached_property
     def _distance_m(self) -> float:
@@ -115,11 +108,9 @@ class RelocationCluster:
             snr = np.array([event_window.snr for event_window in self._waveforms.event_windows])
             indices = np.where((snr[indices[:, 0]] < snr[indices[:, 1]])[:, None], indices[:, ::-1], indices)
             indices = indices[~overlap_in_time(self._waveforms.event_windows, indices[:, 0], indices[:, 1])]
-            parts.append(
-                self._correlated_differences(
-                    self._waveforms.event_windows, self._waveform_indices, self._safe_from_cycle_skips(indices)
-                )
-            )
+            indices = self._safe_from_cycle_skips(indices)
+            windows = self._waveforms.event_windows
+            parts.append(self._correlated_differences(windows, self._waveform_indices, indices, are_related=False))
         return DifferentialData.concatenate(parts), []
 
     def _safe_from_cycle_skips(self, pairs: np.ndarray) -> np.ndarray:
@@ -168,28 +159,32 @@ class RelocationCluster:
             masters.append(numbers[master])
             pairs += [(master, member) for member in members.tolist() if member != master]
         waveform_pairs = np.reshape(pairs, (-1, 2)).astype(int)
-        correlated = self._correlated_differences(event_windows, np.array(numbers), waveform_pairs)
+        correlated = self._correlated_differences(event_windows, np.array(numbers), waveform_pairs, are_related=True)
         return DifferentialData.concatenate(
             [correlated, self._picked_differences(np.array(numbers, int)[waveform_pairs])]
         ), masters
 
     def _correlated_differences(
-        self, event_windows: Sequence[EventWindow], numbers: np.ndarray, pairs: np.ndarray
+        self, event_windows: Sequence[EventWindow], numbers: np.ndarray, pairs: np.ndarray, are_related: bool
     ) -> DifferentialData:
         """Return the differential times and back-azimuths that cross-correlation gives for pairs of events.
 
         `pairs` (pair, 2) holds indices into `event_windows`, and `numbers` gives each window's index in `events`, by
-        which the result identifies it.
+        which the result identifies it. Unless the pairs are known to be related, those that correlate no better than
+        chance are left out: their lags would be arbitrary, and yet outweigh the picks.
         """
         if not len(pairs):
             return DifferentialData.concatenate([])
         positions_m = self.positions_m[numbers]
         estimator = self._waveforms.differential_time_estimator(event_windows, positions_m, self.times)
         measured = estimator.measure(pairs, self.times.times_s(positions_m), self._context.progress)
-        return self._without_assumed_azimuths(replace(measured, pairs=numbers[pairs]).differences)
+        values = np.where((measured.are_related | are_related)[:, None, None], measured.values, np.nan)
+        return self._without_assumed_azimuths(replace(measured, pairs=numbers[pairs], values=values).differences)
 
     def _picked_differences(self, pairs: np.ndarray) -> DifferentialData:
         """Return the differences between the picked times and azimuths of the `pairs` of events."""
+        if not any(event.picks for event in self.events):
+            return DifferentialData.concatenate([])
         survey = self._context.survey
         values, errors = np.full((2, len(self.events), len(survey.receivers), COLUMNS_PER_RECEIVER), np.nan)
         default_error_s = DEFAULT_PICK_ERROR * survey.shear_time_s(np.median(self.positions_m, axis=0))
@@ -234,19 +229,21 @@ class RelocationCluster:
         errors_s = fractions * survey.shear_time_s(np.median(self.positions_m, axis=0)) / imported.weights
         values_s = (imported.later_ns - (origins_ns[second] - origins_ns[first])) / 1e9
         columns = (COLUMNS_PER_RECEIVER * receivers + imported.are_shear).astype(np.int32)
-        data = DifferentialData(first, second, columns, values_s, errors_s.astype("f4"), kinds)
+        data = DifferentialData(
+            first, second, columns, values_s, errors_s.astype("f4"), kinds, imported.weights.astype("f4")
+        )
         return data.subset(np.minimum(np.minimum(first, second), receivers) >= 0)
 
     def relocated_solutions(
-        self, relocated: RelativeLocations, held: Sequence[int], method: str
+        self, relocated: RelativeLocations, masters: Sequence[int], method: str
     ) -> dict[str, Solution]:
         """Return the new solution of each linked event, by its name.
 
-        The absolute error of a whole cluster is that of its master (one of `held`), or else that of its best-located
+        The absolute error of a whole cluster is that of its master (one of `masters`), or else that of its best-located
         event.
         """
         cluster_covariances: dict[int, np.ndarray] = {}
-        for number in held or range(len(self.events)):
+        for number in masters or range(len(self.events)):
             if (own := stated_covariance(self.events[number].solution)) is not None:
                 key = int(relocated.clusters[number])
                 cluster_covariances[key] = min(
@@ -256,23 +253,23 @@ class RelocationCluster:
         solutions = {}
         for number, (event, key) in enumerate(zip(self.events, relocated.clusters.tolist(), strict=True)):
             if event.name and key >= 0:
-                start = replace(event.solution, settings=settings)
                 solutions[event.name] = relocated_solution(
                     self._context.survey,
                     self.times,
-                    start,
+                    event.solution,
                     event.picks,
                     relocated,
                     number,
                     cluster_covariances.get(key),
                     method,
+                    settings,
                 )
         return solutions
 
 
 def _indices_by_name(names: np.ndarray, numbers: Mapping[str, int]) -> np.ndarray:
     """Return the index of each name, or −1 for an unknown one."""
-    return np.array([numbers.get(name, -1) for name in names], np.int32)
+    return np.fromiter(map(numbers.get, names.tolist(), repeat(-1)), np.int32, len(names))
 
 
 def _master_scores(waveforms: EventWaveforms, design: np.ndarray) -> np.ndarray:

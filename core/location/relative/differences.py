@@ -25,6 +25,7 @@ class DifferentialData:
             back-azimuths in radians.
         errors: The standard errors of `values`.
         kinds: How each was measured: `PICKED`, `CORRELATED`, `IMPORTED_PICKED` or `IMPORTED_CORRELATED`.
+        correlations: The correlation coefficient of each, or its imported weight, or NaN. They are only shown.
     """
 
     first: np.ndarray
@@ -33,17 +34,32 @@ class DifferentialData:
     values: np.ndarray
     errors: np.ndarray
     kinds: np.ndarray
+    correlations: np.ndarray
 
     def __len__(self) -> int:
         return len(self.values)
 
+    @property
+    def are_correlated(self) -> np.ndarray:
+        """A mask of the rows that come from correlation, here or in another program."""
+        return np.asarray((self.kinds == CORRELATED) | (self.kinds == IMPORTED_CORRELATED))
+
     @classmethod
-    def from_pairs(cls, pairs: np.ndarray, values: np.ndarray, errors: np.ndarray, kind: int) -> "DifferentialData":
+    def from_pairs(
+        cls,
+        pairs: np.ndarray,
+        values: np.ndarray,
+        errors: np.ndarray,
+        kind: int,
+        correlations: np.ndarray | None = None,
+    ) -> "DifferentialData":
         """Build the table from arrays of shape (pair, receiver, P or S or azimuth), with NaN where unmeasured."""
         links, receivers, quantities = at = np.nonzero(np.isfinite(values) & np.isfinite(errors))
         first, second = pairs[links].astype(np.int32).T
         columns = (COLUMNS_PER_RECEIVER * receivers + quantities).astype(np.int32)
-        return cls(first, second, columns, values[at], errors[at].astype("f4"), np.full(len(links), kind, np.int8))
+        kinds = np.full(len(links), kind, np.int8)
+        coefficients = np.full(len(links), np.nan, "f4") if correlations is None else correlations[at].astype("f4")
+        return cls(first, second, columns, values[at], errors[at].astype("f4"), kinds, coefficients)
 
     @classmethod
     def concatenate(cls, parts: Sequence["DifferentialData"]) -> "DifferentialData":

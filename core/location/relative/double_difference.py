@@ -17,7 +17,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import LinearOperator, cg
 
 from focalis.core.arrays import robust_sigma
 from focalis.core.location.relative.differences import (
@@ -27,14 +26,15 @@ from focalis.core.location.relative.differences import (
     DifferentialData,
     wrap_axial,
 )
+from focalis.core.location.relative.linearised_times import LinearisedTimes
 from focalis.core.progress import Progress
 from focalis.core.survey.survey import Survey, ground_of
 from focalis.core.traveltimes.base import TravelTimes
-from focalis.kernels.double_difference import multiply_blocks, normal_blocks
+from focalis.kernels.double_difference import normal_blocks, solve_blocks
 
 _MIN_TIMES_PER_PAIR = 4  # a pair with fewer differential times is dropped
 _HUBER_ITERATIONS, _MAX_ITERATIONS = 3, 10
-_MAX_CG_STEPS = 150
+_MAX_CG_STEPS, _CG_TOLERANCE = 150, 1e-4
 _OUTLIER_SIGMAS = 2.5
 _MAX_PRIOR_MISFIT = 9.0  # the squared shift, in standard deviations of the prior, beyond which the prior is relaxed
 _VELOCITY_ERROR = 0.02  # the relative error of the velocity between two events
@@ -56,6 +56,8 @@ class RelativeLocations:
         rms_expected_s: The median error of the differential times, including that from the velocity between the events.
         times_used: The number of differential times in the inversion.
         azimuths_used: The number of differential back-azimuths.
+        data: The differences that were used.
+        double_differences: Their residuals, as (difference, before or after).
     """
 
     positions_m: np.ndarray
@@ -68,6 +70,8 @@ class RelativeLocations:
     rms_expected_s: float
     times_used: int
     azimuths_used: int
+    data: DifferentialData
+    double_differences: np.ndarray
 
 
 class DoubleDifference:
@@ -89,7 +93,8 @@ class DoubleDifference:
         positions_m: np.ndarray,
         covariances: np.ndarray,
     ) -> None:
-        self._times, self._receivers_m, self._start_m = times, survey.positions_m, positions_m
+        self._receivers_m, self._start_m = survey.positions_m, positions_m
+        self._times = LinearisedTimes(times, survey.positions_m, len(positions_m))
         self._ground = ground_of(survey)
         count = len(positions_m)
         keys, links = np.unique(data.first.astype(np.int64) * count + data.second, return_inverse=True)
@@ -143,6 +148,8 @@ class DoubleDifference:
             float(np.median(errors_s)) if len(errors_s) else 0.0,
             int(self._is_time.sum()),
             int((~self._is_time).sum()),
+            self._data,
+            np.stack([before, residuals], axis=1, dtype="f4"),
         )
 
     def _residuals(self, shifts: np.ndarray) -> np.ndarray:
@@ -150,7 +157,7 @@ class DoubleDifference:
         positions_m = self._start_m + shifts[:, :3]
         data = self._data
         north, east = (positions_m[:, None, k] - self._receivers_m[:, k] for k in (0, 1))
-        times_s = self._times.times_s(positions_m) + shifts[:, 3, None, None]
+        times_s = self._times.at(positions_m)[0] + shifts[:, 3, None, None]
         values = np.dstack([times_s, np.arctan2(east, north)]).reshape(len(shifts), -1)
         residuals = data.values - values[data.second, data.columns] + values[data.first, data.columns]
         residuals[~self._is_time] = wrap_axial(residuals[~self._is_time])
@@ -160,7 +167,7 @@ class DoubleDifference:
         """Return the derivatives of each event's times and back-azimuths, shape (event, column, parameter)."""
         positions_m = self._start_m + shifts[:, :3]
         rows = np.zeros((len(shifts), len(self._receivers_m), COLUMNS_PER_RECEIVER, 4), np.float32)
-        rows[:, :, :AZIMUTH, :3] = self._times.gradients_s_m(positions_m)
+        rows[:, :, :AZIMUTH, :3] = self._times.at(positions_m)[1]
         rows[:, :, :AZIMUTH, 3] = 1
         north, east = (positions_m[:, None, k] - self._receivers_m[:, k] for k in (0, 1))
         rows[:, :, AZIMUTH, :2] = np.stack([-east, north], axis=-1) / (north**2 + east**2 + 1e-6)[..., None]
@@ -211,20 +218,8 @@ class DoubleDifference:
         The normal matrix is given as 4 × 4 blocks: `diagonal` has one for each event, and `off_diagonal` one for each
         pair.
         """
-        scaling = np.linalg.inv(np.linalg.cholesky(diagonal))
-
-        def unscaled(flat: np.ndarray) -> np.ndarray:
-            return np.einsum("eji,ej->ei", scaling, flat.reshape(-1, 4))
-
-        def product(flat: np.ndarray) -> np.ndarray:
-            return np.einsum(
-                "eij,ej->ei", scaling, multiply_blocks(self._pairs, diagonal, off_diagonal, unscaled(flat))
-            ).ravel()
-
-        matrix = LinearOperator((right_side.size,) * 2, product, dtype=float)
-        return unscaled(
-            cg(matrix, np.einsum("eij,ej->ei", scaling, right_side).ravel(), rtol=1e-4, maxiter=_MAX_CG_STEPS)[0]
-        )
+        inverses = np.linalg.inv(diagonal)
+        return solve_blocks(self._pairs, diagonal, off_diagonal, inverses, right_side, _CG_TOLERANCE, _MAX_CG_STEPS)
 
     def _clusters(self) -> np.ndarray:
         """Return the number of each event's connected group, or −1 for an event with no link."""

@@ -1,12 +1,13 @@
 """Turning relative locations into solutions for the catalogue, and the inputs that all relative locations share."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import timedelta
+from typing import Any
 
 import numpy as np
 
-from focalis.core.catalog.event import AUTOMATIC, Pick, Solution, position_of, with_flag, without_flag
+from focalis.core.catalog.event import AUTOMATIC, Pick, Solution, position_of
 from focalis.core.catalog.flags import QcFlag
 from focalis.core.context.processing_context import ProcessingContext
 from focalis.core.location.arrivals import make_arrivals, pick_residuals_s
@@ -53,6 +54,7 @@ def relocated_solution(
     event: int,
     cluster_covariance: np.ndarray | None,
     method: str,
+    settings: Mapping[str, Any] | None = None,
 ) -> Solution:
     """Return the solution `start` moved to its relative location. Its moment tensor and magnitudes are unchanged.
 
@@ -66,19 +68,20 @@ def relocated_solution(
         cluster_covariance: The absolute covariance of the master, template or cluster, which is added to the relative
             one. If it is None, the solution is flagged as having only relative errors.
         method: The name of the method, which is recorded with the solution.
+        settings: The settings to record in place of those of `start`.
     """
     position_m = relocated.positions_m[event]
     relative = relocated.covariances[event]
     origin_time = start.origin_time + timedelta(seconds=float(relocated.delays_s[event]))
-    if start.covariance is None:  # only a covariance holds a fixed depth in the relocation
-        start = without_flag(start, QcFlag.FIXED_DEPTH)
-    if is_depth_fixed := QcFlag.FIXED_DEPTH in start.flags:
+    # Only a covariance holds a fixed depth in the relocation.
+    ended = {QcFlag.ON_GRID_EDGE, QcFlag.FIXED_DEPTH} if start.covariance is None else {QcFlag.ON_GRID_EDGE}
+    flags = [flag for flag in start.flags if flag not in ended]
+    if is_depth_fixed := QcFlag.FIXED_DEPTH in flags:
         position_m = np.append(position_m[:2], position_of(start)[2])
     covariance = relative if cluster_covariance is None else relative + cluster_covariance
     fields = position_fields(position_m, covariance, is_depth_fixed)
-    start = without_flag(start, QcFlag.ON_GRID_EDGE)
-    if cluster_covariance is None:
-        start = with_flag(start, QcFlag.RELATIVE_ERRORS)
+    if cluster_covariance is None and QcFlag.RELATIVE_ERRORS not in flags:
+        flags.append(QcFlag.RELATIVE_ERRORS)
     resolved_axes = np.eye(3)
     if start.well_distance_m is not None:
         fields = without_unresolved_azimuth(fields, survey)
@@ -86,15 +89,19 @@ def relocated_solution(
     if fields["east_m"] is None:
         outward_m = position_m[:2] - survey.positions_m[:, :2].mean(axis=0)
         resolved_axes = np.array([[*outward_m / fields["well_distance_m"], 0], [0, 0, 1]])
-    residuals_s = pick_residuals_s(picks, survey, times, position_m, origin_time)
+    residuals_s = pick_residuals_s(picks, survey, times, position_m, origin_time) if picks else {}
+    # The picks' residuals compare with those of every other origin. Those of differential times are far smaller.
+    rms_s = np.sqrt(np.mean(np.square(list(residuals_s.values())))) if residuals_s else relocated.residuals_s[event]
     return replace(
         start,
         **fields,
+        flags=tuple(flags),
+        settings=settings or start.settings,
         origin_time=origin_time,
         method=method,
         relative_sigma_m=float(np.sqrt(np.trace(resolved_axes @ relative[:3, :3] @ resolved_axes.T))),
         arrivals=make_arrivals(residuals_s, {}, survey, times, position_m, fields["east_m"] is not None),
         earth_model=survey.earth.name,
-        residual_rms_s=float(relocated.residuals_s[event]) or None,
+        residual_rms_s=float(rms_s) or None,
         author=AUTOMATIC,
     )

@@ -16,7 +16,7 @@ from focalis.core.survey.grid import Grid
 from focalis.core.survey.survey import Receiver, Survey
 from focalis.core.traveltimes.layered import RayTracer
 from focalis.core.traveltimes.table import TravelTimeTable
-from focalis.kernels.double_difference import multiply_blocks, normal_blocks
+from focalis.kernels.double_difference import multiply_blocks, normal_blocks, solve_blocks
 from support.multiplets import HERE
 from support.shared import SHARED, copy_of, needs_shared
 from support.surveys import MEDIUM, WELL_A, WELL_B, Job, family, import_planted, position_of
@@ -87,6 +87,10 @@ def test_the_kernels_give_the_normal_equations_of_the_dense_matrix():
     assert multiply_blocks(pairs, own, shared, moves).ravel() == pytest.approx(
         matrix.T * weights @ matrix @ moves.ravel()
     )
+    own += np.eye(4)
+    dense = np.linalg.solve(matrix.T * weights @ matrix + np.eye(16), pulls.ravel())
+    assert solve_blocks(pairs, own, shared, np.linalg.inv(own), pulls, 1e-10, 50).ravel() == pytest.approx(dense)
+    assert not solve_blocks(pairs, own, shared, np.linalg.inv(own), 0 * pulls, 1e-10, 50).any()
 
 
 @pytest.mark.parametrize("method", ["double-difference", "master", "subspace"])
