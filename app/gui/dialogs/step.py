@@ -122,7 +122,7 @@ class StepLauncher:
         for sentence in sentences:
             self._runner.logged.emit(sentence)
         if len(sentences) < len(report):
-            window.status.show_message(f"{self._step.title}: done.")
+            window.status.show_message(f"{self._step.title}: done.", self._follow_ups())
             ReportDialog(window, self._step.title, report).show()
         else:
             plain = [one for one in sentences if not isinstance(one, Caution)]
@@ -143,6 +143,8 @@ class StepLauncher:
                 "Show the shifts": window.workstation.show_relocation_shifts,
                 "Undo the relocation": actions["before-relocation"].trigger,
             }
+        if self._step.outcome == "calibration" and not actions["layout-Model"].isChecked():
+            return {"Show the model": actions["layout-Model"].trigger}
         if self._step.outcome == "corrections":
             return {"Show the corrections": actions["show-corrections"].trigger}
         if self._step.outcome == "new events" and not actions["layout-Review"].isChecked():
