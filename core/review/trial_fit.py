@@ -1,15 +1,10 @@
 """One event's residuals in the earth model in use and in trial layers, with its hypocentre held.
 
-In flat layers the rays are traced again. In any other model that would take seconds, so the times follow from Fermat's
-principle, by which a small change of slowness changes the time as if the ray had stayed where it was:
-
-    δt = ∫ (1/v_trial − 1/v) ds.
-
+In flat layers the rays are traced again. In a 3D model the change of slowness is integrated along the present rays.
 The origin time is fitted again in each model, as the median of the residuals.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -19,7 +14,6 @@ from focalis.core.location.origins import equivalent_position
 from focalis.core.review.trial_layers import TrialLayers
 from focalis.core.traveltimes.base import travel_times_in
 
-_STEPS_ALONG_RAY = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,23 +45,10 @@ class EventRays:
     def in_trial(self, trial: TrialLayers) -> tuple[np.ndarray, np.ndarray]:
         """Return the picks' residuals in the trial layers, and the paths that they were computed along."""
         context = self.context
-        earth = trial.in_place_of(context.earth)
-        if context.earth.is_flat:
-            times = travel_times_in(replace(context.survey, earth=earth))
-            travel_s = times.times_s(self.position_m)[0][self.receivers, self.phases]
-            return _without_median(self.picked_s - travel_s), times.ray_paths_m(self.position_m)
-        middles_m, lengths_m = self._steps
-        slowing_s_m = 1 / earth.velocities_m_s(middles_m) - 1 / context.earth.velocities_m_s(middles_m)
-        delays_s = (slowing_s_m * lengths_m[..., None]).sum(axis=1)[self.receivers, self.phases]
-        return _without_median(self.picked_s - self.travel_s - delays_s), self.paths_m
-
-    @cached_property
-    def _steps(self) -> tuple[np.ndarray, np.ndarray]:
-        """The middle and the length of each short step along each path."""
-        legs_m = np.diff(self.paths_m, axis=1)
-        parts = max(_STEPS_ALONG_RAY // legs_m.shape[1], 1)
-        middles_m = self.paths_m[:, :-1, None] + legs_m[:, :, None] * ((np.arange(parts) + 0.5) / parts)[:, None]
-        return middles_m.reshape(len(legs_m), -1, 3), np.repeat(np.linalg.norm(legs_m, axis=2) / parts, parts, axis=1)
+        times = travel_times_in(replace(context.survey, earth=trial.in_place_of(context.earth)), near=context.survey)
+        travel_s = times.times_s(self.position_m)[0][self.receivers, self.phases]
+        paths_m = times.ray_paths_m(self.position_m) if context.earth.is_flat else self.paths_m
+        return _without_median(self.picked_s - travel_s), paths_m
 
 
 def event_rays(context: ProcessingContext, event: Event) -> EventRays | None:

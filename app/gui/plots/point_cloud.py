@@ -76,7 +76,7 @@ def _density_image(x: np.ndarray, y: np.ndarray, pixels: PixelTransform, colour_
     counts = np.bincount(y.astype(int) * width + x.astype(int), minlength=width * height).reshape(height, width)
     counts = counts + np.roll(counts, 1, 0)
     counts += np.roll(counts, 1, 1)
-    opacity = np.where(counts, 0.25 + 0.55 * np.log(np.maximum(counts, 1)) / np.log(max(counts.max(), 2)), 0)
+    opacity = np.where(counts, 0.4 + 0.5 * np.log(np.maximum(counts, 1)) / np.log(max(counts.max(), 2)), 0)
     channels = np.empty((height, width, 4), np.uint8)
     channels[...], channels[..., 3] = 255 * rgba(colour_name), 255 * opacity
     return QImage(channels.data, width, height, QImage.Format.Format_RGBA8888).copy()

@@ -160,10 +160,10 @@ class Workstation(QMainWindow):
         return self.layout_name == "Design"
 
     def undo_or_redo(self, is_undo: bool) -> None:
-        """Undo or redo an edit: of the design or the layers in their own layouts, and otherwise of the catalogue."""
+        """Undo or redo an edit: of the design in its layout, and otherwise of the catalogue or the layers on view."""
         if self.is_designing:
             self.state.design_editor.undo_or_redo(is_undo)
-        elif self.layout_name == "Model":
+        elif self._layer_edit_label(is_undo):
             self.state.layer_editor.undo_or_redo(is_undo)
         elif is_undo:
             self.state.editor.undo()
@@ -175,10 +175,13 @@ class Workstation(QMainWindow):
         history, design_editor = self.state.editor.history, self.state.design_editor
         if self.is_designing:
             return [own[-1][0] if own else "" for own in (design_editor.undoable, design_editor.redoable)]
-        if self.layout_name == "Model":
-            layers = self.state.layer_editor
-            return [own[-1].label if own else "" for own in (layers.undoable, layers.redoable)]
-        return [own[-1].label if own else "" for own in (history.undoable[-1:], history.redoable[-1:])]
+        return [
+            self._layer_edit_label(is_undo) or (own[-1].label if own else "")
+            for is_undo, own in ((True, history.undoable[-1:]), (False, history.redoable[-1:]))
+        ]
+
+    def _layer_edit_label(self, is_undo: bool) -> str:
+        return self.state.layer_editor.next_label(is_undo) if self.layout_name == "Model" else ""
 
     def reset_layout(self) -> None:
         arrange(self, self.panels, LAYOUTS[self.layout_name])

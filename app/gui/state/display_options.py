@@ -79,7 +79,7 @@ class DisplayOptions(QObject):
         self.tensor_element = Choice(self, "Resolution of", ELEMENTS)
         self.tensor_frame = Choice(self, "Tensor frame", ("Geographic", "Aligned"))
         self.design_extent = Choice(self, "Show", ("Array and grid", "Grid"))
-        self.model_quantity = Choice(self, "Section of", ("Vp", "Vs", "Vp/Vs"))
+        self.model_quantity = Choice(self, "Section of", ("Vp", "Vs", "Vp/Vs", "Vp anomaly", "Vs anomaly"))
         self.model_plane = Choice(self, "Plane of the section", ("To a receiver", "At an azimuth", "Depth slice"))
         self.term_phase = Choice(self, "Station terms of", ("P", "S"))
         self.term_view = Choice(self, "Draw station terms", ("Map", "By depth"))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from PySide6.QtCore import QObject, Signal
 
 from focalis.app.gui.jobs.runner import JobQueue, backend
+from focalis.app.gui.state.editor import Editor
 from focalis.app.gui.state.workspace import Workspace
 from focalis.core import InputError
 from focalis.core.earth.model import EarthModel
@@ -20,10 +21,14 @@ _Tables = dict[str, str | None]  # values of `[survey]` settings
 
 @dataclass(frozen=True)
 class _Step:
-    """A state to go back or forward to, with the tables that the project then names if the step changes them."""
+    """A state to go back or forward to, with the tables that the project then names if the step changes them.
+
+    `catalogue_edits` is the number of the catalogue's edits that came before it.
+    """
 
     label: str
     trial: TrialLayers | None
+    catalogue_edits: int
     tables: _Tables | None = None
 
 
@@ -41,8 +46,9 @@ class LayerEditor(QObject):
     history_changed = Signal()
     applied = Signal()
 
-    def __init__(self, workspace: Workspace) -> None:
+    def __init__(self, workspace: Workspace, catalogue_editor: Editor) -> None:
         super().__init__(workspace)
+        self._catalogue_editor = catalogue_editor
         self._workspace, self._post_message = workspace, workspace.message_posted.emit
         self.trial = self._settled = kept_trial(workspace.project)
         self.selected = 0
@@ -105,7 +111,7 @@ class LayerEditor(QObject):
         if self.trial == TrialLayers.of(self.in_use):
             self.trial = None
         if self.trial != self._settled:
-            self.undoable.append(_Step(label, self._settled))
+            self.undoable.append(_Step(label, self._settled, self._catalogue_edits))
             self.redoable.clear()
             self._keep(self.trial)
             self._post_message(f"{label}.")
@@ -176,7 +182,7 @@ class LayerEditor(QObject):
         project, in_use, consequences = self._workspace.project, self.in_use, self.consequences
 
         def done(before: _Tables) -> None:
-            self.undoable.append(_Step("Apply the trial layers", trial, before))
+            self.undoable.append(_Step("Apply the trial layers", trial, self._catalogue_edits, before))
             self.redoable.clear()
             self._keep(None)
             self._post_message(f"The project now uses {self._own_table_name}. {consequences}")
@@ -210,6 +216,18 @@ class LayerEditor(QObject):
         self._own_table_name = ""
         workspace.runner.submit(JobQueue.EDITS, work, take, failed=failed)
 
+    @property
+    def _catalogue_edits(self) -> int:
+        return len(self._catalogue_editor.history.undoable)
+
+    def next_label(self, is_undo: bool) -> str:
+        """Return the label of the edit to undo or redo next, or "" if there is none or the catalogue's comes first."""
+        if is_undo:
+            step = self.undoable[-1] if self.undoable else None
+            return step.label if step and step.catalogue_edits >= self._catalogue_edits else ""
+        step = self.redoable[-1] if self.redoable else None
+        return step.label if step and step.catalogue_edits <= self._catalogue_edits else ""
+
     def undo_or_redo(self, is_undo: bool) -> None:
         source, target = (self.undoable, self.redoable) if is_undo else (self.redoable, self.undoable)
         if not source or self.is_switching:
@@ -218,7 +236,7 @@ class LayerEditor(QObject):
 
         def done(before: _Tables | None) -> None:
             source.pop()
-            target.append(_Step(step.label, self._settled, before))
+            target.append(_Step(step.label, self._settled, self._catalogue_edits, before))
             self._keep(step.trial)
             self._post_message(f"{'Undone' if is_undo else 'Redone'}: {step.label}")
             self._announce()

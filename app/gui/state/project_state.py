@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 from PySide6.QtCore import QObject
 from PySide6.QtGui import QAction
 
@@ -19,6 +20,7 @@ from focalis.app.gui.state.shown_mechanism import ShownMechanism
 from focalis.app.gui.state.wave_study import CurrentWaveStudy
 from focalis.app.gui.state.workspace import Workspace
 from focalis.core.review.snapshot import Snapshot
+from focalis.core.survey.survey import Survey
 
 
 class ProjectState(QObject):
@@ -36,16 +38,23 @@ class ProjectState(QObject):
         self.multiplets = Multiplets(self.workspace)
         self.wave_study = CurrentWaveStudy(self.workspace, self.current)
         self.design_editor = DesignEditor(self.workspace, self.display)
-        self.layer_editor = LayerEditor(self.workspace)
+        self.layer_editor = LayerEditor(self.workspace, self.editor)
         self.model_fit = ModelFit(self.workspace, self.current, self.layer_editor)
         self.workspace.project_changed.connect(self._on_project_changed)
-        receivers = snapshot.project.survey.receivers
+        self._choose_axes(snapshot.project.survey)
+
+    def _choose_axes(self, survey: Survey) -> None:
+        """Draw things against depth for receivers in wells, and against distance or on a map for a network."""
+        receivers, positions_m = survey.receivers, survey.positions_m
         places = {(round(one.north_m, -1), round(one.east_m, -1)) for one in receivers}
         in_wells = sum(bool(one.well) for one in receivers)
         if max(in_wells, len(receivers) - len(places)) > len(receivers) / 2:
             self.display.term_view.choose("By depth")
+            self.display.catalogue_axis.choose("Depth")
+        elif not in_wells and np.ptp(positions_m[:, 2]) < np.ptp(positions_m[:, :2], axis=0).max() / 5:
+            self.display.residual_axis.choose("Distance")
         if not any(receiver.well for receiver in receivers):
-            depths_m = snapshot.project.survey.positions_m[:, 2]
+            depths_m = positions_m[:, 2]
             if all(receiver.surface for receiver in receivers) or depths_m.std() == 0:
                 self.display.trace_order.choose("By distance")
                 self.display.residual_axis.choose("Distance")

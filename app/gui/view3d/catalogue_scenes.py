@@ -5,7 +5,7 @@ import numpy as np
 from focalis.app.gui.plots.colour_scales import decimate_rows, event_colours, event_sizes, rgba
 from focalis.app.gui.plots.mechanism import radiation_of
 from focalis.app.gui.theme import theme
-from focalis.app.gui.view3d.ground_scene import ground_scene
+from focalis.app.gui.view3d.ground_scene import ground_scene, horizon_scene
 from focalis.app.gui.view3d.scene import (
     Box,
     Label,
@@ -76,6 +76,8 @@ def survey_scene(project: Project, with_layers: bool, with_ground: bool = True) 
     earth = survey.earth
     flat_m = [layer.top_m for number, layer in enumerate(earth.layers) if number and number not in earth.horizons]
     scene = Scene(boundaries_m=flat_m if with_layers and not earth.velocity_grid else [])
+    for horizon in earth.horizons.values() if with_layers else ():
+        scene += horizon_scene(horizon, survey_box(project, np.zeros((0, 3))))
     if earth.topography and with_ground:
         scene += ground_scene(earth.topography, survey_box(project, np.zeros((0, 3))))
     if project.settings.grid:

@@ -1,4 +1,4 @@
-"""The ground as a shaded, translucent surface with contours."""
+"""The ground as a shaded, translucent surface with contours, and the horizons below it."""
 
 import numpy as np
 from contourpy import contour_generator
@@ -13,15 +13,27 @@ _CONTOURS = 10
 _TO_THE_SUN = np.array([0.5, -0.5, -np.sqrt(0.5)])  # from the north-west, as on maps
 
 
+def _mesh_m(shape: surface.Surface, box: Box, nodes: int) -> np.ndarray:
+    """Return points of a surface over the plan of a box, as (north, east, axis)."""
+    plan_m = np.stack(np.meshgrid(*np.linspace(box[0][:2], box[1][:2], nodes).T, indexing="ij"), axis=-1)
+    return np.dstack([plan_m, shape.depth_m(plan_m)])
+
+
+def horizon_scene(horizon: surface.Surface, box: Box) -> Scene:
+    """Return a scene of a horizon over the plan of a box, as a faint sheet with its outline."""
+    mesh_m = _mesh_m(horizon, box, _NODES // 2)
+    edges_m = np.array([mesh_m[0], mesh_m[-1], mesh_m[:, 0], mesh_m[:, -1]])
+    sheet = Surface(triangulate(mesh_m), rgba(theme().muted, 0.08))
+    return Scene([Lines.polyline(edges_m, rgba(theme().muted, 0.5))], surfaces=[sheet])
+
+
 def ground_scene(ground: surface.Surface, box: Box) -> Scene:
     """Return a scene of the ground over the plan of a box.
 
     A section that cannot draw surfaces has its skyline instead: the highest ground along each line of sight.
     """
-    north_m, east_m = np.linspace(box[0][:2], box[1][:2], _NODES).T
-    plan_m = np.stack(np.meshgrid(north_m, east_m, indexing="ij"), axis=-1)
-    depths_m = ground.depth_m(plan_m)
-    mesh_m = np.dstack([plan_m, depths_m])
+    mesh_m = _mesh_m(ground, box, _NODES)
+    north_m, east_m, depths_m = mesh_m[:, 0, 0], mesh_m[0, :, 1], mesh_m[..., 2]
     upward = np.dstack([*np.gradient(depths_m, north_m, east_m), -np.ones_like(depths_m)])
     light = upward @ _TO_THE_SUN / np.linalg.norm(upward, axis=-1) + _TO_THE_SUN[2]
     light = light / max(np.abs(light).max(), 0.05) * (1 if theme().is_dark else -1)

@@ -143,7 +143,7 @@ class AllResidualsPanel(_ArrivalsPanel):
         arrivals, session = self.arrivals, self.workspace.session
         if arrivals and session:
             count = len(np.unique(arrivals.event_ids[arrivals.earth_models != session.context.earth.name]))
-            remark = f"{reports.count(count, 'event')}: located in another model than the one in use."
+            remark = f"The residuals of {reports.count(count, 'event')} are from an earlier model."
             self.warn(remark * bool(count))
 
 

@@ -8,6 +8,7 @@ from contourpy import contour_generator
 from PySide6.QtCore import QRectF
 from PySide6.QtGui import QImage, QPainter
 
+from focalis.app.gui import formatting
 from focalis.app.gui.panels.model.profile_curves import RATIO, with_ratio
 from focalis.app.gui.panels.model.slicing import Plane
 from focalis.app.gui.plots.colour_scales import Legend, rgba
@@ -16,7 +17,7 @@ from focalis.app.gui.theme import pen, theme
 from focalis.app.gui.view3d.scene import Box
 from focalis.core.earth.model import EarthModel
 
-_TITLES = ("Vp (km/s)", "Vs (km/s)", "Vp/Vs")
+_TITLES = ("Vp (km/s)", "Vs (km/s)", "Vp/Vs", "Vp anomaly (%)", "Vs anomaly (%)")
 _SLOW_TO_FAST = ("#d9704a", "#eda55f", "#f7dc94", "#eef0d5", "#b4dbe0", "#7db4da", "#6488c9")
 _COLOUR_STEPS = 96
 _MAX_SAMPLES = 40_000  # of a 3D model, which is smooth between its nodes
@@ -52,19 +53,36 @@ class PlaneImage(PaintedItem):
     @property
     def legend(self) -> Legend:
         is_ratio = self._quantity == RATIO
-        labels = tuple(f"{one if is_ratio else one / 1e3:.2f}" for one in self._limits)
+        labels = tuple(formatting.number(one / 1e3 if self._quantity < RATIO else one, 2) for one in self._limits)
         return Legend(_TITLES[self._quantity], _colours()[:: -2 if is_ratio else 2], labels, True)
 
     def show_model(self, earth: EarthModel, in_use: EarthModel, quantity: int, box: Box) -> None:
-        """Show Vp, Vs or Vp/Vs. The colours span the model `in_use` in the box, so they stay during edits."""
+        """Show one of the `_TITLES`. The colours span the model `in_use` in the box, so they stay during edits."""
+        self._earth, self._quantity, self._drawn = earth, quantity, None
         if (scaled_for := (in_use.name, quantity, np.array(box).tobytes())) != self._scaled_for:
             axes_m = [np.linspace(low, high, count) for low, high, count in zip(*box, (12, 12, 60), strict=True)]
-            values = with_ratio(in_use.velocities_m_s(np.stack(np.meshgrid(*axes_m), axis=-1)))[..., quantity]
-            low, high = np.quantile(values, (0.03, 0.99) if in_use.velocity_grid else (0, 1))
-            widening = max(_MIN_RANGE * (low + high) / 2 - (high - low), 0) / 2
-            self._scaled_for, self._limits = scaled_for, (low - widening, high + widening)
-        self._earth, self._quantity, self._drawn = earth, quantity, None
+            lattice_m = np.stack(np.meshgrid(*axes_m), axis=-1)
+            self._scaled_for, self._plan_m, self._in_use = scaled_for, lattice_m[:, :, 0].reshape(-1, 3), in_use
+            values = self._values_at(in_use, lattice_m, axes_m[2])
+            if quantity > RATIO:
+                reach = max(float(np.quantile(np.abs(values), 0.98)), 50 * _MIN_RANGE)
+                self._limits = -reach, reach
+            else:
+                low, high = np.quantile(values, (0.03, 0.99) if in_use.velocity_grid else (0, 1))
+                widening = max(_MIN_RANGE * (low + high) / 2 - (high - low), 0) / 2
+                self._limits = low - widening, high + widening
         self.update()
+
+    def _values_at(self, earth: EarthModel, positions_m: np.ndarray, depths_m: np.ndarray) -> np.ndarray:
+        """Return the quantity at positions, whose `depths_m` run along their last dimension.
+
+        An anomaly is the difference from the mean of the model in use at that depth.
+        """
+        values = with_ratio(earth.velocities_m_s(positions_m))[..., self._quantity % 3]
+        if self._quantity <= RATIO:
+            return values
+        levels_m = self._plan_m[:, None] * [1, 1, 0] + depths_m[:, None] * [0, 0, 1]
+        return 100 * (values / self._in_use.velocities_m_s(levels_m)[..., self._quantity % 3].mean(axis=0) - 1)
 
     def show_plane(self, plane: Plane) -> None:
         if not (np.array_equal(plane.origin_m, self._plane.origin_m) and np.array_equal(plane.axes, self._plane.axes)):
@@ -90,7 +108,8 @@ class PlaneImage(PaintedItem):
         x_m = np.linspace(pixels.left, pixels.right, 2 * columns + 1)[1::2]
         y_m = np.linspace(pixels.top, pixels.bottom, 2 * rows + 1)[1::2]
         positions_m = self._plane.positions_m(x_m, y_m)
-        self.values, lines_m = with_ratio(earth.velocities_m_s(positions_m))[..., self._quantity], []
+        depths_m = self._plane.origin_m[2:] if self._plane.is_level else y_m
+        self.values, lines_m = self._values_at(earth, positions_m, depths_m), []
         shares = np.clip((self.values - self._limits[0]) / (self._limits[1] - self._limits[0]), 0, 1)
         colours = _colours()[
             np.rint((1 - shares if self._quantity == RATIO else shares) * (_COLOUR_STEPS - 1)).astype(int)
