@@ -15,9 +15,9 @@ from focalis.core.files import atomic_write
 from focalis.core.io.tables import hypodd_survey
 from focalis.core.io.tables.columns import Column
 from focalis.core.io.tables.las_logs import is_las_log, read_sonic_log
+from focalis.core.io.tables.layer_tables import LAYER_COLUMNS, layer_rows
 from focalis.core.io.tables.positions import CoordinateReference
 from focalis.core.io.tables.station_terms import write_station_terms
-from focalis.core.io.tables.survey_tables import COLUMNS, layer_rows
 from focalis.core.io.tables.table import proposed_mapping, read_table, write_table
 from focalis.core.project.project import Project
 from focalis.core.review.trial_layers import TrialLayers
@@ -69,7 +69,7 @@ def write_trial_tables(project: Project, trial: TrialLayers, in_use: EarthModel)
         shape_of_top = table[row].values if trial.has_own_top[number] else {}
         values = {key: value and round(value, 6) for key, value in asdict(layer).items()}
         rows.append({**shape_of_top, **values, **(unknown[row] if unknown else {})})
-    used = [one.name for one in COLUMNS["velocity"] if one.required or any(_is_given(one.name, row) for row in rows)]
+    used = [one.name for one in LAYER_COLUMNS if one.required or any(_is_given(one.name, row) for row in rows)]
     settings = {"velocity": _unused_name(project.folder, name)}
     write_table(project.folder / settings["velocity"], [*used, *(unknown[0] if unknown else ())], rows)
     if is_las_log(project.folder / name) and not project.settings.survey.sonic_log:
@@ -94,11 +94,11 @@ def _unknown_cells(path: Path) -> list[dict[str, str | None]]:
     """Return, for each row of a table of layers, the text in the columns that Focalis does not read, by header."""
     if is_las_log(path) or hypodd_survey.is_control_file(path):
         return []
-    recognised, header = proposed_mapping(path, COLUMNS["velocity"])
+    recognised, header = proposed_mapping(path, LAYER_COLUMNS)
     unknown = {f"other{'x' * at}": text for at, text in enumerate(header) if text not in recognised.values()}
     if len(set(unknown.values())) < len(unknown):
         raise InputError("two columns have the same name", file=path, cure="Rename one, so that both can be kept")
-    columns = [*COLUMNS["velocity"], *(Column(key, "text", required=False) for key in unknown)]
+    columns = [*LAYER_COLUMNS, *(Column(key, "text", required=False) for key in unknown)]
     return [{text: row[key] for key, text in unknown.items()} for row in read_table(path, columns, mapping=unknown)]
 
 

@@ -15,7 +15,6 @@ from focalis.core.review.trial_layers import TrialLayers
 from focalis.core.traveltimes.base import travel_times_in
 
 
-
 @dataclass(frozen=True, eq=False)
 class EventRays:
     """An event's picks and rays in the earth model in use.

@@ -8,7 +8,9 @@ from focalis import core
 from support.surveys import START
 
 VP_M_S, VS_M_S = 5000.0, 2900.0
-LAYERS = "Top (km),Vp (km/s),Vs (km/s),density_kg_m3,Rock\n-1,5,2.9,2600,tuff\n1,5,2.9,2700,granite\n6,6,3.5,2800,gabbro\n"
+LAYERS = (
+    "Top (km),Vp (km/s),Vs (km/s),density_kg_m3,Rock\n-1,5,2.9,2600,tuff\n1,5,2.9,2700,granite\n6,6,3.5,2800,gabbro\n"
+)
 
 
 def ground_elevation_m(east_m, north_m):

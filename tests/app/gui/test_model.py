@@ -48,7 +48,9 @@ def test_layers_are_dragged_typed_applied_and_undone_and_nothing_is_lost(driver,
     assert driver.status.startswith("Undone: Accept")
     driver.press("Ctrl+Z")
     assert editor.trial.layers[1].top_m == 1000
-    QTest.mouseDClick(driver.window.windowHandle(), Qt.MouseButton.LeftButton, pos=driver.point_in_plot(box, 4200, 4000))
+    QTest.mouseDClick(
+        driver.window.windowHandle(), Qt.MouseButton.LeftButton, pos=driver.point_in_plot(box, 4200, 4000)
+    )
     driver.wait_until_idle()
     assert [layer.top_m for layer in editor.trial.layers] == pytest.approx([-1000, 1000, 4000, 6000], abs=50)
     assert core.open_project(folder).survey.layers[1].vp_m_s == VP_M_S
@@ -90,10 +92,14 @@ def test_a_click_on_a_residual_selects_its_event_and_the_terms_and_the_ratio_are
 
 
 def test_the_ground_and_a_dipping_layer_are_drawn_where_they_are(driver, tmp_path, monkeypatch):
-    layers = "top_m,vp_m_s,vs_m_s,density_kg_m3,dip_deg,dip_azimuth_deg\n-1000,4000,2300,2500,,\n1000,5000,2900,2700,20,90"
+    layers = (
+        "top_m,vp_m_s,vs_m_s,density_kg_m3,dip_deg,dip_azimuth_deg\n-1000,4000,2300,2500,,\n1000,5000,2900,2700,20,90"
+    )
     events_m, _ = picked_hill(folder := tmp_path / "hill", survey='topography = "ground.csv"', layers=layers)
     monkeypatch.setattr(Renderer, "if_usable", lambda: None)
-    monkeypatch.setattr(ModelFit, "request_fit", lambda _: None)  # the rays would take seconds, and are tested elsewhere
+    monkeypatch.setattr(
+        ModelFit, "request_fit", lambda _: None
+    )  # the rays would take seconds, and are tested elsewhere
     driver.open(folder).press("Ctrl+7")
     driver.choose("Model", "Plane of the section", "At an azimuth")
     section = driver.panel("Section")
