@@ -97,9 +97,7 @@ def test_the_ground_and_a_dipping_layer_are_drawn_where_they_are(driver, tmp_pat
     )
     events_m, _ = picked_hill(folder := tmp_path / "hill", survey='topography = "ground.csv"', layers=layers)
     monkeypatch.setattr(Renderer, "if_usable", lambda: None)
-    monkeypatch.setattr(
-        ModelFit, "request_fit", lambda _: None
-    )  # the rays would take seconds, and are tested elsewhere
+    monkeypatch.setattr(ModelFit, "request_fit", lambda _: None)  # the rays would take seconds
     driver.open(folder).press("Ctrl+7")
     driver.choose("Model", "Plane of the section", "At an azimuth")
     section = driver.panel("Section")

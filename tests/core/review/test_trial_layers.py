@@ -76,7 +76,8 @@ def test_trial_residuals_are_those_of_straight_rays_in_a_uniform_rock(tmp_path):
 
 def test_the_arrival_table_agrees_with_the_events_and_is_brought_up_to_date(tmp_path):
     picked_hill(folder := tmp_path / "hill", late_s=0.05 * (np.arange(9) == 4))
-    assert not len(before := read_arrivals(folder / "catalog.sqlite"))
+    before = read_arrivals(folder / "catalog.sqlite")
+    assert not len(before)
     core.locate_events(folder)
     table = read_arrivals(folder / "catalog.sqlite", before)
     events = core.read_events(folder)
