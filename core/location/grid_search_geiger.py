@@ -8,6 +8,9 @@ The first term is one of the `time_misfits`, in which each pick's standard error
 model's error. The second is the `polarisation_misfit`, and the third counts against positions above the ground. The
 best minima of a coarse grid are refined on finer grids, and the lowest is refined by linearised steps. See Bestmann
 (2019), §3.3. The covariance comes from `location_errors`.
+
+Flat layers leave residuals with long tails, which suit l1. A 3D model leaves nearly Gaussian ones, so in it the
+linearised steps of l1 use Huber's misfit.
 """
 
 from dataclasses import dataclass
@@ -18,7 +21,7 @@ from focalis.core.location.covariance import covariance_with_grid_prior
 from focalis.core.location.location_errors import LocationPosterior, air_penalties
 from focalis.core.location.observations import Observations
 from focalis.core.location.polarisation_misfit import PolarisationMisfit
-from focalis.core.location.time_misfits import misfits_at_nodes, reweighted
+from focalis.core.location.time_misfits import AnyMisfit, misfits_at_nodes, reweighted
 from focalis.core.registries.locators import Misfit
 from focalis.core.statistics.vp_vs import VpVsCheck
 from focalis.core.survey.grid import Grid, mesh
@@ -62,11 +65,12 @@ class Location:
 
 @dataclass(frozen=True, eq=False)
 class _Problem:
-    """One event's observations, with the standard errors of its times and the misfit of its polarisations."""
+    """One event's observations, with the standard errors of its times and the misfits of times and polarisations."""
 
     data: Observations
     errors_s: np.ndarray
     polarisations: PolarisationMisfit
+    misfit: AnyMisfit
 
 
 class GeigerLocator:
@@ -103,19 +107,21 @@ class GeigerLocator:
         if len(data.picks) + data.has_azimuth < MIN_PICKS:
             return None
         polarisations = PolarisationMisfit(data, self._receivers_m)
-        starts_m = self._starts_m(_Problem(data, self._errors_s(data, self._grid.centre_m), polarisations))
-        problem = _Problem(data, self._errors_s(data, starts_m[0]), polarisations)
+        starts_m = self._starts_m(_Problem(data, self._errors_s(data, self._grid.centre_m), polarisations, self._misfit))
+        problem = _Problem(data, self._errors_s(data, starts_m[0]), polarisations, self._misfit)
         minima = [self._refine_on_grids(problem, start_m) for start_m in starts_m]
         best_m = min(minima, key=lambda found: found[1])[0]
         minima += [self._refine_on_grids(problem, image_m) for image_m in self._images_m(data, best_m)]
         position_m, *rivals_m = (found[0] for found in sorted(minima, key=lambda found: found[1]))
-        problem = _Problem(data, self._errors_s(data, position_m), self._polarisations_near(data, position_m))
-        if self._misfit == "edt":
-            # Errors that are too small would make most pairs count as wrong, so they are scaled to the residuals.
+        polarisations = self._polarisations_near(data, position_m)
+        problem = _Problem(data, self._errors_s(data, position_m), polarisations, self._misfit)
+        last: AnyMisfit = "huber" if self._misfit == "l1" and not self._survey.earth.is_flat else self._misfit
+        if last in ("edt", "huber"):
+            # Errors that are too small would make most picks count as wrong, so they are scaled to the residuals.
             origin_s = self._misfits(problem, position_m[None])[1][0]
             scaled = self._linearised(problem, position_m, origin_s)[0][: len(data.picks)] / problem.errors_s
             scatter = max(1.0, 1.4826 * float(np.median(np.abs(scaled))))
-            problem = _Problem(data, scatter * problem.errors_s, problem.polarisations)
+            problem = _Problem(data, scatter * problem.errors_s, polarisations, last)
         position_m, origin_s = self._geiger(problem, position_m)
         residuals_s = data.times_s - origin_s - self._travel_times_s(position_m)[0, data.columns]
         errors_s = self._errors_s(data, position_m)
@@ -183,7 +189,7 @@ class GeigerLocator:
     def _misfits(self, problem: _Problem, nodes_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the negative log-likelihood of the data at each node, and each node's best origin time."""
         misfits, origins_s = misfits_at_nodes(
-            self._misfit, problem.data, problem.errors_s, self._travel_times_s(nodes_m)
+            problem.misfit, problem.data, problem.errors_s, self._travel_times_s(nodes_m)
         )
         misfits += problem.polarisations.misfits(nodes_m, self._misfit != "l2")
         return misfits + air_penalties(self._grid, nodes_m), origins_s
@@ -211,7 +217,7 @@ class GeigerLocator:
         for _ in range(_MAX_GEIGER_STEPS):
             residuals, jacobian = self._linearised(problem, position_m, origin_s)
             weights = np.append(
-                reweighted(self._misfit, residuals[:count], problem.errors_s),
+                reweighted(problem.misfit, residuals[:count], problem.errors_s),
                 reweighted("l2" if self._misfit == "l2" else "l1", residuals[count:], problem.polarisations.errors),
             )
             covariance = covariance_with_grid_prior(self._grid, jacobian.T * weights @ jacobian)

@@ -8,9 +8,13 @@ With r_k = t_k − t0 − T_k(x) the residual of pick k and σ_k its standard er
 
 where the last sum runs over pairs (a, b) of the N picks (Lomax, 2005). The origin time t0 cancels in a pair. The pairs
 are summed rather than multiplied, so those that hold a wrong pick add nothing and do not pull the location at all.
+
+The corner of l1 makes it fit four picks exactly, which wastes a third of the information in Gaussian errors. Huber's
+(1964) misfit rounds that corner: it is l2 up to 1.345 σ and linear beyond, and wastes a twentieth.
 """
 
 from functools import cache
+from typing import Literal
 
 import numpy as np
 
@@ -18,7 +22,11 @@ from focalis.core.location.observations import Observations
 from focalis.core.registries.locators import Misfit
 from focalis.kernels.locate import differential_time_misfits, time_misfits
 
+AnyMisfit = Misfit | Literal["huber"]
+
 _MAX_PAIRS = 1000
+_HUBER_SIGMAS = 1.345
+_HUBER_STEPS = 8
 
 
 @cache
@@ -32,7 +40,7 @@ def _pairs(count: int) -> np.ndarray:
 
 
 def misfits_at_nodes(
-    misfit: Misfit, data: Observations, errors_s: np.ndarray, travel_s: np.ndarray
+    misfit: AnyMisfit, data: Observations, errors_s: np.ndarray, travel_s: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the misfit of the times at each node, and each node's best origin time.
 
@@ -40,12 +48,23 @@ def misfits_at_nodes(
     """
     if misfit == "edt":
         return differential_time_misfits(travel_s, data.columns, data.times_s, errors_s, _pairs(len(errors_s)))
-    return time_misfits(travel_s, data.columns, data.times_s, 1 / errors_s, misfit == "l1")
+    misfits, origins_s = time_misfits(travel_s, data.columns, data.times_s, 1 / errors_s, misfit != "l2")
+    if misfit != "huber":
+        return misfits, origins_s
+    delays_s = data.times_s - travel_s[:, data.columns]
+    for _ in range(_HUBER_STEPS):
+        weights = reweighted(misfit, delays_s - origins_s[:, None], errors_s)
+        origins_s = (weights * delays_s).sum(axis=1) / weights.sum(axis=1)
+    scaled = np.abs(delays_s - origins_s[:, None]) / errors_s
+    inner = np.minimum(scaled, _HUBER_SIGMAS)
+    return (inner * (scaled - inner / 2)).sum(axis=1), origins_s
 
 
-def reweighted(misfit: Misfit, residuals: np.ndarray, errors: np.ndarray) -> np.ndarray:
+def reweighted(misfit: AnyMisfit, residuals: np.ndarray, errors: np.ndarray) -> np.ndarray:
     """Return the weights with which a least-squares step reduces the misfit. For "edt" that is so only roughly."""
     scaled = np.abs(residuals) / errors
     if misfit == "edt":
         return errors**-2 * (1 + scaled**2 / 32) ** -9
+    if misfit == "huber":
+        return errors**-2 / np.maximum(scaled / _HUBER_SIGMAS, 1)
     return errors**-2 / (np.maximum(scaled, 0.1) if misfit == "l1" else 1)
