@@ -17,9 +17,11 @@ averaged over double couples of all orientations. These two measures are Focalis
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
+from focalis.core.design.bent_ray_table import BentRayTable
 from focalis.core.design.plan import Measure
 from focalis.core.design.ray_table import RayTable
 from focalis.core.design.signal import SignalModel
@@ -77,16 +79,18 @@ class ArrayResponse:
         Later queries must lie within the horizontal extent of `nodes_m`, and at one of its depths. `offsets` and
         `with_times` are as for `RayTable`.
         """
-        self._rays = RayTable(survey, nodes_m, parameters.phases, offsets, with_times)
+        self._rays = (
+            RayTable(survey, nodes_m, parameters.phases, offsets, with_times)
+            if survey.earth.is_flat
+            else BentRayTable(survey, nodes_m, parameters.phases)
+        )
         self._parameters = parameters
         self._weights = (
             np.array([parameters.surface_noise if one.surface else parameters.noise for one in survey.receivers])
             ** -2.0
         )
         extent_m = self._extent_m = float(np.linalg.norm(np.ptp(np.vstack([nodes_m, survey.positions_m]), axis=0)))
-        greatest_s = min(
-            extent_m * self._rays.table[..., design.TSTAR : design.TIME].max(), 8 / parameters.signal.band_hz[0]
-        )
+        greatest_s = min(extent_m * self._rays.greatest_tstar_s_m, 8 / parameters.signal.band_hz[0])
         self._tstar_step_s = (greatest_s + 1e-12) / _TSTAR_STEPS
         self._pulse = parameters.signal.energies(parameters.mw, self._tstar_step_s * np.arange(_TSTAR_STEPS + 1))
 
@@ -96,7 +100,7 @@ class ArrayResponse:
         There is a row for each node, which holds the normal matrix of the moment tensor inversion and the scatter of
         the directions to the receivers.
         """
-        return design.tensor_sums(*self._rays.arguments(nodes_m, receivers))
+        return reduce(np.add, (design.tensor_sums(*part) for _, part in self._rays.parts(nodes_m, receivers)))
 
     def location_sums(self, nodes_m: np.ndarray, receivers: slice = slice(None)) -> np.ndarray:
         """Return the sums over the chosen receivers that give the location error and the minimum detectable Mw.
@@ -104,8 +108,8 @@ class ArrayResponse:
         There is a row for each node, which holds the Fisher information on the hypocentre and origin time, the effect
         of a velocity error, and the signal energy.
         """
-        arguments = self._rays.arguments(nodes_m, receivers)
-        return design.location_sums(*arguments, self._weights[receivers], self._pulse, self._tstar_step_s)
+        parts, pulse = self._rays.parts(nodes_m, receivers), (self._pulse, self._tstar_step_s)
+        return reduce(np.add, (design.location_sums(*part, self._weights[own], *pulse) for own, part in parts))
 
     def sums_for(self, measure: Measure) -> Callable[..., np.ndarray]:
         """Return whichever of `tensor_sums` and `location_sums` a measure needs."""

@@ -8,6 +8,7 @@ well's trajectory is found by differential evolution (Storn and Price, 1997). Th
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -20,6 +21,8 @@ from focalis.core.design.array_response import (
 )
 from focalis.core.design.geometry import place_layout, planned_trajectory, with_receivers
 from focalis.core.design.plan import Layout, Measure, PlannedWell, Region
+from focalis.core.earth.layers import Layer
+from focalis.core.earth.model import EarthModel
 from focalis.core.errors import InputError
 from focalis.core.progress import Progress
 from focalis.core.survey.survey import Receiver, Survey
@@ -29,6 +32,7 @@ _CANDIDATES = 240
 _STARTS = 4
 _GENERATIONS = 22
 _OFFSETS = 16
+_MEAN_LAYERS = 8
 _UNDETERMINED_COST = 20.0  # for each unresolved element or undetermined value; it exceeds any other cost
 
 
@@ -156,7 +160,13 @@ class Optimiser:
         """
         from scipy.optimize import differential_evolution  # slow to import
 
-        fixed, head_m = self._sums(self.fixed), region.wellhead_depth_m
+        flat = self
+        if not self.survey.earth.is_flat:  # thousands of trial receivers would each need their travel times solved
+            self.progress.on_note("The well is shaped in the 3D model's mean layers, and its receivers placed in 3D.")
+            flat = replace(
+                self, survey=replace(self.survey, earth=_mean_layers(self.survey.earth, self.nodes_m, region))
+            )
+        fixed, head_m = flat._sums(self.fixed), region.wellhead_depth_m
         low_m, high_m = np.transpose([region.north_m, region.east_m, region.depth_m])
         if high_m[2] <= head_m:
             raise InputError("the region is not below the wellhead", cure="Depth is positive down")
@@ -202,7 +212,7 @@ class Optimiser:
                 return 10 * _UNDETERMINED_COST - spare_m
             first_m, last_m = top_m + spare_m * unit_parameters[6] ** 2 * 0.9, bottom_m
             trial = Layout(name="trial", wells=(with_receivers(well, np.linspace(first_m, last_m, self.count)),))
-            return float(self._cost(np.asarray(fixed + self._sums(place_layout(trial).receivers))))
+            return float(self._cost(np.asarray(fixed + flat._sums(place_layout(trial).receivers))))
 
         generations = iter(range(1, _GENERATIONS + 1))
         result = differential_evolution(
@@ -222,6 +232,19 @@ class Optimiser:
                 cure=f"Widen it, {'lessen the clearance, ' if region.clearance_m > 0 else ''}or ask for fewer",
             )
         return self.place_in_wells([well], [(top_m, bottom_m)])[0][0]
+
+
+def _mean_layers(earth: EarthModel, nodes_m: np.ndarray, region: Region) -> EarthModel:
+    """Return flat layers with a 3D model's mean slowness at each depth, above and below the nodes."""
+    top_m = min(region.wellhead_depth_m, nodes_m[:, 2].min())
+    edges_m = np.linspace(top_m, max(region.depth_m[1], nodes_m[:, 2].max()), _MEAN_LAYERS + 1)
+    layers = []
+    for upper_m, lower_m in pairwise(edges_m.tolist()):
+        inside_m = np.column_stack([nodes_m[:, :2], np.linspace(upper_m, lower_m, len(nodes_m) + 2)[1:-1]])
+        vp_m_s, vs_m_s = (1 / np.mean(1 / earth.velocities_m_s(inside_m), axis=0)).tolist()
+        rock = earth.rock_at(inside_m.mean(axis=0))
+        layers.append(Layer(upper_m, vp_m_s, vs_m_s, rock.density_kg_m3, rock.qp, rock.qs))
+    return EarthModel(tuple(layers))
 
 
 def _first_without_conflict(order: np.ndarray, conflicts: np.ndarray, max_count: int) -> np.ndarray:

@@ -15,6 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from focalis.core.design.array_response import ArrayResponse, DesignParameters, resolution_matrices
+from focalis.core.design.bent_ray_table import with_coarse_tables
 from focalis.core.errors import InputError
 from focalis.core.mechanisms.constraints import RANK_TOLERANCE
 from focalis.core.reprs import summary_repr
@@ -74,7 +75,7 @@ def _amplitude_matrix(survey: Survey, position_m: np.ndarray, phases: str, veloc
     velocities are first raised by the fraction `velocity_error`.
     """
     earth = survey.earth.with_scaled_velocities(1 + velocity_error, 1 + velocity_error)
-    arrivals = travel_times_in(replace(survey, earth=earth)).direct_rays(position_m)
+    arrivals = travel_times_in(replace(survey, earth=earth), near=survey).direct_rays(position_m)
     polarisation = arrivals.polarisation[0]
     # Past a critical angle the polarisation is complex. A matched pulse would measure its modulus.
     amplitudes = np.abs(polarisation) * np.where(polarisation.real < 0, -1, 1)
@@ -98,6 +99,7 @@ def study_point(survey: Survey, position_m: np.ndarray, parameters: DesignParame
         raise InputError(
             f"The point is on receiver {survey.receivers[distances_m.argmin()].name}", cure="Choose another"
         )
+    survey = with_coarse_tables(survey)
     array = ArrayResponse(survey, node_m := position_m[None].astype(float), parameters)
     rank, condition = array.ranks_and_conditions(node_m)[:, 0]
     sigma_m, detectable_mw = array.errors_and_detectable_mw(node_m)[:, 0]

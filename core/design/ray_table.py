@@ -4,6 +4,7 @@ Rays in flat layers do not depend on azimuth, so a few dozen offsets for each pa
 enough to interpolate the rays from every node.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -13,9 +14,9 @@ from focalis.core.threads import map_threads
 from focalis.core.traveltimes.layered import RayTracer
 from focalis.kernels import design
 
-_MODES = {"both": [1, 1, 1], "P": [1, 0, 0], "S": [0, 1, 1]}
+MODES = {"both": [1, 1, 1], "P": [1, 0, 0], "S": [0, 1, 1]}
 _MODE_OF_FIELD, _ELEMENT_OF_FIELD = [0, 0, 0, 1, 1, 1, 2, 2], [0, 2, 5, 0, 2, 5, 1, 4]
-_Arguments = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+Arguments = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 _DIFFERENCE_STEP = 1e-5  # for the travel times' derivatives, as a fraction of the distance
 
@@ -55,7 +56,7 @@ class RayTable:
             tracer = RayTracer(replace(survey, receivers=(replace(receiver, north_m=0.0, east_m=0.0),)))
             sources_m = np.stack(np.broadcast_arrays(-offsets_m, 0.0, self.depths_m[:, None]), axis=-1).reshape(-1, 3)
             fields = self.table[group].reshape(-1, design.FIELDS)
-            _trace(tracer, sources_m, np.hypot(offsets_m, heights_m).reshape(-1, 1), _MODES[phases], with_times, fields)
+            _trace(tracer, sources_m, np.hypot(offsets_m, heights_m).reshape(-1, 1), MODES[phases], with_times, fields)
 
         map_threads(fill, range(len(firsts)))
         for mode in (slice(0, 3), slice(3, 6), slice(6, 8)):
@@ -64,15 +65,22 @@ class RayTable:
             sign_changes = np.where((excitations[:, :, 1:] * excitations[:, :, :-1]).sum(axis=-1) < 0, -1, 1)
             excitations[:, :, 1:] *= np.cumprod(sign_changes, axis=-1)[..., None]
 
-    def arguments(self, nodes_m: np.ndarray, receivers: slice) -> _Arguments:
-        """Return the part of the table's data that the functions of `kernels.design` need for these nodes and
-        receivers.
+    @property
+    def greatest_tstar_s_m(self) -> float:
+        """The greatest t* of a ray over its distance."""
+        return float(self.table[..., design.TSTAR : design.TIME].max())
+
+    def parts(self, nodes_m: np.ndarray, receivers: slice) -> Iterator[tuple[slice, Arguments]]:
+        """Yield the receivers, all at once, with what the functions of `kernels.design` need for them and the nodes.
 
         The values are the table, its offset axes, each receiver's index in it, the receivers' and the nodes' positions,
         and each node's index along its depth axis.
         """
         depths = np.searchsorted(self.depths_m, nodes_m[:, 2])
-        return self.table, self._spans, self._groups[receivers], self._receivers_m[receivers], nodes_m, depths
+        yield (
+            receivers,
+            (self.table, self._spans, self._groups[receivers], self._receivers_m[receivers], nodes_m, depths),
+        )
 
 
 def _trace(

@@ -24,7 +24,7 @@ from focalis.core.project.setup.proposals import band_for_geometry
 from focalis.core.survey.grid import mesh
 from focalis.core.survey.stages import distances_from_perforations_m, stage_names
 from focalis.core.survey.survey import Receiver, Survey
-from focalis.core.traveltimes.layered import RayTracer
+from focalis.core.traveltimes.base import ray_tracer_in
 from focalis.core.waveforms.filters import causal_band_pass, filtered, noise_levels
 from focalis.core.waveforms.hum import without_hum
 from focalis.core.workers import Workers
@@ -146,7 +146,7 @@ class DesignStudy:
     def greens_at(self, receivers: tuple[Receiver, ...], progress: Progress) -> Greens:
         """Return Green's functions of the project's method at these receivers, as ground velocity within the band."""
         signal = self.parameters.signal
-        tracer = RayTracer(self.with_receivers(receivers))
+        tracer = ray_tracer_in(self.with_receivers(receivers), progress=progress)
         tstars_s = tracer.direct_rays(self.grid.sample()).tstar_s
         reference_hz = self.project.settings.greens.q_reference_hz
         wavelet = Wavelet(
@@ -160,11 +160,15 @@ class DesignStudy:
         )
         return make_greens(greens_in_use(self.project), self.project, RayGreens(tracer, wavelet), self.grid, progress)
 
+    def _is_in_air(self, nodes_m: np.ndarray) -> np.ndarray:
+        ground = self.survey.earth.topography
+        return nodes_m[:, 2] < ground.depth_m(nodes_m) if ground else np.zeros(len(nodes_m), bool)
+
     def in_target(self, nodes_m: np.ndarray) -> np.ndarray:
         """Return a mask of the (north, east, depth) rows that lie in the target."""
         assumptions = self.assumptions
         names = stage_names(self.survey)
-        inside = np.ones(len(nodes_m), bool)
+        inside = ~self._is_in_air(nodes_m)
         for along_m, limits_m in zip(
             nodes_m.T, (assumptions.target_north_m, assumptions.target_east_m, assumptions.target_depth_m), strict=True
         ):
@@ -240,6 +244,7 @@ class DesignStudy:
         for first, own in zip(firsts, mapped, strict=True):
             progress.step("Mapping", first, len(nodes_m))
             values[:, first : first + step] = own
+        values[:, self._is_in_air(nodes_m)] = np.nan
         volumes = values.reshape(-1, *shape)
         for receiver_m in survey.positions_m:
             north, east, depth = (np.abs(axis_m - at_m) < 1e-3 for axis_m, at_m in zip(axes_m, receiver_m, strict=True))

@@ -107,7 +107,9 @@ class GeigerLocator:
         if len(data.picks) + data.has_azimuth < MIN_PICKS:
             return None
         polarisations = PolarisationMisfit(data, self._receivers_m)
-        starts_m = self._starts_m(_Problem(data, self._errors_s(data, self._grid.centre_m), polarisations, self._misfit))
+        starts_m = self._starts_m(
+            _Problem(data, self._errors_s(data, self._grid.centre_m), polarisations, self._misfit)
+        )
         problem = _Problem(data, self._errors_s(data, starts_m[0]), polarisations, self._misfit)
         minima = [self._refine_on_grids(problem, start_m) for start_m in starts_m]
         best_m = min(minima, key=lambda found: found[1])[0]

@@ -23,7 +23,7 @@ from focalis.core.source.pulse import Pulse, pulse_for_band
 from focalis.core.survey.grid import Grid
 from focalis.core.synthetic.records import Recorder, anti_alias
 from focalis.core.times import as_utc
-from focalis.core.traveltimes.layered import RayTracer
+from focalis.core.traveltimes.base import ray_tracer_in
 from focalis.core.waveforms.window import Clock
 
 MAX_OUTPUT_BYTES = 50e9
@@ -72,7 +72,7 @@ def model_records(
     if not (pulse := pulse or project.settings.source.time_function):
         pulse = pulse_for_band(band_of(project))
         progress.on_note(f"The project gives no pulse, so one that fills its band is used: {pulse}.")
-    tracer = RayTracer(project.survey)
+    tracer = ray_tracer_in(project.survey, progress=progress)
     positions_m = np.array([position_of(source) for source in sources] or [tracer.receivers_m[0]])
     source_box = Grid(positions_m.min(axis=0), positions_m.max(axis=0), 1.0)
     probes = tracer.direct_rays(source_box.sample())

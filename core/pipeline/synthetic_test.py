@@ -28,8 +28,7 @@ from focalis.core.reprs import summary_repr
 from focalis.core.source.moment_tensor import MomentTensor, angle_between_deg
 from focalis.core.survey.survey import Survey
 from focalis.core.synthetic.records import Recorder, anti_alias
-from focalis.core.traveltimes.base import travel_times_in
-from focalis.core.traveltimes.layered import RayTracer
+from focalis.core.traveltimes.base import ray_tracer_in, travel_times_in
 from focalis.core.waveforms.window import Clock
 
 _START = datetime(2000, 1, 1, tzinfo=UTC)
@@ -209,7 +208,7 @@ def _write_records(
     parameters, (low_hz, high_hz) = study.parameters, study.parameters.signal.band_hz
     clock, error = Clock(float(f"{4.2 * high_hz:.2g}")), parameters.velocity_error
     earth = trial.survey.earth.with_scaled_velocities(1 + error, 1 - error)
-    tracer = RayTracer(replace(trial.survey, earth=earth))
+    tracer = ray_tracer_in(replace(trial.survey, earth=earth), trial.survey, progress)
     tstars_s = tracer.direct_rays(study.grid.sample()).tstar_s
     response = partial(anti_alias, clock.rate_hz)
     pulse = parameters.signal.pulse_at(parameters.mw)

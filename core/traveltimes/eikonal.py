@@ -83,6 +83,10 @@ class EikonalTimes:
     def tabulated(self, grid: Grid) -> TravelTimes:
         return self
 
+    def receiver_times_s(self, sources_m: np.ndarray, receiver: int) -> np.ndarray:
+        """Return the times in one receiver's table as (source, phase), without any delays or anisotropy."""
+        return self._read(mesh_tables.fill_times, _rows(sources_m), (2,), receivers=[receiver])[:, 0]
+
     def _isotropic_times_s(self, sources_m: np.ndarray) -> np.ndarray:
         return self._read(mesh_tables.fill_times, sources_m, (2,))
 
@@ -133,7 +137,8 @@ class EikonalTimes:
         # The steps are short, so that a ray's speed along one is its length over the time that was asked of it.
         asked_s = np.maximum(-np.diff(_SHARES) * paths[..., :1, 3], 1e-12)
         at_source, (at_receiver, media, densities) = earth.velocities_m_s(sources_m)[:, None], self._at_receivers
-        spreading_m = np.maximum((lengths_m**2 / asked_s).sum(axis=-1) / at_source, _MIN_SPREADING_M)
+        spreading_m = (lengths_m**2 / asked_s).sum(axis=-1) / self._solved.earth.velocities_m_s(sources_m)[:, None]
+        spreading_m = np.maximum(spreading_m, _MIN_SPREADING_M)
         impedances = np.sqrt(self._densities(sources_m)[:, None, None] * at_source * densities[:, None] * at_receiver)
         leaving = _unit(-self._read(mesh_tables.fill_gradients, sources_m, (2, 3)))
         sizes = 1 / (4 * np.pi * impedances * at_source**2 * spreading_m)
