@@ -27,7 +27,7 @@ LAYOUTS: dict[str, Layout] = {
     ],
     "Families": [
         (30, [(100, ("Similarity",))]),
-        (36, [(100, ("Family", "Traces"))]),
+        (36, [(100, ("Family", "Traces", "Relocation"))]),
         (34, [(60, ("3D view",)), (40, ("Events", "Jobs"))]),
     ],
     "Waves": [

@@ -5,6 +5,7 @@ from focalis.app.gui.panels.design.forms import AssumptionsPanel, LayoutPanel
 from focalis.app.gui.panels.design.maps import Design3DPanel, SlicesPanel
 from focalis.app.gui.panels.design.point import PointPanel
 from focalis.app.gui.panels.families.family import FamilyPanel
+from focalis.app.gui.panels.families.relocation import RelocationPanel
 from focalis.app.gui.panels.families.similarity import SimilarityPanel
 from focalis.app.gui.panels.interpret.stress import StressPanel
 from focalis.app.gui.panels.model.catalogue_fit import AllResidualsPanel, WadatiPanel
@@ -43,5 +44,5 @@ PANELS = (
     *(LivePanel, WavefieldPanel, WaveformFitPanel, IterationsPanel, StressPanel),
     *(SlicesPanel, LayoutPanel, AssumptionsPanel, CoveragePanel, PointPanel, ComparisonPanel, Design3DPanel),
     *(VelocitiesPanel, EventFitPanel, LayersPanel, SectionPanel, StationTermsPanel, AllResidualsPanel, WadatiPanel),
-    *(ShotsPanel, OrientationsPanel),
+    *(ShotsPanel, OrientationsPanel, RelocationPanel),
 )

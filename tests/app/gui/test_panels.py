@@ -24,7 +24,7 @@ from support import display
 from support.surveys import START, WELL_A, WELL_B, Job, configure, position_of, scatter
 
 EMPTY_UNTIL_A_STEP_RUNS = ("Comparison", "Family", "Wavefield", "Wave fit", "Iterations", "Live", "Amplitudes")
-EMPTY_UNTIL_A_STEP_RUNS += ("Shots", "Orientations")
+EMPTY_UNTIL_A_STEP_RUNS += ("Shots", "Orientations", "Relocation")
 NEED_NO_EVENTS = ("Records", "3D view", "Velocities", "Layers", "Section", *titles_in(LAYOUTS["Design"]))
 
 

@@ -175,7 +175,7 @@ class WadatiPanel(_ArrivalsPanel):
             return
         p_s, s_s = arrivals.picked_s[pairs].T
         self.clouds[0].show_points(Points(p_s, s_s - p_s, pairs[:, 1], theme().components[0], 4))
-        spans_s = [(min(one.min(), 0), np.quantile(one, 0.999)) for one in (p_s, s_s - p_s)]
+        spans_s = [np.quantile(one, (0.001, 0.999)) for one in (p_s, s_s - p_s)]
         self.plot.setRange(xRange=spans_s[0], yRange=spans_s[1], padding=0.04)
         self.subtitle.setText(f"{reports.count(len(pairs), 'pair')} of P and S")
         self.state.runner.submit(JobQueue.EXTRAS, lambda _: arrivals.vp_vs(), self._show_lines, key=self.TITLE)
@@ -184,7 +184,7 @@ class WadatiPanel(_ArrivalsPanel):
         """Draw both slopes through the middle of the points, since each event's origin time shifts its own."""
         self.check, points = check, self.clouds[0].sets[0]
         self.warn((check.warning or "") if check else "There are too few pairs, or distances, to fit Vp/Vs.")
-        ends_s = np.array([0, points.x.max()])
+        ends_s = np.array([points.x.min(), points.x.max()])
         for line, ratio in zip(self._lines, (check.observed, check.modelled) if check else (np.nan,) * 2, strict=True):
             line.setVisible(bool(check))
             if check:

@@ -80,9 +80,7 @@ class EventFitPanel(Panel):
         colour_scales.move_ring(self._ring, x, y, int(at[0]) if len(at) and cursor.receiver_name else None)
         self.subtitle.setText(f"event {self.workspace.selected_name} · ● P  ■ S")
         on_trial = "" if fit.trial_residuals_s is None else f", {rms_text(residuals_s)} on trial"
-        self.summary.setText(
-            f"RMS {rms_text(rays.residuals_s)} in use{on_trial}. The hypocentre is held, and the origin time is fitted."
-        )
+        self.summary.setText(f"RMS {rms_text(rays.residuals_s)} in use{on_trial}, with the hypocentre held.")
         limit_ms = 1.2 * max(np.abs(self._tails[1:]).max(), 1e-3)
         if (rays, against) != self._scaled_for or limit_ms > 1.15 * self._limit_ms:
             self._scaled_for, self._limit_ms = (rays, against), limit_ms

@@ -18,7 +18,7 @@ VP, VS, RATIO = range(3)
 
 _FAR_M = 1e7
 _GRID_QUANTILES = (0.05, 0.95)
-_LOG_POINTS = 600
+_LOG_POINTS = 1000
 
 
 def quantity_colour(quantity: int) -> str:

@@ -122,12 +122,14 @@ class VelocitiesPanel(Panel):
 
     def _fit_values(self) -> None:
         """Make room for the curves. This waits for the end of a drag, so that the axes stay still during it."""
-        lines = [np.quantile(self.curves[-1].values, (0, 1), axis=0)]
-        for curve in self.curves[:-1]:
-            values = curve.values if curve.upper is None else np.vstack([curve.values, curve.upper])
-            values = np.where(np.isfinite(values), values, lines[0][0])
-            lines.append(np.quantile(values, (0.01, 0.99), axis=0))
-        low, high = np.min(lines, axis=(0, 1)), np.max(lines, axis=(0, 1))
+        top_m, bottom_m = self.speeds.viewRange()[1]
+        seen = []
+        for curve in self.curves:
+            # A layer counts if any part of it is in view, though both its ends may be outside.
+            above_m, below_m = np.append(-np.inf, curve.depths_m[:-1]), np.append(curve.depths_m[1:], np.inf)
+            is_seen = (below_m >= top_m) & (above_m <= bottom_m)
+            seen += [one[is_seen] for one in (curve.values, curve.upper) if one is not None]
+        low, high = np.nanmin(np.vstack(seen), axis=0), np.nanmax(np.vstack(seen), axis=0)
         self.speeds.setXRange(low[VS], high[VP], padding=0.09)
         self.ratios.setXRange(low[RATIO] - 0.12, high[RATIO] + 0.12, padding=0)
         step = float(np.ceil(10 * (high[RATIO] - low[RATIO] + 0.24) / 3) / 10)  # three labels fit
@@ -138,7 +140,8 @@ class VelocitiesPanel(Panel):
         layers = editor.shown.layers
         spans = pixels.y(profile_curves.step_depths_m(layers)).clip(-5, pixels.height + 5).reshape(-1, 2)
         top, bottom = spans[min(editor.selected, len(layers) - 1)]
-        painter.fillRect(QRectF(0, top, pixels.width, bottom - top), colour(theme().selected, 0.5))
+        if len(layers) > 1:
+            painter.fillRect(QRectF(0, top, pixels.width, bottom - top), colour(theme().selected, 0.5))
         painter.setPen(pen(theme().border))
         painter.drawLines([QLineF(0, y, pixels.width, y) for y in spans[1:, 0].tolist()])
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
