@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 
 from focalis import core
 from focalis.app.reports import Report, Table, table, warning
-from focalis.core.calibration.steer import calibration_warnings
 
 if TYPE_CHECKING:
     from focalis.core.project.project import ProjectLike
@@ -26,10 +25,18 @@ def of_shots(calibration: "core.Calibration | None", project: "ProjectLike | Non
             table("Mislocations", header, map(_shot_row, review.shots)),
             _by_receiver(calibration, review),
             *filter(None, [mislocation_headline(review)]),
-            *review.notes,
+            *review_notes(calibration),
         ]
     report += steering_sentences(calibration.steering)
-    return [*report, *map(warning, calibration_warnings(project) if project else ())]
+    return [*report, *map(warning, core.calibration_warnings(project) if project else ())]
+
+
+def review_notes(calibration: "core.Calibration") -> list[str]:
+    """Return what the reader must know to judge the fit of the shots."""
+    if (review := calibration.shot_review) is None:
+        return []
+    earlier = "The shots' fit is that of the calibration from shots alone, before the events were added."
+    return [earlier] * bool(calibration.events) + list(review.notes)
 
 
 def mislocation_headline(review: "ShotReview") -> str:
@@ -44,9 +51,10 @@ def mislocation_headline(review: "ShotReview") -> str:
 
 
 def steering_sentences(steering: "Steering") -> list[str]:
-    """Return a sentence on the dropped shots and one on the fixed values, where there are any."""
-    fixed = [f"{name} as in the tables" if one is None else f"{name} = {one:g}" for name, one in steering.fixed.items()]
-    lists = (("Dropped", steering.dropped_shots), ("Fixed", fixed))
+    """Return sentences on the dropped shots and the fixed values, where there are any."""
+    fixed = [f"{name} = {value:g}" for name, value in steering.fixed.items() if value is not None]
+    held = [name for name, value in steering.fixed.items() if value is None]
+    lists = (("Dropped", steering.dropped_shots), ("Fixed", fixed), ("Fixed as in the project's tables", held))
     return [f"{title}: {', '.join(names)}." for title, names in lists if names]
 
 

@@ -3,7 +3,6 @@
 from argparse import ArgumentParser, Namespace
 
 from focalis import core
-from focalis.core.calibration.steer import steer_calibration
 
 
 def declare(parser: ArgumentParser) -> None:
@@ -26,7 +25,7 @@ def store(arguments: Namespace) -> None:
     """Store the steering that the options ask for, if any."""
     fix = dict(map(_name_and_value, arguments.fix))
     if fix or arguments.drop_shot or arguments.use_shot or arguments.free:
-        steer_calibration(
+        core.steer_calibration(
             arguments.project,
             drop_shots=arguments.drop_shot,
             use_shots=arguments.use_shot,

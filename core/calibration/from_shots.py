@@ -178,7 +178,8 @@ def _fit(
     again = pick_shots(residual, survey, found, expected_s, residual.wavelet.period_s / 3, travel_s)
     if np.isfinite(again.times_s[is_used]).any(axis=(1, 2)).all():
         picks = again
-    data = ShotData(steering.applied_to(survey), steering, shots_m, picks, first.observed_modes(), residual.weights)
+    steered = replace(steering.applied_to(survey), shots=survey.shots)  # a 3D model's tables reach the dropped ones too
+    data = ShotData(steered, steering, shots_m, picks, first.observed_modes(), residual.weights)
     return fit_shots(data, is_used)
 
 

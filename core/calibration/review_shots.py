@@ -20,7 +20,7 @@ MAX_REFITS = 8  # more shots than this are left out in as many groups, which bou
 def review_shots(
     fit: ShotFit, found: Sequence[FoundShot], states: Sequence[ShotState], start: TravelTimes, progress: Progress
 ) -> list[ReviewedShot]:
-    """Return the review of each shot that has picks. `start` has the times in the project's own model."""
+    """Return the review of each shot that was found. `start` has the times in the project's own model."""
     data, names = fit.data, list(fit.data.survey.receiver_numbers)
     times_s = data.picks.times_s
     before_s, after_s = times_s - data.travel_s(start), times_s - fit.predicted_s
@@ -34,6 +34,7 @@ def review_shots(
     left_out, reviewed = _left_out(fit, progress), []
     for k, (one, state) in enumerate(zip(found, states, strict=True)):
         if np.isnan(times_s[k]).all():
+            reviewed.append(ReviewedShot(name=one.shot.name, state="no picks" if state == "used" else state))
             continue
         mean_s, after = np.nanmean(before_s[k]), _locate(fit, k, fit.times)
         arrivals = (

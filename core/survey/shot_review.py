@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict
 
 from focalis.core.reprs import summary_repr
 
-ShotState = Literal["used", "dropped", "rejected", "not found"]
+ShotState = Literal["used", "dropped", "rejected", "no picks", "not found"]
 
 
 class _Frozen(BaseModel):
@@ -81,8 +81,8 @@ class ReviewedShot(_Frozen):
 
     Attributes:
         name: The shot's name.
-        state: "used", "dropped", "rejected" (its event is, in the catalogue) or "not found".
-        origin_time: The fitted firing time, or None if the shot was not found.
+        state: "used", "dropped", "rejected" (its event is, in the catalogue), "no picks" (none is left) or "not found".
+        origin_time: The fitted firing time, or None if the shot has no picks.
         arrivals: Its picks, with an analyst's edits applied.
         azimuths: The azimuth that it gives each sensor which has a clear P on both horizontals.
         before: Its mislocation in the project's own model, or None if it has too few picks.

@@ -7,14 +7,15 @@ import pyqtgraph as pg
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QWidget
 
-from focalis.app.gui.panels.model.shot_steering import LevelAxis, SteeredPanel
+from focalis.app.gui.panels.model.shot_steering import Legend, LevelAxis, SteeredPanel
 from focalis.app.gui.plots.plot import PlotGrid
 from focalis.app.gui.theme import colour, pen, theme
 from focalis.app.gui.widgets import ElidedLabel, column, container
 from focalis.core.survey.calibration import CalibratedSensor
 from focalis.core.survey.steering import AZIMUTH
 
-_SYMBOLS = ("o", "s", "t1", "d", "t", "p", "star")  # seven, so that with the eight colours 56 shots differ
+# With the theme's eight colours, five symbols tell forty shots apart.
+_SYMBOLS = (("o", "●"), ("s", "■"), ("t1", "▲"), ("d", "◆"), ("t", "▼"))
 
 
 class OrientationsPanel(SteeredPanel):
@@ -37,9 +38,11 @@ class OrientationsPanel(SteeredPanel):
         self.dots.sigClicked.connect(self._on_point_clicked)
         for item in (self._row, self._bars, self.dots):
             self.plot.addItem(item)
-        self.facts = ElidedLabel("muted")
+        self._legend, self.facts = Legend(), ElidedLabel("muted")
         self.facts.setContentsMargins(8, 0, 8, 0)
-        whole = self.with_steering_row(container(column((self.plots, 1), self.facts, spacing=0)), self._show)
+        whole = self.with_steering_row(
+            container(column((self.plots, 1), self._legend, self.facts, spacing=0)), self._show
+        )
         self.names.currentIndexChanged.connect(self._describe_sensor)
         return whole
 
@@ -64,14 +67,16 @@ class OrientationsPanel(SteeredPanel):
         levels, sensors = self._levels.show_receivers(self.workspace.project.survey), self._sensors
         known_deg = {name: one.azimuth_deg for name, one in sensors.items() if one.azimuth_deg is not None}
         self.offer_values({f"{AZIMUTH}:{name}": (name, known_deg.get(name)) for name in levels})
-        spots: list[dict[str, Any]] = []
+        spots, keys = list[dict[str, Any]](), []
         for number, shot in enumerate(self.review.shots if self.review else ()):
             shade = theme().categories[number % len(theme().categories)]
+            symbol, glyph = _SYMBOLS[number % len(_SYMBOLS)]
+            keys += [(glyph, shade, shot.name)] * bool(shot.azimuths)
             style = {"pen": pg.mkPen(shade), "brush": pg.mkBrush(shade if shot.state == "used" else None), "size": 6}
             spots += [
                 {
                     "pos": ((one.azimuth_deg - known_deg[one.receiver] + 180) % 360 - 180, levels[one.receiver]),
-                    "symbol": _SYMBOLS[number % len(_SYMBOLS)],
+                    "symbol": symbol,
                     "data": (shot.name, one.receiver, one.azimuth_deg, one.error_deg),
                     **style,
                 }
@@ -79,11 +84,12 @@ class OrientationsPanel(SteeredPanel):
                 if one.receiver in known_deg
             ]
         self.dots.setData(spots)
+        self._legend.show_keys(keys)
         errors_deg = np.array([sensors[name].azimuth_error_deg or 0.0 for name in known_deg])
         self._bars.setData(x=0 * errors_deg, y=np.array([levels[name] for name in known_deg]), width=2 * errors_deg)
         limit_deg = 1.1 * max([1.0, *errors_deg, *(abs(spot["pos"][0]) for spot in spots)])
         self.plot.setRange(xRange=(-limit_deg, limit_deg), yRange=(-0.8, len(levels) - 0.2), padding=0)
-        self.subtitle.setText("A mark for each shot, hollow if not used" if spots else "")
+        self.subtitle.setText("Hollow if not used · bars are errors" if spots else "")
         self._describe_sensor()
 
     def _describe_sensor(self) -> None:

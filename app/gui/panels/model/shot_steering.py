@@ -1,16 +1,18 @@
 """What the Shots and Orientations panels share: the steering, the controls that fix a value, and the way to a trace."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from html import escape
 from typing import TYPE_CHECKING, Any, cast
 
 import pyqtgraph as pg
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QComboBox, QWidget
+from PySide6.QtWidgets import QComboBox, QLabel, QSizePolicy, QWidget
 
 from focalis.app.gui.jobs.runner import JobQueue
 from focalis.app.gui.panels.panel import Panel
 from focalis.app.gui.plots.plot import small_font
+from focalis.app.gui.theme import theme
 from focalis.app.gui.widgets import STRETCH, TextField, button, column, container, label, row
 from focalis.core.calibration.shot_edits import shot_events
 from focalis.core.calibration.steer import calibration_warnings, steer_calibration
@@ -39,6 +41,21 @@ def _read_status(project: Project) -> SteeringStatus:
     with ReviewStore(project.catalog_path) as store:
         event_ids = {name: event.event_id for name, event in shot_events(store, project.survey).items()}
     return SteeringStatus(steer_calibration(project), " ".join(calibration_warnings(project)), event_ids)
+
+
+class Legend(QLabel):
+    """One line of coloured keys. What does not fit is cut off, and the tooltip has them all."""
+
+    def __init__(self) -> None:
+        super().__init__(textFormat=Qt.TextFormat.RichText, indent=8)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+
+    def show_keys(self, keys: Iterable[tuple[str, str, str]]) -> None:
+        """Show each key, which is a symbol, its colour and its meaning."""
+        parts = (f'<font color="{shade}">{symbol}</font>&nbsp;{escape(text)}' for symbol, shade, text in keys)
+        text = " &nbsp; ".join(parts)
+        self.setText(f'<font color="{theme().muted}">{text}</font>')
+        self.setToolTip(text)
 
 
 class LevelAxis(pg.AxisItem):
@@ -85,6 +102,7 @@ class SteeredPanel(Panel):
         )
         self.free.setToolTip("Solve for this value again.")
         self.calibrate = button("Calibrate", self._calibrate)
+        self.calibrate.setToolTip("Calibrate from the shots. The result replaces the calibration in use.")
         for one in (self.names, self.fix, self.free, self.calibrate):
             one.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.warning = label(role="warning", wrap=True)

@@ -8,7 +8,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QHeaderView, QTreeWidget, QTreeWidgetItem, QWidget
 
 from focalis.app import shot_reports
-from focalis.app.gui.panels.model.shot_steering import LevelAxis, SteeredPanel
+from focalis.app.gui.panels.model.shot_steering import Legend, LevelAxis, SteeredPanel
 from focalis.app.gui.plots.plot import PlotGrid, set_axis_title
 from focalis.app.gui.state.display_options import Choice
 from focalis.app.gui.theme import colour, pen, theme
@@ -58,13 +58,13 @@ class ShotsPanel(SteeredPanel):
         for plot, item in ((self.offsets, self.places), (self.residuals, self.dots)):
             plot.addItem(item)
             item.sigClicked.connect(self._on_point_clicked)
-        self._legend = ElidedLabel("muted")
-        self._legend.setContentsMargins(8, 0, 8, 0)
-        self.view = Choice(self, "The plane of the mislocations", ("Section", "Plan"))
+        self._legend, self.notes = Legend(), ElidedLabel("muted")
+        self.notes.setContentsMargins(8, 0, 8, 0)
+        self.view = Choice(self, "The plane of the mislocations", ("Plan", "Section"))
         self.stage = Choice(self, "Before or after the calibration", ("Before and after", "After"))
         self.add_choice_buttons(self.view, self.stage)
         whole = self.with_steering_row(
-            container(column(self.table, (self.plots, 1), self._legend, spacing=0)), self._show
+            container(column(self.table, (self.plots, 1), self._legend, self.notes, spacing=0)), self._show
         )
         self.subscribe(self._draw, self.view.changed, self.stage.changed)
         self.subscribe(self._follow_selection, self.workspace.selection_changed)
@@ -103,7 +103,7 @@ class ShotsPanel(SteeredPanel):
     def _show(self) -> None:
         review = self.review
         headline = shot_reports.mislocation_headline(review) if review else ""
-        self.subtitle.setText(headline.removeprefix("Median mislocation: ").removesuffix("."))
+        self.subtitle.setText(headline.replace(" mislocation:", "").removesuffix("."))
         self._list_shots({shot.name: shot for shot in review.shots} if review else {})
         self.offer_values(self._fixable())
         self._draw()
@@ -156,15 +156,24 @@ class ShotsPanel(SteeredPanel):
         shows_before = self.stage.value != "After"
         self._draw_mislocations(shots, shows_before, keeps_zoom)
         self._draw_residuals(shots, shows_before, keeps_zoom)
-        notes = " ".join(self.review.notes) if self.review else ""
-        is_empty = shots and not len(self.places.data)
-        reason = "One well without azimuths gives no plan. " if is_empty and self.view.value == "Plan" else ""
-        self._legend.setText(f"{reason}{'○ before   ' * shows_before}● after   ✕ left out   ·   ● P   ■ S   {notes}")
+        keys = [("○", theme().muted, "before")] * shows_before
+        keys += [
+            ("●", theme().text, "after"),
+            ("✕", theme().warning, "left out"),
+            ("●", theme().p, "P"),
+            ("■", theme().s, "S"),
+        ]
+        self._legend.show_keys(keys)
+        calibration = self.workspace.snapshot.calibration
+        notes = shot_reports.review_notes(calibration) if calibration else []
+        if any(shot.after and shot.after.east_m is None for shot in shots) and self.view.value == "Plan":
+            notes.insert(0, "A shot with no azimuth shows only in the section.")
+        self.notes.setText(" ".join(notes))
+        self.notes.setVisible(bool(notes))
 
     def _spot(self, shot: ReviewedShot, colour_name: str, is_filled: bool) -> dict[str, object]:
-        shade = colour(colour_name)
         is_prominent = shot.name == self._chosen if self._chosen else shot.state == "used"
-        shade.setAlphaF(1.0 if is_prominent else _FAINT)
+        shade = colour(colour_name, 1.0 if is_prominent else _FAINT)
         return {"pen": pg.mkPen(shade), "brush": pg.mkBrush(shade if is_filled else None)}
 
     def _place_m(self, one: Mislocation | None) -> tuple[float, float] | None:
