@@ -41,7 +41,11 @@ class Steering(BaseModel):
         return hash((self.dropped_shots, frozenset(self.fixed.items())))
 
     def applied_to(self, survey: Survey) -> Survey:
-        """Return the survey with the fixed velocities, anisotropy and statics, and without the dropped shots."""
+        """Return the survey with the fixed velocities, anisotropy and statics, and without the dropped shots.
+
+        Args:
+            survey: The project's survey.
+        """
         shots = tuple(shot for shot in survey.shots if shot.name not in self.dropped_shots)
         values = {name: value for name, value in self.fixed.items() if value is not None}
         layers = tuple(
@@ -62,11 +66,19 @@ class Steering(BaseModel):
         return replace(survey, shots=shots, earth=replace(survey.earth, layers=layers, station_terms_s=terms_s))
 
     def fixed_mask(self, survey: Survey) -> np.ndarray:
-        """Return which parameters are fixed, in the order that `perturbed_survey` takes."""
+        """Return which parameters are fixed, in the order that `perturbed_survey` takes.
+
+        Args:
+            survey: The project's survey.
+        """
         return np.array([name in self.fixed for name in _model_names(survey)])
 
     def azimuths_deg(self, survey: Survey) -> list[float | None]:
-        """Return each receiver's fixed azimuth, or None where it is free."""
+        """Return each receiver's fixed azimuth, or None where it is free.
+
+        Args:
+            survey: The project's survey.
+        """
         values = (self.fixed.get(f"{AZIMUTH}:{one.name}", np.nan) for one in survey.receivers)
         return [
             one.azimuth_deg if value is None else None if np.isnan(value) else value % 360
@@ -74,7 +86,11 @@ class Steering(BaseModel):
         ]
 
     def within(self, survey: Survey) -> "Steering":
-        """Return the steering without the shots, layers and receivers that the survey no longer has."""
+        """Return the steering without the shots, layers and receivers that the survey no longer has.
+
+        Args:
+            survey: The project's survey.
+        """
         names, shots = set(fixable_names(survey)), {shot.name for shot in survey.shots}
         return Steering(
             dropped_shots=tuple(name for name in self.dropped_shots if name in shots),
@@ -89,7 +105,15 @@ class Steering(BaseModel):
         fix: Mapping[str, float | None] | None = None,
         free: Iterable[str] = (),
     ) -> "Steering":
-        """Return the steering after these changes, or raise an `InputError` if one of them makes no sense."""
+        """Return the steering after these changes, or raise an `InputError` if one of them makes no sense.
+
+        Args:
+            survey: The project's survey.
+            drop: The names of shots to leave out.
+            use: The names of dropped shots to take back.
+            fix: The values to hold, by name.
+            free: The names of fixed values to solve for again.
+        """
         shots, drop, use = [shot.name for shot in survey.shots], set(drop), set(use)
         for name in sorted(drop | use):
             if not shots:
@@ -108,7 +132,11 @@ class Steering(BaseModel):
         return steering
 
     def refuse_unstable(self, survey: Survey) -> None:
-        """Raise an `InputError` if the fixed values give a layer that no rock can have."""
+        """Raise an `InputError` if the fixed values give a layer that no rock can have.
+
+        Args:
+            survey: The project's survey.
+        """
         for number, (layer, stated) in enumerate(zip(self.applied_to(survey).layers, survey.layers, strict=True), 1):
             if layer != stated and not is_stable(layer):
                 values = ", ".join(f"{name} = {getattr(layer, name):g}" for name in (*OF_LAYER, *ANISOTROPY))

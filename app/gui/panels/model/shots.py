@@ -198,9 +198,9 @@ class ShotsPanel(SteeredPanel):
         self._moves.setData(*np.reshape(moves_m, (-1, 2)).T)
         self.offsets.invertY(is_section)
         set_axis_title(
-            self.offsets.getAxis("bottom"), "Too far from the array (m)" if is_section else "Too far east (m)"
+            self.offsets.getAxis("bottom"), "Mislocation outward (m)" if is_section else "Mislocation east (m)"
         )
-        set_axis_title(self.offsets.getAxis("left"), "Too deep (m)" if is_section else "Too far north (m)")
+        set_axis_title(self.offsets.getAxis("left"), "Down (m)" if is_section else "North (m)")
         if not keeps_zoom:
             places_m = np.array([(-0.5, -0.5), (0.5, 0.5), *(spot["pos"] for spot in spots)])
             x_m, y_m = zip(places_m.min(axis=0), places_m.max(axis=0), strict=True)
