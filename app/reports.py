@@ -8,6 +8,7 @@ from focalis.app import earth_reports
 from focalis.core.registries import DETECTORS, RELOCATORS, origin_method
 from focalis.core.registries.base import Basis, Need
 from focalis.core.registries.inversions import SEMI_COHERENT
+from focalis.core.report import event_calibration
 from focalis.core.report.formatting import count as count
 from focalis.core.report.formatting import describe_other_magnitudes, listed
 
@@ -30,6 +31,8 @@ class Caution(str):
 
 
 Report = list[str | Table]
+
+_SENSOR_HEADER = ("receiver", "azimuth_deg", "second horizontal", "vertical", "static_p_ms", "static_s_ms")
 
 
 def table(title: str, header: Sequence[str], rows: Iterable[Iterable[object]]) -> Table:
@@ -235,6 +238,8 @@ def of_files(paths: Sequence[object]) -> str:
 
 
 def _calibration_headline(calibration: "core.Calibration") -> str:
+    if calibration.events:
+        return event_calibration.headline(calibration)
     before_ms, after_ms = 1e3 * calibration.residual_before_s, 1e3 * calibration.residual_after_s
     missing = f" Not found: {', '.join(calibration.missing_shots)}." if calibration.missing_shots else ""
     shots = count(len(calibration.shots), "shot")
@@ -264,15 +269,20 @@ def of_calibration(calibration: "core.Calibration | None") -> Report:
         )
         for sensor in calibration.sensors
     )
+    if calibration.events:
+        orientations = table("Sensors", _SENSOR_HEADER[:4], (row[:4] for row in sensors))
+        return [
+            _calibration_headline(calibration),
+            *(table(*one) for one in event_calibration.tables(calibration)),
+            *([table("Shots", ("shot", "fired", "arrivals"), shots), orientations] if calibration.shots else []),
+            *event_calibration.findings(calibration),
+            *map(warning, event_calibration.doubts(calibration)),
+        ]
     return [
         _calibration_headline(calibration),
         table("Shots", ("shot", "fired", "arrivals"), shots),
         table("Layers", ("top_m", "vp_m_s", "vs_m_s", "epsilon", "delta", "gamma"), layers),
-        table(
-            "Sensors",
-            ("receiver", "azimuth_deg", "second horizontal", "vertical", "static_p_ms", "static_s_ms"),
-            sensors,
-        ),
+        table("Sensors", _SENSOR_HEADER, sensors),
     ]
 
 

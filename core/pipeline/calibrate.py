@@ -1,11 +1,14 @@
-"""Calibrating a project from its shots, and opening it with that calibration."""
+"""Calibrating a project from its shots or its events, and opening it with that calibration."""
+
+from typing import get_args
 
 from focalis.core.calibration.from_shots import NoShotFound, calibration_from_shots
 from focalis.core.calibration.steer import calibration_warnings
 from focalis.core.catalog.store import Store
 from focalis.core.context.processing_context import ProcessingContext, open_context
 from focalis.core.context.stored_calibration import store_calibration, stored_calibration
-from focalis.core.errors import InputError
+from focalis.core.messages import refuse_unknown
+from focalis.core.pipeline.calibrate_events import calibrate_from_events
 from focalis.core.progress import Progress
 from focalis.core.project.project import Project, ProjectLike, open_project, setting_error
 from focalis.core.survey.calibration import Calibration, CalibrationSource
@@ -16,23 +19,27 @@ from focalis.core.threads import one_blas_thread
 def calibrate(
     project: ProjectLike, *, source: CalibrationSource = "shots", progress: Progress | None = None
 ) -> Calibration:
-    """Find the shots in the records, and solve for the sensor orientations, the velocities and the statics.
+    """Fit the velocities and the station terms to the shots, or to the picks of the catalogue's events.
 
     The result is stored in the catalogue and used by every later step. The project's own files are not changed.
 
     Args:
-        project: The project, or its folder. It must have a table of shots.
-        source: "shots", or "events" to invert the catalogue's picks.
+        project: The project, or its folder.
+        source: With "shots", the shots are found in the records, and give the sensors' orientations too. With "events",
+            the events' picks are inverted together with those of any shots, which needs no records. Every event that is
+            not rejected is then located in the new model, as by `locate_events`.
         progress: Receives progress and notes, and can cancel the work.
 
     Returns:
         The calibration, with its standard errors and residuals.
     """
     project = open_project(project)
-    if source != "shots":
-        raise InputError(f"a calibration cannot be made from {source!r}", cure="Use 'shots'")
+    refuse_unknown(source, get_args(CalibrationSource), "source of a calibration")
+    if source == "events":
+        return calibrate_from_events(project, progress or Progress())
     if not project.survey.shots:
-        raise setting_error(project, "[survey] shots", "there are no shots to calibrate from", "Name a table of shots")
+        cure = "Name a table of shots, or calibrate from the catalogue's events with `--from events`"
+        raise setting_error(project, "[survey] shots", "there are no shots to calibrate from", cure)
     calibration = calibration_from_shots(ProcessingContext(project, progress or Progress()))
     with Store(project.catalog_path, create=True) as store:
         store_calibration(store, project, calibration)

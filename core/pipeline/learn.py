@@ -27,7 +27,7 @@ from focalis.core.pipeline.parameter_estimation import project_parameters
 from focalis.core.progress import Progress
 from focalis.core.project.project import ProjectLike, open_project
 from focalis.core.registries.inversions import SEMI_COHERENT
-from focalis.core.survey.corrections import Corrections
+from focalis.core.survey.corrections import Corrections, with_delays_of
 from focalis.core.threads import map_concurrently, one_blas_thread
 
 _Finder = Callable[[ConditionedWindow, SearchRecords, range, int], list[EventFit]]
@@ -63,6 +63,8 @@ def learn(project: ProjectLike, *, progress: Progress | None = None) -> Correcti
         if corrections is None or count < MIN_EVENTS:
             cause = f"learning needs {MIN_EVENTS} strong events that direct waves fit, and {count} were found"
             raise InputError(cause, cure="Try again when there are more records")
+        earlier = stored_corrections(store, context.project, context.calibration).corrections
+        corrections = _with_delays_from_picks(corrections, earlier) or corrections
         store_corrections(store, context.project, context.calibration, StoredCorrections(corrections, True))
     return corrections
 
@@ -94,9 +96,17 @@ def with_learning(
     is_due = (redo and not is_dropped) or (not kept.is_final and recorded_s >= 2 * kept.recorded_s)
     if parameters.is_tolerant and is_due:
         corrections, count = _learned(context.with_corrections(None), chunker, parameters)
+        corrections = _with_delays_from_picks(corrections, kept.corrections)
         kept = StoredCorrections(corrections, count >= _ENOUGH_EVENTS, recorded_s)
         store_corrections(store, context.project, context.calibration, kept)
     return context if kept.corrections == context.corrections else context.with_corrections(kept.corrections)
+
+
+def _with_delays_from_picks(learned: Corrections | None, earlier: Corrections | None) -> Corrections | None:
+    """Return what was learned, with the delays that a calibration from events gave unless the waveforms gave others."""
+    if earlier and earlier.picked_count and not (learned and learned.source_terms):
+        return with_delays_of(earlier, learned)
+    return learned
 
 
 def _learned(

@@ -8,8 +8,8 @@ from focalis.core.catalog.store import Store
 from focalis.core.context.stored_calibration import stored_calibration
 from focalis.core.context.stored_corrections import stored_corrections
 from focalis.core.project.project import ProjectLike, open_project
-from focalis.core.report.formatting import count, format_fixed, format_length, format_rounded, listed
-from focalis.core.survey.corrections import Corrections, HeldOutTest, LearnedChannel, LearnedSensor
+from focalis.core.report.formatting import count, format_fixed, format_length, format_rounded, listed, sentences
+from focalis.core.survey.corrections import Corrections, HeldOutTest, LearnedChannel, LearnedSensor, with_delays_of
 
 COMPONENTS = ("H1", "H2", "Z")
 TEST_HEADER = ("Correction", "Misfit of the held-out events", "Without", "With", "Result")
@@ -45,6 +45,10 @@ def why_no_corrections(project: ProjectLike) -> str:
 
 def corrections_headline(corrections: Corrections) -> str:
     """Return what was learned and kept, and what was not, in a sentence or two."""
+    if corrections.picked_count:
+        of_picks = f"The delays are source-specific terms, from the picks of {corrections.picked_count:,} events."
+        rest = with_delays_of(Corrections(), corrections)
+        return sentences(corrections_headline(rest) if rest and rest.tests else "", of_picks)
     sources = f"{corrections.event_count:,} strong events" + " and shots" * any(
         one.is_shot for one in corrections.timed_sources
     )
@@ -63,6 +67,7 @@ def held_out_rows(corrections: Corrections) -> list[list[str]]:
     return [
         [name[0].upper() + name[1:], *(_test_cells(tests[part]) if part in tests else untested)]
         for part, name in _PARTS.items()
+        if part in tests or corrections.event_count or not corrections.picked_count
     ]
 
 
@@ -98,7 +103,8 @@ def learned_values(corrections: Corrections) -> list[str]:
             for one in (delays_s, delays_s - delays_s.mean(axis=0))
         )
         words.append(
-            f"Delays at the strong events: {p} ms RMS for P and {s} ms for S. "
+            f"Delays at the {'picked' if corrections.picked_count else 'strong'} events: "
+            f"{p} ms RMS for P and {s} ms for S. "
             f"The part that varies with the source's position is {p_varying} and {s_varying} ms."
         )
     return words

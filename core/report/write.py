@@ -11,6 +11,7 @@ from focalis.core.files import PathName, atomic_write
 from focalis.core.progress import Progress
 from focalis.core.project.project import Project, ProjectLike, open_project, refuse_to_replace_input
 from focalis.core.report.blocks import Block, Report, Section
+from focalis.core.report.calibration import calibration_section
 from focalis.core.report.design import planned_layouts_section, resolution_section
 from focalis.core.report.formatting import shortened
 from focalis.core.report.html import write_html
@@ -79,6 +80,7 @@ def compose(project: Project, title: str | None, progress: Progress, magnitude_t
         "Source types": source_types_section,
         "Stress": partial(stress_section, progress=progress),
         "Uncertainties and fit": quality_section,
+        "Calibration from events": calibration_section,
         "Review": review_section,
         "Stages": stages_section,
         "Largest events": largest_events_section,

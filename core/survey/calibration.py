@@ -56,8 +56,6 @@ class CalibratedSensor(_Frozen):
         static_error_s: The larger of the two statics' standard errors, in seconds.
         static_errors_s: The standard errors of the P and of the S static, if they were fitted to events.
         resolved: How well the events determine the P and the S static, or None if only shots were used.
-        steering: The shots that were dropped and the values that were fixed.
-        shot_review: Each shot's mislocation, residuals and azimuths, or None if they were not recorded.
     """
 
     name: str
@@ -108,14 +106,16 @@ class Calibration(_Frozen):
         missing_shots: The names of the shots that were not found.
         sensors: The result for each receiver, in the survey's order.
         layers: The result for each layer, from the top down.
-        residual_before_s: The RMS travel-time residual in the uncalibrated model, in seconds. It is that of the events
-            if there are `events`, and otherwise that of the shots.
+        residual_before_s: The RMS travel-time residual in the uncalibrated model, in seconds. It is that of the shots,
+            or if there are `events`, the median of theirs.
         residual_after_s: The RMS travel-time residual in the calibrated model, in seconds.
         common_azimuth_error_deg: The standard error of a rotation common to all the sensors. It is added to the events'
             location errors.
         alternatives: Random perturbations of the calibrated model, drawn from its posterior covariance, which fit the
             data about equally well. They propagate the model's uncertainty into the events' location errors.
         events: How the inversion of the events' picks went, or None if only shots were used.
+        steering: The shots that were dropped and the values that were fixed.
+        shot_review: Each shot's mislocation, residuals and azimuths, or None if they were not recorded.
     """
 
     shots: tuple[CalibratedShot, ...]
@@ -131,6 +131,11 @@ class Calibration(_Frozen):
     shot_review: ShotReview | None = None
 
     __repr__ = __str__ = summary_repr
+
+    @property
+    def shot_residual_s(self) -> float:
+        """The RMS residual of the shots in the calibrated model, in seconds, or that of the events without shots."""
+        return (self.events and self.events.shot_residual_s) or self.residual_after_s
 
 
 def perturbed_survey(survey: Survey, perturbation: np.ndarray) -> Survey:
@@ -185,6 +190,8 @@ def calibrated_axes(axes: np.ndarray, present: np.ndarray, calibration: Calibrat
     An azimuth that the project states is kept, unless the shots contradict it by more than three standard errors.
     `present` (receiver, channel) flags the channels that have records, and the others get a zero vector.
     """
+    if not calibration.shots:
+        return axes * present[..., None]
     axes = axes.copy()
     for own, sensor, receiver in zip(axes, calibration.sensors, survey.receivers, strict=True):
         found = sensor_axes(sensor.azimuth_deg or 0.0, sensor.handedness, sensor.vertical_polarity) @ receiver.tilt

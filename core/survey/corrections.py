@@ -105,6 +105,7 @@ class Corrections(_Frozen):
         amplitude_error: The standard deviation of an arrival's amplitude about the modelled one, as a share of it.
         roughness: The measured statistics of the travel-time errors.
         timed_sources: The shots and events whose times the delays were learned from.
+        picked_count: The number of events whose picks gave the delays, if a calibration from events did. Otherwise 0.
     """
 
     event_count: int = 0
@@ -119,6 +120,7 @@ class Corrections(_Frozen):
     amplitude_error: float = 0.15
     roughness: Roughness | None = None
     timed_sources: tuple[TimedSource, ...] = ()
+    picked_count: int = 0
 
     def responses(self, frequency_hz: np.ndarray) -> np.ndarray:
         """Interpolate each channel's gain times its coupling response. The polarity is not included.
@@ -138,6 +140,15 @@ class Corrections(_Frozen):
             )
             row.real, row.imag = one.gain * amplitudes * np.cos(phases), one.gain * amplitudes * np.sin(phases)
         return responses.reshape(-1, 3, len(frequency_hz))
+
+
+def with_delays_of(other: Corrections, corrections: Corrections | None) -> Corrections | None:
+    """Return the corrections with the delays of `other` and their test in place of their own, or None if empty."""
+    own = corrections or Corrections()
+    tests = [test for test in own.tests if test.part != "delays"] + [t for t in other.tests if t.part == "delays"]
+    delays = {name: getattr(other, name) for name in ("source_terms", "timed_sources", "picked_count")}
+    changed = own.model_copy(update=delays | {"tests": tuple(tests)})
+    return None if changed == Corrections() else changed
 
 
 def corrected_survey(survey: Survey, corrections: Corrections) -> Survey:

@@ -17,7 +17,7 @@ class Resolved(_Frozen):
     """How well the picks determine one velocity or one station term.
 
     Attributes:
-        resolution: The share of the value's prior variance that the picks remove, from 0 to 1.
+        resolution: The share of an error in the starting value that the inversion would put right, from 0 to 1.
         rays: The number of rays that cross the layer, or that end at the receiver.
         is_fixed: Whether the user has fixed the value.
     """
@@ -84,19 +84,23 @@ class EventCalibration(_Frozen):
         usable_count: The number that had enough picks. The best of a large catalogue are chosen.
         pick_count: The number of picks that were inverted.
         outlier_count: The number of those that lie so far from the fit that they had almost no weight.
-        pick_errors_s: The typical scatter of a P and of an S pick about the fit, in seconds.
+        pick_errors_s: The typical scatter of a P and of an S pick about the fit in seconds, or None without such.
         median_shift_m: The median distance by which the new model moves an event.
         has_fitted_layers: False if the model is not one of flat layers, so that only the terms were fitted.
-        trials: The starting models, with the project's own first, and their results.
+        trials: The starting models, with the project's own first, and their results. A 3D model has none.
         cross_validation: The test on events that were left out.
+        shot_count: The number of shots that were inverted with the events.
+        shot_residual_s: The RMS residual of their picks in the result, in seconds, or None without shots.
     """
 
     event_count: int
     usable_count: int
     pick_count: int
     outlier_count: int
-    pick_errors_s: tuple[float, float]
+    pick_errors_s: tuple[float | None, float | None]
     median_shift_m: float
     has_fitted_layers: bool
     trials: tuple[ModelTrial, ...]
     cross_validation: CrossValidation
+    shot_count: int = 0
+    shot_residual_s: float | None = None

@@ -79,9 +79,7 @@ class TolerantModel:
         found = {shot.name for shot in calibration.shots}
         centre_m = np.mean([shot.position_m for shot in survey.shots if shot.name in found], axis=0)
         has_s = max(shot.arrivals for shot in calibration.shots) > 1.25 * len(survey.receivers)
-        errors_s = (calibration.residual_after_s, calibration.residual_after_s if has_s else None) * len(
-            survey.receivers
-        )
+        errors_s = (calibration.shot_residual_s, calibration.shot_residual_s if has_s else None) * len(survey.receivers)
         return [TimedSource(position_m=tuple(centre_m), is_shot=True, errors_s=errors_s)]
 
     @cached_property
