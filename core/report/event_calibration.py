@@ -59,8 +59,8 @@ def findings(calibration: "Calibration") -> list[str]:
         )
     return [
         *words,
-        "Resolution runs from 0 to 1. Below 0.5 the picks do not determine a value by itself: it stays near that of the "
-        "project's tables, or follows its neighbours. With no rays it is unchanged.",
+        "Resolution runs from 0 to 1. Below 0.5 the picks do not determine a value by itself: it stays near that of "
+        "the project's tables, or follows its neighbours. With no rays it is unchanged.",
     ]
 
 
