@@ -165,8 +165,12 @@ class WavePlan:
     @property
     def cautions(self) -> list[str]:
         """What the user should know of these simulations."""
-        on_ground = "The solver has no free surface. Motion on the ground is doubled, as for steep waves."
-        return [on_ground] if (self.surface_gains > 1).any() else []
+        cautions = []
+        if (self.surface_gains > 1).any():
+            cautions.append("The solver has no free surface. Motion on the ground is doubled, as for steep waves.")
+        if self._context.earth.topography:
+            cautions.append("The solver has no topography. It takes the air for rock, so waves may cross a valley.")
+        return cautions
 
     @property
     def earth_model(self) -> str:

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from PySide6.QtWidgets import QLabel
 
-from support.slow_waves import slow_job
+from support.slow_waves import slow_job, slow_survey
+from support.surveys import scatter
 
 
 def test_wave_methods_ask_to_confirm_their_cost_and_then_fill_the_waves_layout(driver, tmp_path):
@@ -24,7 +25,7 @@ def test_wave_methods_ask_to_confirm_their_cost_and_then_fill_the_waves_layout(d
     wavefield.player.slider.setValue(0)
     driver.wait_until_idle()
     assert wavefield.images[0].image.max() < 0.7 * focused
-    driver.run_action("time reversal")
+    driver.choose("Process", "Locate every event", "Time reversal…")
     driver.press("Return", "Return")
     driver.state.display.wavefield.choose("Posterior")
     driver.wait_until_idle()
@@ -33,3 +34,16 @@ def test_wave_methods_ask_to_confirm_their_cost_and_then_fill_the_waves_layout(d
     driver.wait_until(lambda: parts["volume"].volumes)  # a job of its own reads the posterior
     (field,) = parts["volume"].volumes
     assert field.slice_point_m == pytest.approx(planted[0].position_m, abs=2)
+
+
+def test_the_detect_menu_searches_a_stretch_by_time_reversal_after_stating_its_cost(driver, tmp_path):
+    planted = scatter([2.0, 2.04, 6.0], -2.0, seed=2, low_m=(-30, -30, 1985), high_m=(30, 30, 2015))
+    driver.open(slow_survey().write(tmp_path / "job", planted))
+    driver.choose("Process", "Detect more events", "Time reversal…")
+    driver.fill_in(driver.dialog.form, start="2024-03-09T06:00:01", end="2024-03-09T06:00:04")
+    driver.press("Return")
+    assert any("3.0 s of records" in one.text() for one in driver.dialog.findChildren(QLabel))
+    driver.press("Return")
+    assert driver.state.workspace.table.positions_m == pytest.approx(
+        np.array([one.position_m for one in planted[:2]]), abs=2
+    )
