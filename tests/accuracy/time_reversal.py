@@ -9,7 +9,7 @@ from accuracy.figures import Figure, at_least, at_most, between, exactly, measur
 from focalis import core
 from support.shared import copy_of, scoring, true_events
 from support.slow_waves import MORE_RECEIVERS, slow_survey
-from support.surveys import scatter
+from support.surveys import MEDIUM, configure, errors, scatter
 
 TWO_WELLS, VTI = "cases/two-wells", "cases/vti"
 METHODS = ("time-reversal", "stack")
@@ -87,3 +87,20 @@ def reversal_residues(folder):
         project = slow_survey(MORE_RECEIVERS, duration_s=12, delays_s=delays_s).write(folder / str(error_ms), planted)
         added = core.detect(project, method="time-reversal").added
         yield Figure(f"events added with errors of {error_ms} ms, in a period of about 50 ms", added, exactly(4))
+
+
+@measures(slow=True)
+def reversal_in_a_3d_model(folder):
+    """two overlapping events, where the project's 3D model is right and its layers are 15% too fast"""
+    planted = scatter([2, 2.04], -2.2, seed=3)
+    slow_survey().write(folder, planted)
+    (folder / "velocity.csv").write_text("top_m,vp_m_s,vs_m_s,density_kg_m3\n0,4600,2645,2500\n")
+    across_m = np.array([-900.0, 900])
+    speeds = {"vp_m_s": np.full((2, 2, 2), MEDIUM[0]), "vs_m_s": np.full((2, 2, 2), MEDIUM[1])}
+    np.savez(folder / "model.npz", north_m=across_m, east_m=across_m, depth_m=2000 + across_m, **speeds)
+    configure(folder, survey={"velocity_grid": "model.npz"})
+    yield from _figures(folder, "time-reversal", _as_rows(planted), 2, 2)
+    for method in ("time-reversal", "waveform"):
+        core.solve_by_waves(folder, method=method)
+        worst_m = errors(core.read_events(folder), planted)[0].max()
+        yield Figure(f"solved again by {method}: greatest position error (m)", worst_m, guard=at_most(2))
