@@ -11,7 +11,7 @@ from support.shared import copy_of, scoring, true_events
 from support.slow_waves import MORE_RECEIVERS, slow_survey
 from support.surveys import MEDIUM, configure, errors, scatter
 
-TWO_WELLS, VTI = "cases/two-wells", "cases/vti"
+TWO_WELLS, VTI, LAYERED = "cases/two-wells", "cases/vti", "cases/layered"
 METHODS = ("time-reversal", "stack")
 # Three bursts, in each of which the events are under a period apart.
 CROWD_S = [2, 2.03, 2.07, 2.11, 5, 5.01, 5.06, 8, 8.04]
@@ -65,6 +65,13 @@ def reversal_vti(folder):
     """three events in three anisotropic layers, from another finite-difference program"""
     for method in METHODS:
         yield from _figures(copy_of(VTI, folder / method), method, true_events(VTI), 3, 1)
+
+
+@measures(LAYERED, slow=True)
+def reversal_layered(folder):
+    """twenty events among guided and head waves, from wavenumber integration, with waves to 70 Hz"""
+    for method, options in zip(METHODS, ({"top_hz": 70}, {}), strict=True):
+        yield from _figures(copy_of(LAYERED, folder / method), method, true_events(LAYERED), 20, 5, **options)
 
 
 @measures(slow=True)
