@@ -10,7 +10,7 @@ spanned by its neighbours. The mesh is sheared where a level dips, so that a nod
 rules out fast marching, but not sweeping.
 
 The mesh has vertical columns at the crossings of a north and an east axis. `depths` (north, east, level) rises strictly
-down each column. Coordinates are in metres from the source, which is at a node.
+down each column. Coordinates are in metres from the source, which is in a column.
 """
 
 import numpy as np
@@ -22,7 +22,7 @@ from focalis.kernels.compile import inlined_by_llvm, kernel
 Edge = tuple[float, float, float, float]
 
 _NO_EDGE = (0.0, 0.0, 0.0, 0.0)
-_TOLERANCE = 2e-5  # a smaller relative change of a time is not passed on
+_TOLERANCE = 1e-4  # a smaller relative change of a time is not passed on
 _FREE_SWEEPS = 24  # after these a time may only fall, which ends any cycle between stencils
 _MAX_BEND = 0.5  # a level whose slope changes by more has a corner, across which differences are of first order
 _MIN_STEP_RATIO = 0.3  # of the farther step to the nearer one, for a second-order difference
@@ -212,9 +212,9 @@ def _relax_column(
         if not stale_nodes[node]:
             continue
         stale_nodes[node] = False
-        old = nodes[node, 1]
-        if old == 0:
+        if nodes[node, 3]:
             continue
+        old = nodes[node, 1]
         depth, pair = nodes[node, 0], (np.float64(slownesses[node, 0]), np.float64(slownesses[node, 1]))
         distance, slowest = np.sqrt(north[i] ** 2 + east[j] ** 2 + depth**2), max(pair)
         dip = per_north * max(
@@ -250,7 +250,7 @@ def mean_slownesses(
     depths: np.ndarray,
     is_break: np.ndarray,
     slownesses: np.ndarray,
-    source: tuple[int, int, int],
+    known: np.ndarray,
 ) -> np.ndarray:
     """Return the first arrival's time over the distance from the source, in s/m as (north, east, level).
 
@@ -260,16 +260,16 @@ def mean_slownesses(
         depths: The nodes' depths below the source, as (north, east, level).
         is_break: Whether the velocity may jump at each level. It must be true of the first and the last.
         slownesses: In s/m, as (north, east, level, just above or just below the node).
-        source: The indices of the source's node.
+        known: The result at the nodes where the wave starts, and ∞ elsewhere. At a point source it is the slowness.
     """
     rows, columns, levels = depths.shape
-    nodes = np.full((depths.size, 3), np.inf)  # depth, T and τ
-    for node, depth in enumerate(depths.ravel()):
-        nodes[node, 0] = depth
+    nodes = np.empty((depths.size, 4))  # depth, T, τ, and whether they are known
+    for i, j, k in np.ndindex(rows, columns, levels):
+        node, depth, tau = (i * columns + j) * levels + k, depths[i, j, k], known[i, j, k]
+        nodes[node, 0], nodes[node, 2], nodes[node, 3] = depth, tau, tau < np.inf
+        nodes[node, 1] = tau * np.sqrt(north[i] ** 2 + east[j] ** 2 + depth**2) if tau < np.inf else np.inf
     flat = slownesses.reshape(-1, 2)
-    i0, j0, k0 = source
-    start = (i0 * columns + j0) * levels + k0
-    nodes[start, 1], nodes[start, 2] = 0.0, flat[start, 1]
+    i0, j0 = (north < 0).sum(), (east < 0).sum()
     stale = np.ones(depths.size, np.bool_), np.ones(rows * columns, np.bool_)
     sweep = 0
     while stale[1].any():

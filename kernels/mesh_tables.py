@@ -2,6 +2,9 @@
 
 A table is (north, east, level, 3), and holds each node's depth and the mean slownesses τ = T / r of P and S. Positions
 are in metres from the table's receiver. τ is linear between the nodes, and constant beyond the outer ones.
+
+Interpolation would round the crease at which a head wave overtakes the direct wave. So a table may have two more
+fields, with the direct wave's τ of P and of S. The first arrival is then the earlier of the two branches.
 """
 
 import numpy as np
@@ -97,13 +100,29 @@ def _locate(north: np.ndarray, east: np.ndarray, table: np.ndarray, at: Vector, 
 
 
 @inlined_by_llvm
+def _in_cell(table: np.ndarray, cell: Cell, field: int, shares: Vector) -> float:
+    (i, j, k), (u, v, w) = cell, shares
+    upper = _on_level(table, cell, field, u, v)[0]
+    return upper + w * (_on_level(table, (i, j, k + 1), field, u, v)[0] - upper)
+
+
+@inlined_by_llvm
+def _earlier_field(table: np.ndarray, cell: Cell, phase: int, shares: Vector) -> int:
+    """Return the field that holds the first arrival of a phase at a place in a cell."""
+    if table.shape[3] > 3 and _in_cell(table, cell, 3 + phase, shares) < _in_cell(table, cell, 1 + phase, shares):
+        return 3 + phase
+    return 1 + phase
+
+
+@inlined_by_llvm
 def _time_and_gradient(
     north: np.ndarray, east: np.ndarray, table: np.ndarray, phase: int, at: Vector, guess: Cell
 ) -> tuple[Cell, float, Vector]:
     """Return the cell of a position, the time there, and the time's gradient."""
     (i, j, k), (u, v, w) = _locate(north, east, table, at, guess)
     top, bottom = _on_level(table, (i, j, k), 0, u, v), _on_level(table, (i, j, k + 1), 0, u, v)
-    upper, lower = _on_level(table, (i, j, k), 1 + phase, u, v), _on_level(table, (i, j, k + 1), 1 + phase, u, v)
+    field = _earlier_field(table, (i, j, k), phase, (u, v, w))
+    upper, lower = _on_level(table, (i, j, k), field, u, v), _on_level(table, (i, j, k + 1), field, u, v)
     tau = upper[0] + w * (lower[0] - upper[0])
     by_z = (lower[0] - upper[0]) / max(bottom[0] - top[0], SIDE_M) if at[2] <= bottom[0] else 0.0
     by_u = (1 - w) * (upper[1] - by_z * top[1]) + w * (lower[1] - by_z * bottom[1])
@@ -123,12 +142,10 @@ def fill_times(
     cell = len(north) // 2 - 1, len(east) // 2 - 1, table.shape[2] // 2 - 1
     for s in range(len(sources)):
         at = sources[s, 0] - receiver[0], sources[s, 1] - receiver[1], sources[s, 2] - receiver[2]
-        cell, (u, v, w) = _locate(north, east, table, at, cell)
+        cell, shares = _locate(north, east, table, at, cell)
         r = np.sqrt(at[0] ** 2 + at[1] ** 2 + at[2] ** 2)
         for phase in range(2):
-            upper = _on_level(table, cell, 1 + phase, u, v)[0]
-            lower = _on_level(table, (cell[0], cell[1], cell[2] + 1), 1 + phase, u, v)[0]
-            into[s, phase] = r * (upper + w * (lower - upper))
+            into[s, phase] = r * _in_cell(table, cell, _earlier_field(table, cell, phase, shares), shares)
 
 
 @kernel

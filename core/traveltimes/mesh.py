@@ -2,7 +2,7 @@
 
 Its columns are vertical, and its levels follow the ground and each strong jump of the velocity. So no cell holds air or
 straddles an interface, and a head wave runs along a level. Where a layer pinches out, its levels close up. The cells
-are small at the receiver, where the wavefront is most curved, and grow to the full spacing away from it. Beyond the
+are small at the receiver and beside a jump, where wavefronts are most curved, and grow to the full spacing. Beyond the
 box that holds the receiver and the sources they grow quickly, which makes room for diving rays at little cost.
 """
 
@@ -13,15 +13,17 @@ import numpy as np
 
 from focalis.core.arrays import interpolate_on_grid
 from focalis.core.earth.model import EarthModel
-from focalis.kernels import eikonal, mesh_tables
+from focalis.kernels import mesh_tables
 
 _FINEST_SHARE = 0.1  # of the spacing, at the receiver
-_GROWTH = 0.12  # of a cell's size with its distance from the receiver
-_OUTER_GROWTH = 0.35  # and with its distance from the box
+_GROWTH = 0.1  # of a cell's size with its distance from the receiver
+_OUTER_GROWTH = 0.45  # and with its distance from the box
 _MARGIN_SHARE = 0.5  # of the box's diagonal, by which the mesh reaches beyond it
-_VERTICAL_SHARE = 0.5  # of the horizontal spacing. Velocities change fastest with depth
+_VERTICAL_SHARE = 0.6  # of the horizontal spacing. Velocities change fastest with depth
 _MIN_JUMP = 0.005  # in the logarithm of a velocity, for a level to follow it
 _MAX_BREAKS = 32
+_JUMP_REFINEMENT = 10.0  # beside a jump, levels are closer by one plus this times its size
+_JUMP_GROWTH = 0.1
 _MIN_THICKNESS_M = 1e-5
 _MOUND_SLOPE = 0.1  # of the mound that carries a receiver which is above the gridded ground
 
@@ -49,6 +51,10 @@ class Mesh:
     @property
     def shape(self) -> tuple[int, int, int]:
         return len(self.north_m), len(self.east_m), len(self.places)
+
+    @property
+    def receiver_column(self) -> tuple[int, int]:
+        return int(np.searchsorted(self.north_m, 0)), int(np.searchsorted(self.east_m, 0))
 
     @property
     def is_break(self) -> np.ndarray:
@@ -81,11 +87,6 @@ class Mesh:
             gridded,
         ).reshape(2, *self.shape, 2)
 
-    def solve(self, depths_m: np.ndarray, slownesses_s_m: np.ndarray) -> np.ndarray:
-        """Return one phase's time over the distance from the receiver at each node, in s/m."""
-        source = int(np.searchsorted(self.north_m, 0)), int(np.searchsorted(self.east_m, 0)), self.receiver_level
-        return eikonal.mean_slownesses(self.north_m, self.east_m, depths_m, self.is_break, slownesses_s_m, source)
-
 
 def mesh_for(earth: EarthModel, receiver_m: np.ndarray, box_m: np.ndarray, spacing_m: float) -> Mesh:
     """Return the mesh for sources in a box, which is (low or high, axis), with cells of at most that width in it."""
@@ -106,7 +107,8 @@ def mesh_for(earth: EarthModel, receiver_m: np.ndarray, box_m: np.ndarray, spaci
     surfaces_m = np.concatenate([top_m[..., None], jumps_m, bottom_m[..., None]], axis=-1)
     surfaces_m = surfaces_m[..., np.append(True, np.diff(surfaces_m).max(axis=(0, 1)) > 0)]
     sampled_m = surfaces_m[inside][::3, ::3].reshape(-1, surfaces_m.shape[2])
-    places, level = _levels(surfaces_m[own], sampled_m, low_m[2], high_m[2], _VERTICAL_SHARE * spacing_m)
+    jumps = np.pad(_jump_sizes(earth, columns_m[inside], surfaces_m[inside][..., 1:-1] + receiver_m[2]), 1)
+    places, level = _levels(surfaces_m[own], sampled_m, jumps, (low_m[2], high_m[2]), _VERTICAL_SHARE * spacing_m)
     return Mesh(receiver_m, north_m, east_m, surfaces_m, places, level)
 
 
@@ -127,12 +129,16 @@ def _jumps_m(earth: EarthModel, columns_m: np.ndarray, inside: tuple[np.ndarray,
     depths_m = _layer_tops_m(earth, columns_m)[..., 1:]
     if (grid := earth.velocity_grid) and len(grid.axes_m[2]) > 1:
         depths_m = np.concatenate([depths_m, np.tile(grid.axes_m[2][[0, -1]], (*depths_m.shape[:2], 1))], axis=-1)
-    sampled_m = depths_m[inside][::4, ::4]
-    sides_m = np.tile(columns_m[inside][::4, ::4, None, None], (sampled_m.shape[2], 2, 1))
-    sides_m[..., 2] = sampled_m[..., None] + [-mesh_tables.SIDE_M, mesh_tables.SIDE_M]
-    jumps = np.abs(np.diff(np.log(earth.velocities_m_s(sides_m)), axis=3)).max(axis=(0, 1, 3, 4), initial=0)
+    jumps = _jump_sizes(earth, columns_m[inside], depths_m[inside])
     strongest = np.argsort(-jumps, kind="stable")[:_MAX_BREAKS]
     return depths_m[..., strongest[jumps[strongest] > _MIN_JUMP]]
+
+
+def _jump_sizes(earth: EarthModel, columns_m: np.ndarray, depths_m: np.ndarray) -> np.ndarray:
+    """Return the greatest change in the logarithm of a velocity across each of some (north, east, surface) depths."""
+    sides_m = np.tile(columns_m[::4, ::4, None, None], (depths_m.shape[2], 2, 1))
+    sides_m[..., 2] = depths_m[::4, ::4, :, None] + [-mesh_tables.SIDE_M, mesh_tables.SIDE_M]
+    return np.abs(np.diff(np.log(earth.velocities_m_s(sides_m)), axis=3)).max(axis=(0, 1, 3, 4), initial=0)
 
 
 def _cell_size_m(at_m: np.ndarray, low_m: float, high_m: float, spacing_m: float) -> np.ndarray:
@@ -155,11 +161,12 @@ def _axis(low_m: float, high_m: float, margin_m: float, spacing_m: float) -> np.
 
 
 def _levels(
-    own_m: np.ndarray, sampled_m: np.ndarray, low_m: float, high_m: float, spacing_m: float
+    own_m: np.ndarray, sampled_m: np.ndarray, jumps: np.ndarray, box_m: tuple[float, float], spacing_m: float
 ) -> tuple[np.ndarray, int]:
     """Return the levels' places among the surfaces, and the number of the receiver's level.
 
     `own_m` are the surfaces' depths in the receiver's column, and `sampled_m` (column, surface) those across the box.
+    `jumps` are the sizes of the jumps at them, and `box_m` the depths of the box's top and bottom.
     """
     numbers = np.arange(len(own_m))
     nearest = np.abs(own_m) < mesh_tables.SIDE_M
@@ -169,8 +176,12 @@ def _levels(
         trial, above = np.linspace(start, end, 200), int(start)
         thickness_m = np.diff(np.vstack([own_m, sampled_m])[:, above : above + 2])
         depths_m = np.vstack([own_m, sampled_m])[:, above, None] + (trial - above) * thickness_m
-        sizes_m = _cell_size_m(depths_m, low_m, high_m, spacing_m)
+        sizes_m = _cell_size_m(depths_m, *box_m, spacing_m)
         sizes_m[1:] = np.maximum(sizes_m[1:], spacing_m)  # only the receiver's own column needs finer cells
+        for surface in (above, above + 1):
+            beside_m = _JUMP_GROWTH * np.abs(trial - surface) * thickness_m
+            beside_m += spacing_m / (1 + _JUMP_REFINEMENT * jumps[surface])
+            sizes_m = np.where(sizes_m > spacing_m, sizes_m, np.minimum(sizes_m, beside_m))
         places.append(np.append(_spread(trial, (thickness_m / sizes_m).max(axis=0))[1:-1], end))
     joined = np.concatenate(places)
     return joined, int(np.searchsorted(joined, receiver))

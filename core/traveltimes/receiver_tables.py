@@ -23,15 +23,15 @@ from focalis.core.survey.survey import Survey
 from focalis.core.threads import map_threads
 from focalis.core.traveltimes.base import velocity_digest
 from focalis.core.traveltimes.mesh import Mesh, mesh_for
+from focalis.core.traveltimes.solved_nodes import most_fields, solve_nodes
 
-_VERSION = 1
+_VERSION = 2
 _LABEL = "Solving travel times in the 3D model"
 _CELLS = 40  # along the longest side of the box that holds the sources and the receiver
 _MAX_CELLS = 64  # where the model has finer detail
-_MAX_NODES = 2**20
+_MAX_NODES = 2**21
 _MIN_NODES = 2**15  # fewer would give times that are wrong by a percent or more
-_NODE_BYTES = 12
-_SOLVER_NODE_BYTES = 80
+_SOLVER_NODE_BYTES = 120
 _MEMORY_SHARE = 0.5  # of the limit, for all the tables
 _KEPT_SETS = 4  # the cache on disk may be as large as this many sets of tables
 _MAX_MAPPED = 128  # each mapped file holds a descriptor, of which a process may have only 256
@@ -44,7 +44,7 @@ class ReceiverTable:
     Attributes:
         north_m: The columns' coordinates north of the receiver.
         east_m: Their coordinates east of it.
-        nodes: Each node's depth below the receiver, and the time of P and of S over the distance from it.
+        nodes: Each node's depth below the receiver, and its times over the distance from it.
         is_mapped: Whether the nodes are read from their file as they are needed.
     """
 
@@ -56,9 +56,9 @@ class ReceiverTable:
     @classmethod
     def unpack(cls, packed: np.ndarray) -> "ReceiverTable":
         """Return the table in a row of numbers that holds its shape, its two axes and its nodes."""
-        shape = packed[:3].astype(int)
-        north_m, east_m, nodes = np.split(np.asarray(packed[3:]), np.cumsum(shape[:2]))
-        nodes = nodes.reshape(*shape, 3)
+        shape = packed[:4].astype(int)
+        north_m, east_m, nodes = np.split(np.asarray(packed[4:]), np.cumsum(shape[:2]))
+        nodes = nodes.reshape(*shape)
         nodes.flags.writeable = False  # as a mapped file's are, so that the kernels are compiled only once
         return cls(north_m.astype(float), east_m.astype(float), nodes, isinstance(packed, np.memmap))
 
@@ -131,7 +131,7 @@ def default_spacing_m(earth: EarthModel, receiver_m: np.ndarray, box_m: np.ndarr
 def _node_limit(survey: Survey) -> int:
     """Return the most nodes that a table may have. It is a power of two, so a few receivers less rarely change it."""
     options = survey.table_options
-    nodes = _MEMORY_SHARE * options.memory_bytes / (_NODE_BYTES * len(survey.receivers))
+    nodes = _MEMORY_SHARE * options.memory_bytes / (4 * most_fields(survey.earth) * len(survey.receivers))
     if options.spacing_m:
         return int(min(nodes, options.memory_bytes / _SOLVER_NODE_BYTES))
     return min(2 ** int(np.log2(max(nodes, 1))), _MAX_NODES)
@@ -164,15 +164,8 @@ def _beyond_memory(survey: Survey) -> InputError:
 
 def _solve(earth: EarthModel, mesh: Mesh, progress: Progress) -> np.ndarray:
     """Return the solved table as the row of numbers that `ReceiverTable.unpack` takes."""
-    depths_m = mesh.depths_m()
-    head = np.concatenate([mesh.shape, mesh.north_m, mesh.east_m])
-    packed = np.empty(len(head) + 3 * depths_m.size, np.float32)
-    packed[: len(head)], nodes = head, packed[len(head) :].reshape(*mesh.shape, 3)
-    nodes[..., 0] = depths_m
-    for phase, slownesses_s_m in enumerate(mesh.slownesses_s_m(earth, depths_m)):
-        progress.check()
-        nodes[..., 1 + phase] = mesh.solve(depths_m, slownesses_s_m)
-    return packed
+    nodes = solve_nodes(earth, mesh, progress)
+    return np.concatenate([nodes.shape, mesh.north_m, mesh.east_m, nodes.ravel()], dtype=np.float32)
 
 
 def _read(path: Path, is_mapped: bool, progress: Progress) -> ReceiverTable | None:
