@@ -64,6 +64,25 @@ class Import(Section):
     amplitudes: str | None = Field(None, description="A table of their polarities and amplitudes.")
 
 
+_FolderName = Annotated[str, StringConstraints(min_length=1)]
+
+
+class CalibrateFromEvents(Section):
+    tables: _FolderName | None = Field(
+        None,
+        title="Folder for tables",
+        description="Also write the layers and the station terms there. A relative name starts from the project.",
+    )
+
+
+class CalibrationTables(Section):
+    tables: _FolderName = Field(
+        "calibrated",
+        title="Folder",
+        description="Where the layers and the station terms go. A relative name starts from the project.",
+    )
+
+
 class StationTerms(Section):
     output: Annotated[str, Output((("Table", ".csv"),))] = Field(
         "terms.csv", description="Where the terms go. To use them, name this table under Settings › Magnitudes."

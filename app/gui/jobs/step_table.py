@@ -58,7 +58,7 @@ class Step:
 
 def _with_paths(folder: Path, options: Section) -> dict[str, Any]:
     """Return the options as a dictionary, with relative file names resolved against the project's folder."""
-    files = ("file", "picks", "amplitudes", "events", "records", "output", "pareto")
+    files = ("file", "picks", "amplitudes", "events", "records", "output", "pareto", "tables")
     return {name: folder / Path(value).expanduser() if name in files and value else value for name, value in options}
 
 
@@ -128,8 +128,16 @@ def _check(folder: Path, options: step_options.Check, progress: core.Progress) -
     return reports.check_verdict(content) + reports.check_content(content)
 
 
-def _calibrate(source: CalibrationSource, folder: Path, _: object, progress: core.Progress) -> Report:
-    return _calibration_report(folder, core.calibrate(folder, source=source, progress=progress))
+def _calibrate(
+    source: CalibrationSource, folder: Path, options: step_options.CalibrateFromEvents | None, progress: core.Progress
+) -> Report:
+    report = _calibration_report(folder, core.calibrate(folder, source=source, progress=progress))
+    return report + _write_calibration(folder, options) if options and options.tables else report
+
+
+def _write_calibration(folder: Path, options: Section, *_: object) -> Report:
+    layers, terms = core.write_calibration(folder, _with_paths(folder, options)["tables"])
+    return [f"Wrote {layers} and {terms.name}."]
 
 
 def _calibration_report(folder: Path, calibration: Calibration | None) -> Report:
@@ -205,7 +213,8 @@ STEPS = {
     "run-anew": Step("Run from scratch", _run(redo=True), outcome="new events"),
     "check": Step("Check the project", _check, step_options.Check),
     "calibrate": Step("Calibrate", partial(_calibrate, "shots"), outcome="calibration"),
-    "calibrate-events": Step("Calibrate from the events", partial(_calibrate, "events"), outcome="calibration"),
+    "calibrate-events": Step("Calibrate from the events", partial(_calibrate, "events"), step_options.CalibrateFromEvents, outcome="calibration"),
+    "write-calibration": Step("Write the calibration", _write_calibration, step_options.CalibrationTables),
     "show-calibration": Step(
         "Calibration", lambda folder, *_: _calibration_report(folder, core.read_calibration(folder))
     ),

@@ -35,10 +35,16 @@ PROCESS: list[Entry] = [
     ),
     step(
         "calibrate-events",
-        "Calibrate from the events",
-        about="Solves for layer velocities, station terms and hypocentres from the picks, and from any shots.",
+        "Calibrate from the events…",
+        about="Solves for layer velocities and station terms from the picks, and from any shots. Every event that is not "
+        "rejected is then located in the new model.",
     ),
     step("show-calibration", "Show the calibration"),
+    step(
+        "write-calibration",
+        "Write the calibration as tables…",
+        about="Writes tables of layers and station terms, which any project can name in its settings.",
+    ),
     step("drop-calibration", "Discard the calibration"),
     SEPARATOR,
     step(

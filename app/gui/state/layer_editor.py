@@ -14,6 +14,7 @@ from focalis.core.project.project import open_project
 from focalis.core.review.trial_files import keep_trial, kept_trial, matched_to_table, write_trial_tables
 from focalis.core.review.trial_layers import TrialLayers
 from focalis.core.survey.calibration import calibrated_survey
+from focalis.core.survey.steering import OF_LAYER
 
 Edit = Callable[[TrialLayers], TrialLayers]
 _Tables = dict[str, str | None]  # values of `[survey]` settings
@@ -172,7 +173,11 @@ class LayerEditor(QObject):
             outdated.append("the calibration" + " with its orientations" * is_oriented + " (its station terms stay)")
         if self._workspace.session and self._workspace.session.context.corrections:
             outdated.append("the learned corrections")
-        return f"That outdates {' and '.join(outdated)}." if outdated else ""
+        sentence = f"That outdates {' and '.join(outdated)}." if outdated else ""
+        fixed = calibration.steering.fixed if calibration else {}
+        if self.layers.rows != TrialLayers.of(self.in_use).rows and any(name.startswith(OF_LAYER) for name in fixed):
+            sentence += " Fixed velocities go by the layers' numbers, which change."
+        return sentence
 
     def apply(self) -> None:
         """Write the trial layers as a new table, and make the project use it."""

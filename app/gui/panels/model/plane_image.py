@@ -53,7 +53,8 @@ class PlaneImage(PaintedItem):
     @property
     def legend(self) -> Legend:
         is_ratio = self._quantity == RATIO
-        labels = tuple(formatting.number(one / 1e3 if self._quantity < RATIO else one, 2) for one in self._limits)
+        unit, digits = 1e3 if self._quantity < RATIO else 1, 2 if self._quantity <= RATIO else 1
+        labels = tuple(formatting.number(one / unit, digits) for one in self._limits)
         return Legend(_TITLES[self._quantity], _colours()[:: -2 if is_ratio else 2], labels, True)
 
     def show_model(self, earth: EarthModel, in_use: EarthModel, quantity: int, box: Box) -> None:
