@@ -67,7 +67,7 @@ def write_trial_tables(project: Project, trial: TrialLayers, in_use: EarthModel)
     rows = []
     for number, (layer, row) in enumerate(zip(trial.layers, trial.rows, strict=True)):
         shape_of_top = table[row].values if trial.has_own_top[number] else {}
-        values = {key: value and round(value, 6) for key, value in asdict(layer).items()}
+        values = {key: value and round(value, 6 if key in THOMSEN else 3) for key, value in asdict(layer).items()}
         rows.append({**shape_of_top, **values, **(unknown[row] if unknown else {})})
     used = [one.name for one in LAYER_COLUMNS if one.required or any(_is_given(one.name, row) for row in rows)]
     settings = {"velocity": _unused_name(project.folder, name)}

@@ -29,7 +29,7 @@ def picked_hill(folder, event_count=6, receiver_count=9, survey="", late_s=0.0, 
     events_m = random.uniform([-1500, -1500, 1200], [1500, 1500, 3500], (event_count, 3))
     times_s = np.linalg.norm(events_m[:, None] - receivers_m, axis=2)[..., None] / [VP_M_S, VS_M_S]
     times_s += np.reshape(late_s, (-1, 1)) + noise_s * random.normal(size=times_s.shape)
-    plan_m = np.mgrid[-8000:8001:400, -8000:8001:400].reshape(2, -1).T
+    plan_m = np.mgrid[-6000:6001:400, -6000:6001:400].reshape(2, -1).T
 
     def at(event, later_s=0.0):
         return (START + timedelta(seconds=60 * event + later_s)).isoformat()

@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 from focalis import core
 from focalis.core.magnitudes.event_spectra import spectra_in
 from focalis.core.multiplets.families import build_family, store_families
+from focalis.core.pipeline.calibration_tables import write_calibration
 from focalis.core.pipeline.demo import make_demo
 from focalis.core.pipeline.families import event_waveforms_of
 from focalis.core.project.setup.channel_editing import channel_rows
@@ -41,6 +42,7 @@ class Backend:
     scan_volume = staticmethod(scan_volume)
     spectra_in = staticmethod(spectra_in)
     sort_files = staticmethod(sort_files)
+    write_calibration = staticmethod(write_calibration)
     write_draft = staticmethod(write_draft)
 
 

@@ -10,6 +10,7 @@ from typing import Any, Literal
 from focalis import core
 from focalis.app import reports, shot_reports
 from focalis.app.gui.jobs import step_options
+from focalis.app.gui.jobs.runner import backend
 from focalis.app.magnitude_reports import of_magnitudes
 from focalis.app.mechanism_reports import of_mechanisms
 from focalis.app.reports import Report
@@ -136,7 +137,7 @@ def _calibrate(
 
 
 def _write_calibration(folder: Path, options: Section, *_: object) -> Report:
-    layers, terms = core.write_calibration(folder, _with_paths(folder, options)["tables"])
+    layers, terms = backend().write_calibration(folder, _with_paths(folder, options)["tables"])
     return [f"Wrote {layers} and {terms.name}."]
 
 

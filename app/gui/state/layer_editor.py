@@ -173,7 +173,8 @@ class LayerEditor(QObject):
             outdated.append("the calibration" + " with its orientations" * is_oriented + " (its station terms stay)")
         if self._workspace.session and self._workspace.session.context.corrections:
             outdated.append("the learned corrections")
-        sentence = f"That outdates {' and '.join(outdated)}." if outdated else ""
+        listed = " and ".join(filter(None, (", ".join(outdated[:-1]), *outdated[-1:])))
+        sentence = f"That outdates {listed}." if outdated else ""
         fixed = calibration.steering.fixed if calibration else {}
         if self.layers.rows != TrialLayers.of(self.in_use).rows and any(name.startswith(OF_LAYER) for name in fixed):
             sentence += " Fixed velocities go by the layers' numbers, which change."

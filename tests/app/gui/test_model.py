@@ -8,6 +8,10 @@ from PySide6.QtTest import QTest
 from focalis import core
 from focalis.app.gui.state.model_fit import ModelFit
 from focalis.app.gui.view3d.renderer import Renderer
+from focalis.core.catalog.store import Store
+from focalis.core.context.stored_calibration import store_calibration
+from focalis.core.survey.calibration import CalibratedLayer, CalibratedSensor
+from focalis.core.survey.event_calibration import Resolved
 from support.picked_hill import LAYERS, VP_M_S, VS_M_S, ground_elevation_m, picked_hill
 from support.surveys import configure
 
@@ -17,6 +21,24 @@ def type_in_cell(driver, row, column, text):
     driver.click(driver.point_in(view.viewport(), view.visualRect(view.model().index(row, column)).center()))
     driver.type(text)
     driver.press("Return")
+
+
+def made_up_calibration(survey):
+    """Return a calibration in which every Vp is 100 m/s higher, and the last layer's is not resolved."""
+    well, badly = Resolved(resolution=0.9, rays=50), Resolved(resolution=0.1, rays=0)
+    layers = [
+        CalibratedLayer(
+            **{"top_m": one.top_m, "vp_m_s": one.vp_m_s + 100, "vs_m_s": one.vs_m_s, "epsilon": 0, "delta": 0},
+            **{"gamma": 0, "vp_error_m_s": 40, "vs_error_m_s": 20},
+            resolved=(badly if one is survey.layers[-1] else well, well),
+        )
+        for one in survey.layers
+    ]
+    return core.Calibration(
+        **{"shots": (), "missing_shots": (), "alternatives": (), "common_azimuth_error_deg": 0},
+        **{"residual_before_s": 0.02, "residual_after_s": 0.01, "layers": layers},
+        sensors=[CalibratedSensor(name=name, static_p_s=0.01) for name in survey.receiver_numbers],
+    )
 
 
 def test_layers_are_dragged_typed_applied_and_undone_and_nothing_is_lost(driver, tmp_path):
@@ -70,7 +92,7 @@ def test_layers_are_dragged_typed_applied_and_undone_and_nothing_is_lost(driver,
     assert editor.in_use.layers == trial.layers
 
 
-def test_a_click_on_a_residual_selects_its_event_and_the_terms_and_the_ratio_are_shown(driver, tmp_path):
+def test_a_click_on_a_residual_selects_its_event_and_terms_and_a_calibration_show_as_they_arrive(driver, tmp_path):
     _, receivers_m = picked_hill(folder := tmp_path / "hill", late_s=0.05 * (np.arange(9) == 4))
     core.locate_events(folder)
     driver.open(folder).press("Ctrl+7")
@@ -89,6 +111,19 @@ def test_a_click_on_a_residual_selects_its_event_and_the_terms_and_the_ratio_are
     driver.click(driver.point_in_plot(terms.plot.vb, receivers_m[2, 1], receivers_m[2, 0]))
     assert driver.status == "R2: P −20 ms, S −30 ms"
     assert "6 events are from an earlier model" in driver.reveal("All residuals").warning.text()
+
+    with Store(folder / "catalog.sqlite") as store:
+        store_calibration(store, project := core.open_project(folder), made_up_calibration(project.survey))
+    driver.wait_until(lambda: terms.subtitle.text() == "calibrated")
+    driver.wait_until_idle()
+    profile, table = driver.panel("Velocities"), driver.panel("Layers").model
+    assert [table.index(row, 1).data() for row in range(3)] == ["5100 ± 40", "5100 ± 40", "6100 ?"]
+    assert [(quantity, top_m) for quantity, top_m, *_ in profile.unresolved.boxes] == [(0, 6000), (2, 6000)]
+    at_the_top = {curve.name: curve.values[0, 0] for curve in profile.curves}
+    assert at_the_top == {"calibrated": 5100, "start": 5000, "± 1σ": 5060}
+    driver.run_action("write the calibration")
+    driver.press("Return")
+    assert "5100" in (folder / "calibrated/velocity.csv").read_text()
 
 
 def test_the_ground_and_a_dipping_layer_are_drawn_where_they_are(driver, tmp_path, monkeypatch):

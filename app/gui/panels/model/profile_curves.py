@@ -81,7 +81,7 @@ class Curve:
 
 @dataclass(frozen=True, eq=False)
 class Unresolved:
-    """Hatched boxes on the velocities that stayed near their start. Each is (quantity, top, bottom, value)."""
+    """Hatched boxes on the velocities that the picks do not resolve. Each is (quantity, top, bottom, value)."""
 
     boxes: list[tuple[int, float, float, float]] = field(default_factory=list)
 
@@ -106,7 +106,7 @@ def calibration_curves(table: Sequence[Layer], in_use: Sequence[Layer], calibrat
         if not np.allclose(start, layer_values(table)[:, :2]):
             curves.append(Curve.of_layers("other starts", table, with_ratio(start), alpha=0.3, is_grey=True))
         if not trial.is_chosen:
-            curves.append(Curve.of_layers("their results", table, with_ratio(end), alpha=0.45))
+            curves.append(Curve.of_layers("other results", table, with_ratio(end), alpha=0.45))
     values = layer_values(in_use)
     errors = np.array([(one.vp_error_m_s, one.vs_error_m_s) for one in calibration.layers])
     errors = np.column_stack([errors, values[:, RATIO] * _ratio_errors(calibration, errors / values[:, :2])])
