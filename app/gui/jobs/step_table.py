@@ -214,7 +214,12 @@ STEPS = {
     "run-anew": Step("Run from scratch", _run(redo=True), outcome="new events"),
     "check": Step("Check the project", _check, step_options.Check),
     "calibrate": Step("Calibrate", partial(_calibrate, "shots"), outcome="calibration"),
-    "calibrate-events": Step("Calibrate from the events", partial(_calibrate, "events"), step_options.CalibrateFromEvents, outcome="calibration"),
+    "calibrate-events": Step(
+        "Calibrate from the events",
+        partial(_calibrate, "events"),
+        step_options.CalibrateFromEvents,
+        outcome="calibration",
+    ),
     "write-calibration": Step("Write the calibration", _write_calibration, step_options.CalibrationTables),
     "show-calibration": Step(
         "Calibration", lambda folder, *_: _calibration_report(folder, core.read_calibration(folder))

@@ -36,8 +36,8 @@ PROCESS: list[Entry] = [
     step(
         "calibrate-events",
         "Calibrate from the events…",
-        about="Solves for layer velocities and station terms from the picks, and from any shots. Every event that is not "
-        "rejected is then located in the new model.",
+        about="Solves for layer velocities and station terms from the picks, and from any shots. Every event "
+        "that is not rejected is then located in the new model.",
     ),
     step("show-calibration", "Show the calibration"),
     step(

@@ -112,7 +112,11 @@ class _LayerModel(QAbstractTableModel):
         evidence = f"{resolved.rays:,} rays, resolution {resolved.resolution:.2f}"
         if resolved.is_resolved:
             return error, f"The standard error. {evidence}.", False
-        return " ?", f"Not resolved, so it owes more to its start and its neighbours than to the picks: {evidence}.", True
+        return (
+            " ?",
+            f"Not resolved, so it owes more to its start and its neighbours than to the picks: {evidence}.",
+            True,
+        )
 
     def setData(self, index: Index, value: Any, role: int = Qt.ItemDataRole.EditRole) -> bool:
         name, number, text = self.names[index.column()], index.row(), str(value).strip().replace("−", "-")
