@@ -56,6 +56,7 @@ from .io.obspy_objects import to_obspy_stream as to_obspy_stream
 from .io.pandas_objects import events_frame as events_frame
 from .io.pandas_objects import picks_frame as picks_frame
 from .io.tables.well_tables import read_deviation_survey as read_deviation_survey
+from .location.relative.diagnostics import RelocationDiagnostics as RelocationDiagnostics
 from .location.time_reversal.posterior import Posterior as Posterior
 from .magnitudes.event_spectra import StationSpectrum as StationSpectrum
 from .magnitudes.event_spectra import event_spectra as event_spectra
@@ -66,6 +67,7 @@ from .multiplets.families import Family as Family
 from .picking.picked_record import PickedRecord as PickedRecord
 from .pipeline.calibrate import calibrate as calibrate
 from .pipeline.calibrate import drop_calibration as drop_calibration
+from .pipeline.calibration_tables import write_calibration as write_calibration
 from .pipeline.demo import DemoResult as DemoResult
 from .pipeline.demo import run_demo as run_demo
 from .pipeline.design import adopt_layout as adopt_layout
@@ -112,7 +114,10 @@ from .project.project import Project as Project
 from .project.project import open_project as open_project
 from .project.setup.check import check_project as check_project
 from .project.setup.create import create_project as create_project
+from .report.relocation_figure import write_relocation_figure as write_relocation_figure
 from .report.write import write_report as write_report
+from .review.relocation import read_relocation as read_relocation
+from .review.relocation import undo_relocation as undo_relocation
 from .review.station_exclusion import exclude_from_magnitude as exclude_from_magnitude
 from .source.moment_tensor import MomentTensor as MomentTensor
 from .source.pulse import BrunePulse as BrunePulse

@@ -20,6 +20,8 @@ from accuracy import (
     rough,
     single_station,
     stress,
+    time_reversal,
+    travel_times,
 )
 from accuracy.figures import Measurement
 
@@ -38,6 +40,8 @@ MEASUREMENTS = [
         amplitude_tensors,
         relative,
         stress,
+        travel_times,
+        time_reversal,
         single_station,
         pick_locations,
         pulse,

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from benchmarks import (
     design,
+    eikonal,
     first_motions,
     full_waveforms,
     hot_loops,
@@ -12,6 +13,7 @@ from benchmarks import (
     main_job,
     new_user,
     picking,
+    relocation,
     rough_rock,
     templates,
     wave_equation,
@@ -30,6 +32,8 @@ BENCHMARKS = (
     | full_waveforms.BENCHMARKS
     | wave_equation.BENCHMARKS
     | first_motions.BENCHMARKS
+    | eikonal.BENCHMARKS
+    | relocation.BENCHMARKS
     | long_runs.BENCHMARKS
     | new_user.BENCHMARKS
 )
