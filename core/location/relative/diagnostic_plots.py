@@ -13,7 +13,7 @@ from focalis.core.arrays import robust_sigma
 from focalis.core.location.relative.diagnostics import RelocationDiagnostics
 
 Role = Literal["P", "S", "before", "after"]
-_MAX_BINS, _SHOWN_SHARE = 41, 0.98
+_MAX_BINS, _SHOWN_SHARE = 41, 0.95
 _NO_CORRELATION = "No pair of events was linked by correlation."
 
 
@@ -57,8 +57,8 @@ def diagnostic_plots(found: RelocationDiagnostics) -> list[DiagnosticPlot]:
         for role, own_m in zip(roles, found.separations_m.T, strict=False)
     )
     return [
-        DiagnosticPlot("Lags", "Correlation less picks (ms)", "Times", lags, no_lags, is_histogram=True),
-        DiagnosticPlot("Correlations", measure, "Times", by_phase, _NO_CORRELATION, is_histogram=True),
+        DiagnosticPlot("Lags", "Correlation less picks (ms)", "Count", lags, no_lags, is_histogram=True),
+        DiagnosticPlot("Correlations", measure, "Count", by_phase, _NO_CORRELATION, is_histogram=True),
         DiagnosticPlot("Separation of pairs", measure, "Separation (m)", separations, _NO_CORRELATION),
         _residual_plot("Residuals of picks", found.picked_residuals_s, "No pair of events was linked by picks."),
         _residual_plot("Residuals of correlations", found.correlated_residuals_s, _NO_CORRELATION),
@@ -91,7 +91,7 @@ def _time_histograms(times_s: Mapping[Role, np.ndarray]) -> tuple[Series, ...]:
 
 def _residual_plot(title: str, residuals_s: np.ndarray, why_empty: str) -> DiagnosticPlot:
     series = _time_histograms({"before": residuals_s[:, 0], "after": residuals_s[:, 1]})
-    return DiagnosticPlot(title, "Double difference (ms)", "Times", series, why_empty, is_histogram=True)
+    return DiagnosticPlot(title, "Double difference (ms)", "Count", series, why_empty, is_histogram=True)
 
 
 def _shift_plot(found: RelocationDiagnostics) -> DiagnosticPlot:
