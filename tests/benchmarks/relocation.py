@@ -100,7 +100,9 @@ def double_difference(folder):
         words = f"{label}: {ours_s[at]:.2f} s against {peer_s[at]:.2f} s at {RELEASED_COMMIT}"
         report(words, f"{ours_s[at] / peer_s[at]:.2f}", "at most 0.25" if at[0] else "")
     for label, side in (("now", ours), (f"at {RELEASED_COMMIT}", theirs)):
-        errors_m = np.array([position_of(event.solution) for event in core.read_events(side.with_name("second"))]) - true_m
+        errors_m = (
+            np.array([position_of(event.solution) for event in core.read_events(side.with_name("second"))]) - true_m
+        )
         error_m = statistics.median(np.linalg.norm(errors_m - errors_m.mean(axis=0), axis=1))
         report(f"median error within the cluster, {label}", f"{error_m:.1f} m")
 

@@ -97,7 +97,7 @@ def _residual_plot(title: str, residuals_s: np.ndarray, why_empty: str) -> Diagn
 def _shift_plot(found: RelocationDiagnostics) -> DiagnosticPlot:
     """Return the events' shifts against their earlier errors or, unless all state one, their vertical shifts."""
     shifts_m = np.linalg.norm(found.shifts_m, axis=1)
-    label = f"median {_short(np.median(shifts_m))} m, at most {_short(shifts_m.max())} m"
+    label = f"median {_short(np.median(shifts_m))} m, largest {_short(shifts_m.max())} m"
     if np.isfinite(found.start_errors_m).all():
         series = Series("after", label, found.start_errors_m, shifts_m)
         return DiagnosticPlot("Shifts", "Earlier location error (m)", "Shift (m)", (series,), "", has_diagonal=True)

@@ -1,8 +1,11 @@
 """The Families layout."""
 
+import numpy as np
 import pytest
+from pyqtgraph import ScatterPlotItem
 
 from focalis import core
+from focalis.core.review import edits
 from support.multiplets import two_families
 
 
@@ -50,3 +53,30 @@ def test_similar_events_are_found_and_relocated_and_the_relocation_can_be_shown_
     assert set(families.state.workspace.table["method"]) == {"double-difference"}
     families.press("Ctrl+2")
     assert "matched" in families.panel("Records").detection.curves
+
+
+def test_relocation_asks_about_accepted_events_is_judged_in_its_panel_and_is_one_undo(families):
+    workspace = families.state.workspace
+    assert "no relocation" in families.reveal("Relocation").message
+    families.state.editor.history.make(lambda store: edits.set_status(store, [1], "accepted"))
+    workspace.refresh()
+    families.wait_until_idle()
+    before_m = workspace.table.positions_m
+    families.choose("Process", "Relocate", "Double difference")
+    assert (workspace.table.positions_m == before_m).all()
+    families.dialog.hold.click()
+    families.press("Return")
+    assert (workspace.table.positions_m == before_m).all(axis=1).tolist() == [True] + [False] * 9
+    families.click_follow_up("Judge it")
+    panel = families.panel("Relocation")
+    (points,) = (one for one in panel.plots[-1].items if isinstance(one, ScatterPlotItem) and len(one.data) == 9)
+    x, y = points.getData()
+    shifts_m = np.linalg.norm(workspace.table.positions_m - before_m, axis=1)
+    assert np.hypot(x, y) == pytest.approx(shifts_m[1:], rel=0.01)
+    families.click(families.point_in_plot(panel.plots[-1].vb, x[y.argmax()], y.max()))
+    assert workspace.selected_name == workspace.table["name"][1 + y.argmax()]
+    families.press("Ctrl+Z")
+    assert (workspace.table.positions_m == before_m).all()
+    assert "no longer in use" in panel.subtitle.text()
+    families.press("Ctrl+Shift+Z")
+    assert (workspace.table["method"] == "double-difference").sum() == 9

@@ -19,7 +19,7 @@ from focalis.core.location.relative.diagnostic_plots import DiagnosticPlot, Seri
 from focalis.core.location.relative.diagnostics import RelocationDiagnostics, stored_diagnostics
 from focalis.core.registries import RELOCATORS
 
-_ROWS, _COLUMNS = 2, 3
+_ROWS, _COLUMNS = 3, 2
 _CLICK_REACH_PIXELS = 12
 
 
@@ -100,7 +100,7 @@ def _draw(plot: pg.PlotItem, content: DiagnosticPlot) -> None:
         plot.getAxis(side).setStyle(showValues=bool(content.series))
     if not content.series:
         plot.setRange(xRange=(0, 1), yRange=(0, 1), padding=0)
-        _write(plot, [(line, theme().muted) for line in fill(content.why_empty, 22).splitlines()], 0, 1)
+        _write(plot, [(line, theme().muted) for line in fill(content.why_empty, 28).splitlines()], 0, 1)
         return
     for series in content.series:
         fill_colour = colour_scales.qcolour(
