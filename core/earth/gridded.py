@@ -10,12 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from focalis.core.earth.layers import Layer
-from focalis.core.earth.model import EarthModel
 from focalis.core.errors import InputError
 
 AXES = ("north_m", "east_m", "depth_m")
 PROPERTIES = ("vp_m_s", "vs_m_s", "density_kg_m3", "epsilon", "delta", "gamma")
-_MAX_SAMPLED_NODES = 2e6
 _INTERFACE_M = 1e-3  # the thickness over which an interface between layers is spread
 
 
@@ -77,27 +75,6 @@ class GriddedModel:
         rows = np.array([[getattr(layer, name) for name in PROPERTIES] for layer in layers], float)
         depths_m = np.array([(layer.top_m - _INTERFACE_M, layer.top_m) for layer in layers]).ravel()[1:]
         return cls((np.zeros(1), np.zeros(1), depths_m), np.repeat(rows, 2, axis=0)[:-1].T[:, None, None])
-
-    @classmethod
-    def of_earth(cls, earth: EarthModel, low_m: np.ndarray, high_m: np.ndarray, spacing_m: float) -> "GriddedModel":
-        """Return an earth model sampled between two (north, east, depth) corners. The air is filled with rock.
-
-        The nodes are `spacing_m` apart, or further if there would be too many. Flat layers are kept exactly.
-        """
-        if not (earth.velocity_grid or earth.horizons):
-            return cls.of_layers(earth.layers)
-        spacing_m = max(spacing_m, float(np.prod(high_m - low_m + spacing_m) / _MAX_SAMPLED_NODES) ** (1 / 3))
-        counts = np.ceil((high_m - low_m) / spacing_m).astype(int) + 1
-        axes_m = tuple(map(np.linspace, low_m, high_m, counts))
-        rows = np.array([[getattr(layer, name) for name in PROPERTIES] for layer in earth.layers], np.float32)
-        values = np.empty((len(PROPERTIES), *counts), np.float32)
-        for number, north_m in enumerate(axes_m[0]):
-            nodes_m = np.stack(np.meshgrid(north_m, *axes_m[1:], indexing="ij"), axis=-1)[0]
-            values[:, number] = np.moveaxis(rows[earth.layer_numbers(nodes_m)], -1, 0)
-            values[:2, number] = np.moveaxis(earth.velocities_m_s(nodes_m), -1, 0)
-        medium = cls(axes_m, values)
-        medium._refuse_unphysical("[survey] velocity_grid")
-        return medium
 
     @classmethod
     def of_arrays(cls, arrays: Mapping[str, ArrayLike], file: str | None = None) -> "GriddedModel":

@@ -8,7 +8,7 @@ import numpy as np
 
 from focalis.core.earth.model import EarthModel
 from focalis.core.io.earth.horizons import read_horizons
-from focalis.core.io.earth.model_files import companion_files
+from focalis.core.io.earth.model_files import companion_files, model_paths
 from focalis.core.io.earth.site import Site
 from focalis.core.io.earth.surfaces import read_topography
 from focalis.core.io.earth.velocity_grids import read_velocity_grid
@@ -28,7 +28,7 @@ def read_earth(
     """
     rows = layer_rows(table(tables.velocity), site.reference)
     earth = EarthModel(tuple(map(layer_from_row, rows)), horizons=read_horizons(rows, site))
-    if paths := [folder / name for name in tables.velocity_grid]:
+    if paths := model_paths(folder, tables.velocity_grid):
         earth = replace(earth, velocity_grid=read_velocity_grid(paths, earth, site))
     if tables.topography:
         is_on_ground = np.array([one.surface for one in receivers])
@@ -43,4 +43,4 @@ def read_earth(
         )
     horizons = list(horizon_paths(rows).values())
     named = [*paths, *horizons, *([folder / tables.topography] if tables.topography else [])]
-    return earth, (*horizons, *(file for path in named for file in companion_files(path)))
+    return earth, (*paths, *horizons, *(file for path in named for file in companion_files(path)))

@@ -71,13 +71,16 @@ def _filled(samples: MapSamples, table: Table, site: Site, what: str) -> Surface
         site.note(
             f"{what.capitalize()} has no values over {share:.0%} of the survey's area. The nearest ones are used there."
         )
-    values = samples.values
+    # A surface is constant beyond its nodes, so an empty margin is cut off, and is then not drawn as if it were known.
+    rows, columns = (np.flatnonzero(np.isfinite(samples.values).any(axis=axis)) for axis in (1, 0))
+    kept = [slice(max(own[0] - (own[0] == own[-1]), 0), max(own[-1] + 1, 2)) for own in (rows, columns)]
+    axes_m, values = [axis_m[own] for axis_m, own in zip(samples.axes_m, kept, strict=True)], samples.values[*kept]
     if (is_missing := np.isnan(values)).any():
         from scipy.ndimage import distance_transform_edt  # slow to import
 
         values = values[tuple(distance_transform_edt(is_missing, return_distances=False, return_indices=True))]
     # Rounding keeps the model's digest, and so what is stored, from depending on the last bits of a projection.
-    return Surface(tuple(axis_m.round(3) for axis_m in samples.axes_m), values.round(3))
+    return Surface(tuple(axis_m.round(3) for axis_m in axes_m), values.round(3))
 
 
 def _mismatch_cure(receivers_m: np.ndarray, ground_m: np.ndarray, site: Site) -> str:

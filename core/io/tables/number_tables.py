@@ -37,6 +37,6 @@ def _read_plain(path: Path, columns: Sequence[Column]) -> dict[str, np.ndarray] 
         values = np.loadtxt(io.BytesIO(body), delimiter=delimiter, comments=None, ndmin=2)
     except (ValueError, InputError):
         return None
-    if values.shape[1] != len(cells):
+    if values.shape[1] != len(cells) or np.isinf(values).any():
         return None
     return {heading.column.name: values[:, index] * (heading.factor or 1.0) for index, heading in headings}

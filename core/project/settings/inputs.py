@@ -62,7 +62,7 @@ class SurveySettings(Section):
     )
     topography: str | None = Field(None, description="The ground's elevation: a GeoTIFF, or a table of points.")
     station_terms: str | None = Field(
-        None, description="A table `receiver,p_s,s_s` of delays, which are added to the predicted times."
+        None, description="The table of each receiver's P and S delays, which are added to the predicted times."
     )
     sonic_log: str | None = Field(None, description="A LAS log, which is only drawn beside the layers.")
     shots: str | None = Field(None, description="The table of shots.")

@@ -96,7 +96,9 @@ class WaveSettings(Section):
     """The `[waves]` settings: finite-difference modelling, waveform inversion and time reversal."""
 
     model: Patterns = Field(
-        (), title="Gridded model", description="A `.npz`, or a SEG-Y file for each property. By default, the layers."
+        (),
+        title="Gridded model",
+        description="A `.npz`, or a SEG-Y file for each property. By default, the project's earth model.",
     )
     top_hz: float | None = Field(
         None,

@@ -6,7 +6,7 @@ from typing import Any
 
 from focalis.core.errors import InputError
 from focalis.core.files import atomic_write
-from focalis.core.io.earth.model_files import companion_files
+from focalis.core.io.earth.model_files import companion_files, model_paths
 from focalis.core.io.tables.data_frames import FrameTable, Table
 from focalis.core.io.tables.las_logs import is_las_log
 from focalis.core.io.tables.layer_tables import horizon_paths, layer_rows, layer_table_text
@@ -33,16 +33,17 @@ def copy_inputs(folder: Path, draft: Project) -> dict[str, Any]:
     copies = _Copies(folder)
     inventory = {"inventory": (name,)} if (name := draft.settings.records.inventory) else {}
     for setting, paths_given in (draft.settings.survey.files() | inventory).items():
-        for table in (table_of(draft, name) for name in paths_given):
+        is_model = setting == "velocity_grid"
+        for table in model_paths(Path(), paths_given) if is_model else [table_of(draft, name) for name in paths_given]:
             path = Path(f"{table.stem}.csv") if isinstance(table, FrameTable) else table
-            keeps_name = len(paths_given) > 1 or setting == "velocity_grid"  # a model's name says what it holds
+            keeps_name = len(paths_given) > 1 or is_model  # a model's name says what it holds
             copy = folder / setting / path.name if keeps_name else folder / f"{setting}{path.suffix}"
             if setting == "velocity" and (text := _rewritten_layers(table, draft, copies)):
                 copies.contents[copy := folder / "velocity.csv"] = text.encode()
             elif isinstance(table, FrameTable):
                 copies.contents[copy] = table.as_csv()
             else:
-                copy = copies.add(path, copy, may_stay=setting in ("velocity_grid", "topography"))
+                copy = copies.add(path, copy, may_stay=is_model or setting == "topography")
             names.setdefault(setting, []).append(relative_path(folder, str(copy)))
     copies.write()
     return {setting: own if setting in _LISTS else own[0] for setting, own in names.items()}

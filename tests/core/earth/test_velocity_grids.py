@@ -5,7 +5,6 @@ import pytest
 from pyproj import Geod
 
 from focalis import core
-from focalis.core.earth.gridded import GriddedModel
 from focalis.core.io.earth import velocity_grids
 from support.earth_files import ORIGIN, vp_m_s, write_nonlinloc, write_project
 
@@ -29,6 +28,7 @@ def test_every_type_of_grid_gives_the_same_velocities(tmp_path, kind, dtype):
     write_nonlinloc(tmp_path / "a.S.mod.hdr", lambda *place: vp_m_s(*place) / 1.7, kind, dtype)
     earth = earth_of(tmp_path, 'velocity_grid = ["a.S.mod.hdr", "a.P.mod.hdr"]')
     assert earth.velocities_m_s(PLACES_M) == pytest.approx(vp_m_s(*PLACES_M.T)[:, None] / (1, 1.7), abs=0.01)
+    assert earth_of(tmp_path, 'velocity_grid = "a.*"').name == earth.name
     assert earth.velocities_at(np.array([0, 3100, 1500])) == (5400, 3000)
 
 
@@ -43,9 +43,6 @@ def test_p_alone_takes_the_ratio_of_each_layer(tmp_path):
     slower = earth.with_scaled_velocities(0.9, 0.8)
     assert slower.velocities_m_s(PLACES_M) == pytest.approx(earth.velocities_m_s(PLACES_M) * (0.9, 0.8))
     assert slower.name != earth.name
-    medium = GriddedModel.of_earth(earth, np.array([-500, -400, 0]), np.array([500, 600, 2000]), 100)
-    at_node = medium.values_at([np.array([one]) for one in (300, 200, 1700)]).ravel()
-    assert at_node[:3] == pytest.approx([4700, 4700 / 1.8, 2600])
 
 
 def test_a_2d_grid_is_a_model_of_depth(tmp_path):
