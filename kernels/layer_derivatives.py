@@ -8,7 +8,7 @@ in the unchanged medium (Červený, 2001). `rays` has the conventions.
 import numpy as np
 
 from focalis.kernels.compile import exact_kernel, exact_nonallocating_kernel
-from focalis.kernels.plane_waves import A11, A13, A33, A44, A66, SH, SV, P, horizontal_velocity, vertical_slowness
+from focalis.kernels.plane_waves import A11, A13, A33, A44, A66, SH, SV, P, vertical_slowness
 from focalis.kernels.rays import head_wave, is_isotropic, layer_at, legs_between, shoot
 
 
@@ -28,6 +28,35 @@ def _add_leg(row: np.ndarray, changed: np.ndarray, layer: int, mode: int, p: flo
     for change in range(len(changed) - 1):
         column = 2 * layer + change if change < 2 else 2 * changed.shape[1] + change - 2
         row[column] -= time_s * (_eigenvalue(changed[change + 1, layer], mode, p, q) - base) / 2
+
+
+@exact_nonallocating_kernel
+def _shoot_isotropic(
+    speeds: np.ndarray, layers: np.ndarray, heights: np.ndarray, legs: int, offset_m: float
+) -> tuple[float, float]:
+    """Return p and the time of the direct ray, as `shoot` does, but several times faster for want of anisotropy.
+
+    The offset is a concave function of the ray's tangent in the fastest layer, so Newton's method needs no bracket.
+    """
+    fastest = total_m = 0.0
+    for leg in range(legs):
+        fastest, total_m = max(fastest, speeds[layers[leg]]), total_m + heights[leg]
+    tangent = offset_m / total_m
+    for _ in range(60):
+        covered_m = slope_m = 0.0
+        for leg in range(legs):
+            ratio = speeds[layers[leg]] / fastest
+            share = 1 / np.sqrt(1 + (1 - ratio * ratio) * tangent * tangent)
+            covered_m += heights[leg] * ratio * share * tangent
+            slope_m += heights[leg] * ratio * share**3
+        tangent += (offset_m - covered_m) / slope_m
+        if offset_m - covered_m <= 1e-4 * offset_m:
+            break
+    p = tangent / np.sqrt(1 + tangent * tangent) / fastest
+    time_s = p * offset_m
+    for leg in range(legs):
+        time_s += heights[leg] * np.sqrt(max(1 / speeds[layers[leg]] ** 2 - p * p, 0.0))
+    return p, time_s
 
 
 @exact_kernel
@@ -50,6 +79,7 @@ def times_and_derivatives(
     changes = np.zeros((count, 2 * len(tops) + 3 if len(changed) > 1 else 0))
     layers, heights = np.empty(len(tops), np.int64), np.empty(len(tops))
     last_shear = SV if is_isotropic(media) else SH
+    speeds = np.sqrt(np.stack((media[:, A11], media[:, A44], media[:, A66])))  # horizontal, by mode
     for k in range(count):
         source_m, receiver_m = sources[k, 2], receivers[k, 2]
         north_m, east_m = receivers[k, 0] - sources[k, 0], receivers[k, 1] - sources[k, 1]
@@ -57,14 +87,20 @@ def times_and_derivatives(
         legs = legs_between(tops, source_m, receiver_m, offset_m, layers, heights)
         mode, refractor, p, turn_m, run_m, sense = P, -1, 0.0, receiver_m, 0.0, 0.0
         for trial in range(SV if is_shear[k] else P, (last_shear if is_shear[k] else P) + 1):
-            own_p, _, time_s, _ = shoot(media, layers[:legs], heights[:legs], trial, offset_m)
+            if last_shear == SV:
+                own_p, time_s = _shoot_isotropic(speeds[trial], layers, heights, legs, offset_m)
+            else:
+                own_p, _, time_s, _ = shoot(media, layers[:legs], heights[:legs], trial, offset_m)
             if time_s < times[k]:
                 times[k], mode, refractor, p, sense = time_s, trial, -1, own_p, np.sign(receiver_m - source_m)
             for wave in range(0 if is_direct[k] else 2 * len(tops) - 2):
                 interface_m, layer, side = tops[wave // 2 + 1], wave // 2 + 1 - wave % 2, 1 - 2 * (wave % 2)
                 if side * (interface_m - source_m) < 0 or side * (interface_m - receiver_m) < 0:
                     continue
-                if offset_m >= times[k] * horizontal_velocity(media[layer], trial):
+                # A head wave that is slower along the interface than the direct ray is short of its critical distance.
+                if p * speeds[trial, layer] <= 1 and refractor < 0 and trial == mode:
+                    continue
+                if offset_m >= times[k] * speeds[trial, layer]:
                     continue
                 own_p, intercept_s, critical_m = head_wave(tops, media, trial, layer, interface_m, source_m, receiver_m)
                 if offset_m >= critical_m and intercept_s + own_p * offset_m < times[k]:

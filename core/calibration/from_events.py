@@ -40,7 +40,7 @@ from focalis.core.traveltimes.base import travel_times_in
 
 MIN_EVENTS = 5
 _MAX_EVENTS, _MAX_PICKS = 2000, 100_000  # more would add time, but no accuracy that flat layers can use
-_MAX_TRIAL_EVENTS, _MAX_TRIAL_PICKS = 300, 16_000  # for the runs from several starting models
+_MAX_TRIAL_EVENTS, _MAX_TRIAL_PICKS = 300, 8000  # for the runs from several starting models
 _MAX_DERIVATIVES = 5e6
 _OUTLIER_SCALES = 5.0  # a pick this far out has a sixth of the usual weight
 
@@ -155,7 +155,7 @@ def _located(
     """Return the first state: each event located from its position in the catalogue, and from a coarse search."""
     picks, times = PickTable.of(picked), PickTimes(survey, is_anisotropic)
     stated_m = np.array([one.position_m for one in picked])
-    searched_m = coarse_positions_m(travel_times_in(survey).tabulated(grid), grid, picks)
+    searched_m = coarse_positions_m(travel_times_in(survey), grid, picks)
     stated_m = np.where(np.isnan(stated_m), searched_m, stated_m)
     starts_m = [np.where(picks.is_shot[:, None], stated_m, grid.clip(one)) for one in (stated_m, searched_m)]
     travel_s = times.predict(np.zeros(times.unknowns), picks, starts_m[1]).travel_s

@@ -17,7 +17,7 @@ from focalis.core.traveltimes.base import TravelTimes
 from focalis.kernels.locate import time_misfits
 
 _SETTLED_GAIN = 0.01  # in log-likelihood
-_COARSE_NODES = 14  # along each axis
+_COARSE_NODES = 12  # along each axis
 _DEPTH_TRIALS = (-0.15, -0.05, 0.05, 0.15)  # as shares of the distance to the picked receivers
 
 

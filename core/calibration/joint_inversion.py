@@ -103,7 +103,7 @@ class Linearised:
 
     def _solve(self) -> None:
         fit, free = self.fit, self.is_free
-        self._precision = fit.prior.damping(self.rays)
+        self._precision = fit.prior.damping(free)
         self._net_slope = slope = self._slope - self._precision @ fit.perturbation[free]
         self._inverse = np.linalg.inv(_STUDENT_EFFICIENCY * self._normal + self._precision)
         self.step = -fit.perturbation * ~free

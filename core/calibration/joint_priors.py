@@ -12,7 +12,7 @@ import numpy as np
 from focalis.core.calibration.pick_table import PickTable
 from focalis.core.survey.survey import Survey
 
-_VELOCITY_SIGMA, _ANISOTROPY_SIGMA = 0.1, 0.1  # of ln velocity, and of Thomsen's parameters
+_VELOCITY_SIGMA, _ANISOTROPY_SIGMA = 0.08, 0.1  # of ln velocity, and of Thomsen's parameters
 _P_S_CORRELATION = 0.7  # rock that is slow for P tends to be slow for S
 _CORRELATION_SHARE = 0.15  # the depth over which layers err alike, as a share of that from receivers to events
 _FIRST_TERM_SHARE = 0.02  # the size of the terms before any is measured, as a share of the travel time
@@ -30,7 +30,7 @@ class ModelPrior:
         of_layers: The covariance of the layers' ln vp and ln vs, and of ε, δ and γ.
         of_terms_s2: The covariance of one receiver's P and S term.
         is_fixed: A mask of the unknowns that may not change.
-        redundancy: The number of picks that count as one against this prior, because their errors are correlated.
+        redundancy: How many picks count as one against the layers' prior, because their errors are correlated.
     """
 
     of_layers: np.ndarray
@@ -65,17 +65,14 @@ class ModelPrior:
         covariance[count:, count:] = np.kron(np.eye((len(covariance) - count) // 2), self.of_terms_s2)
         return covariance
 
-    def damping(self, rays: np.ndarray) -> np.ndarray:
-        """Return the matrix D of the penalty ½ mᵀ D m, for the unknowns that are not fixed and that have `rays`.
+    def damping(self, is_free: np.ndarray) -> np.ndarray:
+        """Return the matrix D of the penalty ½ mᵀ D m on the unknowns in a mask.
 
-        It is the inverse of the covariance times the redundancy. A term that has fewer rays than is usual has less
-        redundancy, in proportion (Kish, 1965).
+        It is the inverse of their covariance, times the redundancy for the layers.
         """
-        is_free, count = (rays > 0) & ~self.is_fixed, len(self.of_layers)
-        shares = np.ones(len(rays))
-        shares[count:] = np.minimum(rays[count:] * rays[count:].sum() / (rays[count:] ** 2).sum(), 1)
-        roots = np.sqrt(1 + (self.redundancy - 1) * shares[is_free])
-        return np.linalg.inv(self.covariance()[np.ix_(is_free, is_free)]) * np.outer(roots, roots)
+        damping = np.linalg.inv(self.covariance()[np.ix_(is_free, is_free)])
+        damping[: is_free[: len(self.of_layers)].sum()] *= self.redundancy
+        return damping
 
     def with_terms_measured(self, perturbation: np.ndarray, posterior: np.ndarray, is_free: np.ndarray) -> "ModelPrior":
         """Return the prior with the covariance that the fitted terms show. A phase with no free term keeps its own."""

@@ -15,7 +15,7 @@ from focalis.core.survey.event_calibration import ModelTrial
 
 _FIRST_ITERATIONS, _ITERATIONS = 5, 12
 _DECISIVE_SIGMAS = 3.0  # the gain in misfit by which another run displaces that from the project's model
-_CHANGE = 0.1  # of ln velocity, which is one standard deviation of the prior
+_CHANGE = 0.1  # of ln velocity
 
 
 def converged(fit: JointFit, progress: Progress, *, measures: bool = True) -> JointFit:
