@@ -15,7 +15,8 @@ from focalis.core.progress import Progress
 from focalis.core.survey.event_calibration import CrossValidation
 
 _FOLDS = 5
-_REFIT_ITERATIONS = 3
+_REFIT_ITERATIONS, _FRESH_ITERATIONS = 3, 10
+_AMPLE_PICKS = 50  # for each unknown: so many that no one fold has shaped the model
 _MIN_GAIN_SIGMAS = 3.0  # the best of several choices must gain this many standard errors
 _MIN_RMS_GAIN = 0.02
 
@@ -30,20 +31,27 @@ def cross_validated(fit: JointFit, before: JointFit, progress: Progress) -> tupl
     folds = np.where(is_event, np.random.default_rng(0).permutation(len(is_event)).argsort() % _FOLDS, -1)
     choices = smoothings(fit.hypocentres[is_event, :3], len(times.survey.receivers))
     rms_s, costs = np.zeros((2, 1 + len(choices), len(folds)))
+    # A refit that starts from the full result remembers the fold, because the misfit has many small minima.
+    is_ample = len(picks.sources) > _AMPLE_PICKS * times.unknowns
+    start, iterations = (fit, _REFIT_ITERATIONS) if is_ample else (before, _FRESH_ITERATIONS)
+    after_s = np.zeros(len(picks.sources))
     for fold in np.unique(folds[is_event]).tolist():
         progress.step("Testing on events that are left out", fold, _FOLDS)
-        trained = invert(fit.of_sources(folds != fold), _REFIT_ITERATIONS, progress, measures=False)
-        tested, residuals = fit.of_sources(folds == fold).in_model(trained.perturbation), Residuals(trained)
+        trained = invert(start.of_sources(folds != fold), iterations, progress, measures=False)
+        tested, residuals = start.of_sources(folds == fold).in_model(trained.perturbation), Residuals(trained)
+        after_s[folds[picks.sources] == fold] = tested.residuals_s()
         for row, choice in enumerate([None, *choices]):
             terms = choice.terms(residuals) if choice else None
             rms_s[row, folds == fold], costs[row, folds == fold] = _scores(tested, terms)
     rms_s, costs = rms_s[:, is_event], costs[:, is_event]
-    before_s = picks.rms(before.residuals_s())[is_event]
+    residuals_s = np.array([before.residuals_s(), after_s])
+    before_s = picks.rms(residuals_s[0])[is_event]
     test = CrossValidation(
         event_count=len(before_s),
         before_s=np.median(before_s),
         after_s=np.median(rms_s[0]),
         improved_count=(rms_s[0] < before_s).sum(),
+        pick_residuals_s=tuple(np.median(np.abs(residuals_s[:, is_event[picks.sources]]), axis=1)),
     )
     if not choices:
         return test, None

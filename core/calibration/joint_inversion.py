@@ -153,12 +153,6 @@ class Linearised:
                 return JointFit(trial, hypocentres, fit.prior)
         return None
 
-    def resolution(self) -> np.ndarray:
-        """Return the diagonal of the resolution matrix, which is I less the posterior covariance times D."""
-        shares = np.zeros(len(self.is_free))
-        shares[self.is_free] = 1 - (self._inverse * self._precision).sum(axis=1)
-        return np.clip(shares, 0, 1)
-
     def _redundancy(self) -> float:
         """Return how many picks tell as much of the velocities as one would if their errors were independent.
 

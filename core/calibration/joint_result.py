@@ -38,7 +38,8 @@ def joint_calibration(
     `residuals_s` are the events' median RMS residuals before and after.
     """
     fit, survey = linear.fit, linear.fit.locator.times.survey
-    covariance, resolution = _covariance(linear, doubts), linear.resolution()
+    covariance = _covariance(linear, doubts)
+    resolution = np.clip(1 - np.diag(covariance) / np.diag(fit.prior.covariance()), 0, 1) * linear.is_free
     errors, count = np.sqrt(np.diag(covariance)).tolist(), 2 * len(survey.layers)
     resolved = [
         Resolved(resolution=round(share, 3), rays=rays, is_fixed=is_fixed)

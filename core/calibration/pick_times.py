@@ -41,7 +41,17 @@ class PickTimes:
         self.layer_unknowns = 2 * len(survey.layers) + len(THOMSEN)
         self.unknowns = self.layer_unknowns + 2 * len(survey.receivers)
         self._terms_s = survey.earth.terms_of(survey.receiver_numbers).ravel()
+        self._tops_m = np.array([layer.top_m for layer in survey.layers], float)
+        self._last_media = b"", np.empty(0)
         self._times = None if survey.earth.is_flat else travel_times_in(survey)
+
+    def _media_of(self, perturbation: np.ndarray, by_layer: bool) -> np.ndarray:
+        """Return the perturbed layers as the kernel takes them. Many calls in a row are for one model."""
+        if (key := perturbation.tobytes() + bytes(by_layer)) != self._last_media[0]:
+            variants = (6 if self.is_anisotropic else 3) if by_layer else 1
+            media = [_media(layer, variants) for layer in perturbed_survey(self.survey, perturbation).layers]
+            self._last_media = key, np.array(media).transpose(1, 0, 2).copy()
+        return self._last_media[1]
 
     def predict(
         self, perturbation: np.ndarray, picks: PickTable, positions_m: np.ndarray, by_layer: bool = False
@@ -53,10 +63,7 @@ class PickTimes:
             gradients = self._times.gradients_s_m(positions_m).reshape(len(positions_m), -1, 3)
             rows = picks.sources, picks.columns
             return Predicted(travel_s[rows], gradients[rows], np.zeros((len(picks.sources), self.layer_unknowns)))
-        layers = perturbed_survey(self.survey, perturbation).layers
-        tops_m = np.array([layer.top_m for layer in layers], float)
-        variants = (6 if self.is_anisotropic else 3) if by_layer else 1
-        media = np.array([_media(layer, variants) for layer in layers]).transpose(1, 0, 2).copy()
+        media = self._media_of(perturbation, by_layer)
         # A shot is picked near its direct arrival, even where a head wave comes first.
         pairs = (
             positions_m[picks.sources],
@@ -65,7 +72,9 @@ class PickTimes:
             picks.is_shot[picks.sources],
         )
         parts = map_slices(
-            lambda rows: times_and_derivatives(tops_m, media, *(one[rows] for one in pairs)), len(picks.sources), 2048
+            lambda rows: times_and_derivatives(self._tops_m, media, *(one[rows] for one in pairs)),
+            len(picks.sources),
+            2048,
         )
         travel_s, gradients, changes_s = map(np.concatenate, zip(*parts, strict=True))
         return Predicted(travel_s + (self._terms_s + terms_s)[picks.columns], gradients, changes_s / _STEP)

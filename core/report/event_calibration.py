@@ -37,7 +37,8 @@ def findings(calibration: "Calibration") -> list[str]:
     test = course.cross_validation
     words = [
         f"Events that were left out of the inversion, each in its turn, went from {_ms(test.before_s)} to "
-        f"{_ms(test.after_s)}, and {test.improved_count:,} of {test.event_count:,} fit better."
+        f"{_ms(test.after_s)}, and {test.improved_count:,} of {test.event_count:,} fit better. "
+        f"Their median pick's residual went from {' to '.join(map(_ms, test.pick_residuals_s))}."
     ]
     if test.with_source_terms_s is None:
         words.append("There are too few events for source-specific terms.")
@@ -59,15 +60,15 @@ def findings(calibration: "Calibration") -> list[str]:
         )
     return [
         *words,
-        "Resolution runs from 0 to 1. Below 0.5 the picks do not determine a value by itself: it stays near that of "
-        "the project's tables, or follows its neighbours. With no rays it is unchanged.",
+        "Resolution is the share of a value's prior variance that the picks remove. Below 0.5 they do not determine it "
+        "by itself: it stays near the project's value, or follows its neighbours. With no rays it is unchanged.",
     ]
 
 
 def doubts(calibration: "Calibration") -> list[str]:
     """Return a sentence for each reason not to trust the result."""
     test = _course(calibration).cross_validation
-    if test.after_s < test.before_s:
+    if test.pick_residuals_s[1] < test.pick_residuals_s[0]:
         return []
     return ["The calibration does not improve events that were left out. `focalis calibrate --drop` discards it."]
 

@@ -17,7 +17,7 @@ class Resolved(_Frozen):
     """How well the picks determine one velocity or one station term.
 
     Attributes:
-        resolution: The share of an error in the starting value that the inversion would put right, from 0 to 1.
+        resolution: The share of the value's prior variance that the picks remove, from 0 to 1.
         rays: The number of rays that cross the layer, or that end at the receiver.
         is_fixed: Whether the user has fixed the value.
     """
@@ -64,6 +64,7 @@ class CrossValidation(_Frozen):
         before_s: The residual in the project's own model.
         after_s: The residual with the layers and station terms that the other events gave.
         improved_count: The number of events whose residual fell.
+        pick_residuals_s: The median absolute residual of their picks before and after, which wrong picks hardly change.
         with_source_terms_s: The residual with source-specific terms too, or None if there were too few events for them.
         has_source_terms: Whether those terms lowered the residuals enough to be kept.
     """
@@ -72,6 +73,7 @@ class CrossValidation(_Frozen):
     before_s: float
     after_s: float
     improved_count: int
+    pick_residuals_s: tuple[float, float]
     with_source_terms_s: float | None = None
     has_source_terms: bool = False
 

@@ -44,6 +44,8 @@ def _left_out(name, calibration):
     test = calibration.events.cross_validation
     yield Figure(f"{name}: RMS residual of {test.event_count} events before (ms)", 1e3 * test.before_s)
     yield Figure(f"{name}: the same, left out of the inversion (ms)", 1e3 * test.after_s, at_most(1e3 * test.before_s))
+    before_ms, after_ms = (1e3 * one_s for one_s in test.pick_residuals_s)
+    yield Figure(f"{name}: median absolute residual of the left-out picks (ms)", after_ms, at_most(before_ms))
     if test.has_source_terms:
         yield Figure(f"{name}: with source-specific terms too (ms)", 1e3 * test.with_source_terms_s)
 
