@@ -149,10 +149,15 @@ class GeigerLocator:
         return LocationPosterior(self._grid, self._times, self._survey, data, polarisations, solution, errors_s)
 
     def _polarisations_near(self, data: Observations, position_m: np.ndarray) -> PolarisationMisfit:
-        """Return the misfit of the polarisations, with the rays of S refracted as they are from a position."""
+        """Return the misfit of the polarisations, with the rays bent as they are from a position."""
         polarisations = PolarisationMisfit(data, self._receivers_m)
-        if len(data.s_receivers) and (directions := ray_directions(self._times, position_m)) is not None:
+        is_deflected = data.has_azimuth and not self._survey.earth.is_flat
+        if (len(data.s_receivers) or is_deflected) and (
+            directions := ray_directions(self._times, position_m)
+        ) is not None:
             polarisations.refract(position_m, directions)
+            if is_deflected:
+                polarisations.deflect(position_m, directions)
         return polarisations
 
     def _starts_m(self, problem: _Problem) -> list[np.ndarray]:

@@ -11,6 +11,8 @@ plane, and the levels of a well together give the azimuth (after Eisner and othe
 the opposite azimuth equally well. Any SV motion tells the two apart, as does the dip of P.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from focalis.core.location.observations import Observations, azimuth_gradients
@@ -39,6 +41,26 @@ class PolarisationMisfit:
         north, east, down = (position_m - self._s_receivers_m).T
         incidences = np.arccos(np.clip(-directions[self._data.s_receivers, 2], -1, 1))
         self._refractions = incidences - np.arctan2(np.hypot(north, east), down)
+
+    def deflect(self, position_m: np.ndarray, directions: np.ndarray) -> None:
+        """Turn the motions back by the angles through which a 3D model bends their rays in plan.
+
+        The arguments are those of `refract`.
+        """
+
+        def turned(motions: np.ndarray, receivers: np.ndarray, receivers_m: np.ndarray) -> np.ndarray:
+            straight, bent, level = (
+                rows[:, 0] + 1j * rows[:, 1] for rows in (receivers_m - position_m, directions[receivers], motions)
+            )
+            level *= np.exp(1j * np.angle(straight * bent.conj()))
+            return np.column_stack([level.real, level.imag, motions[:, 2]])
+
+        data = self._data
+        self._data = replace(
+            data,
+            polarisations=turned(data.polarisations, data.polarised_receivers, self._p_receivers_m),
+            s_polarisations=turned(data.s_polarisations, data.s_receivers, self._s_receivers_m),
+        )
 
     def misfits(self, nodes_m: np.ndarray, is_robust: bool, error_scale: float = 1.0) -> np.ndarray:
         """Return the negative log-likelihood at each node. That of P is L1 if `is_robust`, and that of S always is."""

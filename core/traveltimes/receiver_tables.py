@@ -28,6 +28,7 @@ from focalis.core.traveltimes.solved_nodes import most_fields, solve_nodes
 _VERSION = 2
 _LABEL = "Solving travel times in the 3D model"
 _CELLS = 40  # along the longest side of the box that holds the sources and the receiver
+_HORIZON_CELLS = 52  # a head wave along a dipping interface needs more
 _MAX_CELLS = 64  # where the model has finer detail
 _MAX_NODES = 2**21
 _MIN_NODES = 2**15  # fewer would give times that are wrong by a percent or more
@@ -125,7 +126,8 @@ def default_spacing_m(earth: EarthModel, receiver_m: np.ndarray, box_m: np.ndarr
     longest_m = max(float(np.ptp(np.vstack([box_m, receiver_m]), axis=0).max()), 1.0)
     parts = [earth.velocity_grid, earth.topography, *earth.horizons.values()]
     steps_m = [np.median(np.diff(axis_m)) for part in parts if part for axis_m in part.axes_m[:2] if len(axis_m) > 1]
-    return float(np.clip(min(steps_m, default=np.inf) / 2, longest_m / _MAX_CELLS, longest_m / _CELLS))
+    widest_m = longest_m / (_HORIZON_CELLS if earth.horizons else _CELLS)
+    return float(np.clip(min(steps_m, default=np.inf) / 2, longest_m / _MAX_CELLS, widest_m))
 
 
 def _node_limit(survey: Survey) -> int:

@@ -48,6 +48,12 @@ class Gradient:
         size, squares_m2 = np.linalg.norm(self.per_s), ((from_m - to_m) ** 2).sum(axis=-1)
         return np.arccosh(1 + size**2 * squares_m2 / (2 * self.vp_m_s(from_m) * self.vp_m_s(to_m))) / size
 
+    def p_gradients_s_m(self, from_m, to_m):
+        """Return the derivatives of the times with respect to `from_m`, along the last axis."""
+        return np.stack(
+            [self.p_times_s(from_m + d, to_m) - self.p_times_s(from_m - d, to_m) for d in np.eye(3) / 2], -1
+        )
+
 
 class DippingLayer:
     """A slow layer over a fast half-space, whose plane top is 1 km under the origin and dips to the north-east."""

@@ -37,12 +37,6 @@ def angles_deg(one, other):
     return np.degrees(np.arccos(np.clip(cosines, -1, 1)))
 
 
-def exact_gradients(from_m, to_m):
-    return np.stack(
-        [GRADIENT.p_times_s(from_m + d, to_m) - GRADIENT.p_times_s(from_m - d, to_m) for d in np.eye(3) / 2], -1
-    )
-
-
 def test_times_in_a_gradient_are_right_far_from_a_receiver_and_a_metre_from_it():
     from_m = np.vstack([SOURCES_M, RECEIVERS_M[0] + np.outer([1, 10, 100], [0.3, -0.5, 0.8])])
     exact_s = GRADIENT.p_times_s(from_m[:, None], RECEIVERS_M)[..., None] * [1, VP_VS]
@@ -52,17 +46,17 @@ def test_times_in_a_gradient_are_right_far_from_a_receiver_and_a_metre_from_it()
 def test_a_dipping_layer_gives_direct_refracted_and_head_waves():
     model = DippingLayer(20)
     times, from_m = travel_times_in(survey_in(model.earth, RECEIVERS_M[:1], spacing_m=250)), sources_m(5000)
-    # The error is of second order, so this spacing of 2.5 times the default has about six times its error.
+    # The error is of second order, so this spacing of three times the default has several times its error.
     np.testing.assert_allclose(times.times_s(from_m)[:, 0, 0], model.p_times_s(from_m, RECEIVERS_M[0]), rtol=0.006)
 
 
 def test_rays_in_a_gradient_have_the_directions_spreading_and_attenuation_of_circles():
     times, from_m = travel_times_in(IN_GRADIENT), SOURCES_M[:40]
-    leaving = -exact_gradients(from_m[:, None], RECEIVERS_M)
+    leaving = -GRADIENT.p_gradients_s_m(from_m[:, None], RECEIVERS_M)
     assert angles_deg(times.leaving_slownesses_s_m(from_m, np.arange(2), 0), leaving).max() < 1.5
     np.testing.assert_allclose(times.gradients_s_m(from_m)[:, :, 0], -leaving, atol=0.02 / 2500)
     rays, exact_s = times.direct_rays(from_m), GRADIENT.p_times_s(from_m[:, None], RECEIVERS_M)
-    arriving = exact_gradients(RECEIVERS_M, from_m[:, None])
+    arriving = GRADIENT.p_gradients_s_m(RECEIVERS_M, from_m[:, None])
     assert angles_deg(rays.polarisation[:, :, 0].real, arriving).max() < 1.5
     np.testing.assert_allclose(angles_deg(rays.polarisation[:, :, 1:].real, arriving[:, :, None]), 90, atol=1.5)
     np.testing.assert_allclose(rays.tstar_s, exact_s[..., None] * [1 / 80, VP_VS / 40, VP_VS / 40], rtol=2e-3)
