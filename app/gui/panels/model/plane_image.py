@@ -21,6 +21,7 @@ _TITLES = ("Vp (km/s)", "Vs (km/s)", "Vp/Vs", "Vp anomaly (%)", "Vs anomaly (%)"
 _SLOW_TO_FAST = ("#d9704a", "#eda55f", "#f7dc94", "#eef0d5", "#b4dbe0", "#7db4da", "#6488c9")
 _COLOUR_STEPS = 96
 _MAX_SAMPLES = 40_000  # of a 3D model, which is smooth between its nodes
+_SPARE_RANGE = 0.15  # beyond the slowest and the fastest layer, so that an edit of those shows too
 _MIN_RANGE = 0.04  # of the colour scale, as a share of its middle
 
 
@@ -70,7 +71,8 @@ class PlaneImage(PaintedItem):
                 self._limits = -reach, reach
             else:
                 low, high = np.quantile(values, (0.03, 0.99) if in_use.velocity_grid else (0, 1))
-                widening = max(_MIN_RANGE * (low + high) / 2 - (high - low), 0) / 2
+                spare = 0 if in_use.velocity_grid else _SPARE_RANGE * (high - low)
+                widening = max((_MIN_RANGE * (low + high) / 2 - (high - low)) / 2, spare)
                 self._limits = low - widening, high + widening
         self.update()
 
