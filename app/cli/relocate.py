@@ -20,19 +20,16 @@ def declare(parser: ArgumentParser) -> None:
 
 
 def execute(arguments: Namespace) -> None:
-    from focalis.core.review.relocation import read_relocation, undo_relocation
-
     if arguments.figure:
         from focalis.core.report.relocation_figure import (
             figure_path,
-            write_relocation_figure,
         )  # it loads matplotlib, which is slow
 
         figure_path(arguments.figure)
     elif arguments.show:
         raise core.InputError("--show needs a file to draw in", cure="Add --figure FILE")
     if arguments.undo:
-        say(f"Took back the relocation of {reports.count(len(undo_relocation(arguments.project)), 'event')}.")
+        say(f"Took back the relocation of {reports.count(len(core.undo_relocation(arguments.project)), 'event')}.")
     elif not arguments.show:
         options = method_options.chosen(arguments, RELOCATORS)
         with TerminalProgress() as progress:
@@ -43,5 +40,5 @@ def execute(arguments: Namespace) -> None:
         if not summary.done:
             return
     if arguments.figure:
-        write_relocation_figure(read_relocation(arguments.project), arguments.figure)
+        core.write_relocation_figure(core.read_relocation(arguments.project), arguments.figure)
         say(f"Wrote {arguments.figure}.")

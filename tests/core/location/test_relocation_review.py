@@ -18,7 +18,6 @@ from focalis.core.location.relative.linearised_times import LinearisedTimes
 from focalis.core.multiplets.differential_times import DifferentialTimeEstimator
 from focalis.core.review import edits
 from focalis.core.review.history import History
-from focalis.core.review.relocation import read_relocation, undo_relocation
 from focalis.core.traveltimes.base import travel_times_in
 from support.multiplets import HERE, similar_event_windows
 from support.surveys import MEDIUM, Job, family, import_planted, position_of
@@ -62,11 +61,11 @@ def pick_exactly(folder, number, manual=True, late_s=0.0):
 
 def test_the_diagnostics_show_a_late_pick_and_the_true_separations(job):
     with pytest.raises(core.InputError, match="focalis relocate"):
-        read_relocation(job)
+        core.read_relocation(job)
     for number in range(2):
         pick_exactly(job, number, manual=False, late_s=0.003 * number)
     before_m, summary = positions_m(job), core.relocate(job)
-    found = read_relocation(job)
+    found = core.read_relocation(job)
     assert found.p_lags_s[np.abs(found.p_lags_s) > 0.002] == pytest.approx([-0.003], abs=0.001)
     assert max(np.median(np.abs(lags_s)) for lags_s in (found.p_lags_s, found.s_lags_s)) < 4e-4
     assert 0.9 < np.median(found.s_correlations) <= found.s_correlations.max() <= 1
@@ -114,10 +113,10 @@ def test_undo_returns_to_the_solution_that_was_preferred_and_the_step_can_be_mad
     before = core.read_events(job)
     core.relocate(job)
     after = core.read_events(job)
-    assert len(undo_relocation(job)) == 6
+    assert len(core.undo_relocation(job)) == 6
     assert core.read_events(job) == before != after
     with pytest.raises(core.InputError, match="No event stands"):
-        undo_relocation(job)
+        core.undo_relocation(job)
     core.relocate(job)
     assert core.read_events(job) == after
     assert len(core.read_solutions(job, "1")) == 2
