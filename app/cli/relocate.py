@@ -21,9 +21,7 @@ def declare(parser: ArgumentParser) -> None:
 
 def execute(arguments: Namespace) -> None:
     if arguments.figure:
-        from focalis.core.report.relocation_figure import (
-            figure_path,
-        )  # it loads matplotlib, which is slow
+        from focalis.core.report.relocation_figure import figure_path  # it loads matplotlib, which is slow
 
         figure_path(arguments.figure)
     elif arguments.show:
