@@ -75,11 +75,9 @@ class StackGeometry:
 
     def delays_at(self, positions_m: np.ndarray, rate_hz: float) -> np.ndarray:
         """Return the travel times in samples of `rate_hz`, shape (position, trace). A trace is 2 × receiver + phase."""
-        return (
-            np.rint(self.times.times_s(positions_m) * np.float32(rate_hz))
-            .astype(np.int32)
-            .reshape(len(positions_m), -1)
-        )
+        # Beside a receiver, a negative station term can outweigh the travel time.
+        delays = np.rint(self.times.times_s(positions_m) * np.float32(rate_hz)).clip(0)
+        return delays.astype(np.int32).reshape(len(positions_m), -1)
 
 
 def stack_geometry(context: ProcessingContext) -> StackGeometry:

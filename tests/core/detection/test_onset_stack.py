@@ -174,3 +174,10 @@ def test_a_channel_that_records_only_its_own_faint_noise_gives_no_polarisation(t
     (event,) = events_of(Network().write(tmp_path, stream=stream))
     with_polarisation = {pick.receiver for pick in event.picks if pick.polarisation}
     assert with_polarisation == {pick.receiver for pick in event.picks} - {"S0"}
+
+
+def test_a_negative_station_term_gives_no_delay_before_the_origin(tmp_path):
+    folder = Job(duration_s=2.0, settings={"survey": {"station_terms": "terms.csv"}}).write(tmp_path)
+    (folder / "terms.csv").write_text("receiver,p_s,s_s\nA0,-0.02,-0.02\n")
+    context = ProcessingContext(core.open_project(folder), core.Progress())
+    assert stack_geometry(context).delays_at(context.survey.positions_m[:1], 1000.0).min() == 0
