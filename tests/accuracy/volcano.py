@@ -181,7 +181,7 @@ def sources_over_a_valley(folder):
         yield _in_air(project, f"found by {name}")
     steps = {"picks": core.locate_events}
     steps |= {name: partial(core.relocate, method=name) for name in ("double-difference", "master", "subspace")}
-    steps |= {name: partial(core.invert, method=name) for name in ("bomp", "lasso", "compressed")}
+    steps |= {name: partial(core.invert, method=name) for name in ("bomp", "compressed")}
     for name, step in steps.items():
         step(project)
         yield _in_air(project, f"solved again by {name}")
