@@ -8,6 +8,7 @@ from accuracy import (
     field,
     files,
     first_motions,
+    joint_inversion,
     magnitudes,
     mechanisms,
     networks,
@@ -16,12 +17,14 @@ from accuracy import (
     pulse,
     reference,
     relative,
+    relocation,
     resaved,
     rough,
     single_station,
     stress,
     time_reversal,
     travel_times,
+    volcano,
 )
 from accuracy.figures import Measurement
 
@@ -41,6 +44,9 @@ MEASUREMENTS = [
         relative,
         stress,
         travel_times,
+        volcano,
+        joint_inversion,
+        relocation,
         time_reversal,
         single_station,
         pick_locations,
