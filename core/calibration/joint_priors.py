@@ -68,15 +68,20 @@ class ModelPrior:
     def damping(self, is_free: np.ndarray) -> np.ndarray:
         """Return the matrix D of the penalty ½ mᵀ D m on the unknowns in a mask.
 
-        It is the inverse of their covariance, times the redundancy for the layers.
+        It is the inverse of their covariance, times the redundancy for the layers. If no velocity is free, the terms
+        take that damping instead, since they can then trade off freely with a shift of all the events.
         """
         damping = np.linalg.inv(self.covariance()[np.ix_(is_free, is_free)])
-        damping[: is_free[: len(self.of_layers)].sum()] *= self.redundancy
+        damping[: is_free[: len(self.of_layers)].sum() or None] *= self.redundancy
         return damping
 
     def with_terms_measured(self, perturbation: np.ndarray, posterior: np.ndarray, is_free: np.ndarray) -> "ModelPrior":
-        """Return the prior with the covariance that the fitted terms show. A phase with no free term keeps its own."""
-        count = len(self.of_layers)
+        """Return the prior with the covariance that the fitted terms show. A phase with no free term keeps its own.
+
+        With no free velocity nothing changes. The terms would tilt to shift all the events, and so seem ever larger.
+        """
+        if not is_free[: (count := len(self.of_layers))].any():
+            return self
         terms_s, free = perturbation[count:].reshape(-1, 2), is_free[count:].reshape(-1, 2).astype(float)
         blocks = np.einsum("rprs->rps", posterior[count:, count:].reshape(len(free), 2, len(free), 2))
         counts = free.T @ free
