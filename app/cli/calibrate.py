@@ -57,8 +57,6 @@ def _content(calibration: "core.Calibration") -> dict[str, object]:
 
 def _write_tables(arguments: Namespace) -> None:
     if arguments.tables:
-        from focalis.core.pipeline.calibration_tables import write_calibration
-
-        layers, terms = write_calibration(arguments.project, arguments.tables)
+        layers, terms = core.write_calibration(arguments.project, arguments.tables)
         if not arguments.json:
             say(f"Wrote {layers} and {terms}.")

@@ -14,7 +14,6 @@ from focalis.core.calibration.pick_table import PickedSource, PickTable, best_sp
 from focalis.core.calibration.pick_times import PickTimes
 from focalis.core.calibration.steer import steer_calibration
 from focalis.core.context.processing_context import ProcessingContext
-from focalis.core.pipeline.calibration_tables import write_calibration
 from focalis.core.report.calibration import calibration_section
 from focalis.core.report.report_data import read_report_data
 from focalis.core.survey.calibration import calibrated_axes, perturbed_survey
@@ -109,7 +108,7 @@ def test_the_result_is_shown_reported_and_written_as_tables(calibrated, tmp_path
     with pytest.raises(core.InputError, match="needs 5 events with at least 6 picks, and the catalogue has 4"):
         core.calibrate(other, source="events")
     with pytest.raises(core.InputError, match=r"velocity\.csv"):
-        write_calibration(folder, folder)
+        core.write_calibration(folder, folder)
 
 
 def test_rejected_events_and_noise_are_left_out_and_a_small_cluster_is_not(calibrated):
