@@ -35,6 +35,8 @@ def _draw_velocities(calibration: Calibration, figure: FigureBase) -> None:
     layers, trials = calibration.layers, calibration.events.trials
     tops_m = [layer.top_m for layer in layers]
     edges_m = np.append(tops_m, tops_m[-1] + (0.15 * (tops_m[-1] - tops_m[0]) or 1000))
+    last = max((k for k, one in enumerate(layers) if any(own.rays for own in one.resolved or ())), default=0)
+    bottom_m = min(edges_m[last + 1] + 0.15 * (edges_m[last + 1] - edges_m[0]), edges_m[-1])
     depths_m = np.repeat(edges_m, 2)[1:-1]
     for phase, (axes, name) in enumerate(zip(figure.subplots(1, 2, sharey=True), ("vp", "vs"), strict=True)):
         speeds, errors = (np.array([getattr(one, f"{name}_{end}") for one in layers]) for end in ("m_s", "error_m_s"))
@@ -47,7 +49,7 @@ def _draw_velocities(calibration: Calibration, figure: FigureBase) -> None:
         axes.plot(start, depths_m, color=INK, lw=0.8, ls="--", label="The project's table")
         axes.plot(np.repeat(speeds, 2), depths_m, color=ACCENT, lw=1.4, label="Calibrated")
         axes.use_sticky_edges = False
-        axes.set(xlabel=f"{name.capitalize()} (m/s)", ylim=(edges_m[-1], edges_m[0]))
+        axes.set(xlabel=f"{name.capitalize()} (m/s)", ylim=(bottom_m, edges_m[0]))
         if phase == 0:
             axes.set_ylabel("Depth (m)")
             axes.legend(loc="lower left")
