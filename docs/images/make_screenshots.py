@@ -10,6 +10,7 @@ import obspy
 from focalis import core
 from support import display
 from support.driver import Driver
+from support.picked_hill import picked_hill
 from support.replay import FolderReplay, packets_of
 from support.slow_waves import slow_job
 from support.sparse_networks import spiral
@@ -84,6 +85,17 @@ def save(driver, name):
     driver.screenshot().save(str(HERE / f"{name}.png"))
 
 
+def calibrate_from_events(driver, folder):
+    start = "top_m,vp_m_s,vs_m_s,density_kg_m3\n-1000,4400,2500,2500\n500,4700,2700,2600\n2000,5300,3050,2700\n"
+    late_s = 0.03 * np.sin(np.arange(20))
+    picked_hill(folder, 80, 20, late_s=late_s, noise_s=0.004, layers=start + "4500,5800,3300,2800\n")
+    core.calibrate(folder, source="events")
+    driver.open(folder).press("Ctrl+7")
+    box, vs_m_s = driver.panel("Velocities").speeds.vb, driver.state.layer_editor.in_use.layers[1].vs_m_s
+    driver.drag(*(driver.point_in_plot(box, one, 1200) for one in (vs_m_s, vs_m_s - 250)))
+    save(driver, "model")
+
+
 display.application()
 with tempfile.TemporaryDirectory() as scratch:
     driver = Driver((1600, 900)).open(core.run_demo(Path(scratch) / "demo").project.folder)
@@ -126,4 +138,5 @@ with tempfile.TemporaryDirectory() as scratch:
     core.solve_by_waves(Path(scratch) / "shale", method="waveform")
     driver.open(Path(scratch) / "shale").press("Ctrl+5")
     save(driver, "waves")
+    calibrate_from_events(driver, Path(scratch) / "hill")
     driver.close()
