@@ -58,6 +58,8 @@ def peak_near(
         moved = [_moved(one, move, fitter.grid) for one, move in zip(start.sources, moves, strict=True)]
         return fitter.linearisation(segment, moved, constraint)
 
+    if fitter.grid.ground.topography:  # a start may be in the air, where no step need move it from
+        sources = [replace(one, position_m=fitter.grid.clip(one.position_m)) for one in sources]
     here = fitter.linearisation(segment, sources, constraint)
     damping = 1e-6
     for _ in range(_MAX_ITERATIONS if here.explained > 0 else 0):
