@@ -74,6 +74,8 @@ def _model_warnings(survey: Survey, nodes_m: np.ndarray) -> list[str]:
         return []
     outside = _names(survey, ~grid.reaches(survey.positions_m))
     warnings = warning_with_names("Outside the 3D model, where the layers' velocities hold", outside)
+    if any(layer.epsilon or layer.delta or layer.gamma for layer in survey.layers):
+        warnings.append("The 3D model is isotropic, so first arrivals ignore the layers' anisotropy.")
     ratios = grid.velocities_m_s[..., 0] / grid.velocities_m_s[..., 1]
     if (share := np.mean((ratios < _USUAL_VP_VS[0]) | (ratios > _USUAL_VP_VS[1]))) > 0.01:
         warnings.append(f"At {share:.0%} of the 3D model's nodes vp/vs is outside 1.35 to 6, which is unusual.")

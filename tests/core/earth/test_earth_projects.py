@@ -120,3 +120,12 @@ def test_written_layers_keep_their_shapes(folder):
     settings = folder / "project.toml"
     settings.write_text(settings.read_text().replace("velocity.csv", "fitted/layers.csv"))
     assert core.open_project(folder).survey.earth.name == earth.name
+
+
+def test_check_says_that_a_3d_model_ignores_anisotropy(folder):
+    def is_warned():
+        return any("anisotropy" in one for one in core.check_project(folder)["warnings"])
+
+    assert not is_warned()
+    (folder / "velocity.csv").write_text("top_m,vp_m_s,vs_m_s,density_kg_m3,epsilon\n0,4000,2200,2400,0.1\n")
+    assert is_warned()
