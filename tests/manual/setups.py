@@ -12,10 +12,12 @@ import obspy
 import pytest
 from obspy.core.inventory import Channel, Inventory, Network, Response, Station
 
-from support import designs
+from support import designs, earth_files
+from support.picked_hill import picked_hill
 from support.replay import SeedLinkReplay, packets_of
 from support.seg_files import segy
 from support.short_demo import shorten_demo
+from support.shot_jobs import write_shot_project
 from support.surveys import GAIN, MEDIUM, START, WELL_A, Job, configure, family, import_planted, scatter
 
 _DEGREE_M = np.array([110_574, 111_319])  # north and east, at the equator
@@ -31,6 +33,7 @@ class ExampleSetup:
         names: The variables that Python blocks are given.
         values: The values of the placeholders in capitals in commands.
         files: For each other language, the file in which its block is saved before the project `survey` is checked.
+            A list has a file for each block in turn.
         check: A function that makes any further assertions.
     """
 
@@ -151,7 +154,36 @@ def _obspy_objects(_):
     return ExampleSetup(expected_output=["2 events; 36 traces of the largest"], names=names, check=check)
 
 
+def _picks_to_calibrate_from(_):
+    picked_hill(Path("survey"), 20, 12, noise_s=0.004)
+    for name in ("events.csv", "picks.csv"):
+        Path("survey", name).rename(name)
+    Path("survey/catalog.sqlite").unlink()
+    return ExampleSetup(expected_output=["Wrote 20 events"])
+
+
+def _a_3d_earth(_):
+    folder = earth_files.write_project(Path("survey"))
+    earth_files.write_nonlinloc(folder / "model.P.mod.hdr")
+    earth_files.write_nonlinloc(folder / "model.S.mod.hdr", lambda *place_m: earth_files.vp_m_s(*place_m) / 1.75)
+    axis_m = np.arange(-2950.0, 3000, 100)
+    ground_m = earth_files.elevation_m(axis_m[::-1, None], axis_m)
+    for name, elevations_m in {"ground.tif": ground_m, "basement.tif": ground_m - 2150}.items():
+        earth_files.write_geotiff(folder / name, elevations_m, None, -3000, 3000, 100)
+    (folder / "terms.csv").write_text("receiver,p_s,s_s\nR0,0,0\n")
+    files = {"toml": "survey/project.toml", "csv": ["survey/velocity.csv", "survey/terms.csv"]}
+    return ExampleSetup(expected_output=["3D model: 13 × 11 × 9 nodes"], files=files)
+
+
+def _shots_to_steer(_):
+    write_shot_project(Path("job"))
+    return ExampleSetup(expected_output=["4,?050"])
+
+
 SETUPS = {
+    "calibration-from-events.md": _picks_to_calibrate_from,
+    "earth-models.md": _a_3d_earth,
+    "raw-records.md": _shots_to_steer,
     "README.md": _own_records,
     "design.md": _a_design,
     "exchange.md": _obspy_objects,

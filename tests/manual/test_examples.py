@@ -40,7 +40,8 @@ def _run_shell(text, setup):
 
 def _load(language, text, setup):
     assert language in setup.files, f"nothing runs or loads this block of {language or 'no language'}:\n{text}"
-    Path(setup.files[language]).write_text(text, "utf-8")
+    names = setup.files[language]
+    Path(names.pop(0) if isinstance(names, list) else names).write_text(text, "utf-8")
     core.read_design("survey")
     assert main(["check", "survey"]) == 0
 
