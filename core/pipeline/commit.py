@@ -58,7 +58,9 @@ class ChunkCommit:
                 else:
                     store.restore(known[matches[index]].event_id)
                     continue
-                if index in solved.amplitudes and not keeps_its_place(solution):
+                # A weak event's waveform tensor seldom gains from its neighbours, whose records are dear to read again.
+                is_settled = keeps_its_place(solution) or fits_waveforms(solution.tensor_method or "")
+                if index in solved.amplitudes and not is_settled:
                     store.add_pending_mechanism(event_id)
             if solved.curve:
                 store.put_detection_curve(solved.curve)
