@@ -27,7 +27,7 @@ from focalis.core.mechanisms.resolution import (
     tensor_with_covariance,
     unresolved_directions,
 )
-from focalis.core.mechanisms.source_observations import SourceObservations
+from focalis.core.mechanisms.source_observations import SourceObservations, azimuthal_gap_deg
 from focalis.core.mechanisms.tensor_quality import (
     kagan_spread_deg,
     non_double_couple_p_value,
@@ -156,13 +156,12 @@ def _fit_fields(observations: SourceObservations, misfit: AmplitudeMisfit, tenso
     unexplained = (misfit.residuals(tensor).squares / misfit.variances).sum()
     polarities = _polarity_rows(observations, tensor)
     wrong = sum(one.weight for one in polarities if one.observed * one.predicted < 0)
-    azimuths_deg = np.sort(observations.takeoff_angles_deg[misfit.data.receivers, 0, 1])
     return {
         "variance_reduction": round(float(1 - unexplained / (misfit.observed**2 / misfit.variances).sum()), 4),
         "amplitude_misfit": round(_relative_misfit(misfit.data, tensor * misfit.size), 4),
         "polarity_count": len(polarities),
         "polarity_misfit": round(wrong / max(sum(one.weight for one in polarities), 1e-9), 4) if polarities else None,
-        "azimuthal_gap_deg": round(float(np.diff(azimuths_deg, append=azimuths_deg[0] + 360).max()), 1),
+        "azimuthal_gap_deg": azimuthal_gap_deg(observations.takeoff_angles_deg[misfit.data.receivers, 0, 1]),
         "observations": (*polarities, *_area_rows(observations, misfit, tensor)),
     }
 

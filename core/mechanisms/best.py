@@ -12,7 +12,9 @@ from focalis.core.catalog.mechanism import Mechanism, grade_of
 from focalis.core.catalog.mechanism_updates import keeps_its_place, with_fitted_mechanism, without_fitted_mechanism
 from focalis.core.catalog.store import Store
 from focalis.core.context.processing_context import ProcessingContext
+from focalis.core.earth.model import EarthModel
 from focalis.core.mechanisms.amplitude_tensor import amplitude_mechanism
+from focalis.core.mechanisms.composite import composite_mechanism
 from focalis.core.mechanisms.first_motions import first_motion_mechanism
 from focalis.core.mechanisms.relative_tensors import relative_tensors
 from focalis.core.mechanisms.source_observations import SourceObservations, observations_of
@@ -23,8 +25,16 @@ from focalis.core.registries import MECHANISM_METHODS, thresholds
 
 def from_polarities(context: ProcessingContext, observations: SourceObservations) -> Mechanism | QcFlag:
     """Return the double couple that fits the first motions and the S/P ratios."""
-    models = context.cached("further-models", None, lambda: further_models(context.project))
-    return first_motion_mechanism(observations, context.settings.mechanisms, models)
+    return first_motion_mechanism(observations, context.settings.mechanisms, _further_models(context))
+
+
+def from_cluster(context: ProcessingContext, observations: Sequence[SourceObservations]) -> Mechanism | QcFlag:
+    """Return the one double couple that fits the first motions and the S/P ratios of several events."""
+    return composite_mechanism(observations, context.settings.mechanisms, _further_models(context))
+
+
+def _further_models(context: ProcessingContext) -> tuple[EarthModel, ...]:
+    return context.cached("further-models", None, lambda: further_models(context.project))
 
 
 def from_amplitudes(context: ProcessingContext, observations: SourceObservations) -> Mechanism | QcFlag:
@@ -74,22 +84,20 @@ def with_best_mechanism(
     picks: Sequence[Pick],
     amplitudes: Sequence[Amplitude],
     corrections: StationCorrections | None = None,
-    method: str | None = None,
 ) -> Solution:
     """Return the solution with the best mechanism that these picks and amplitudes support, or a flag that says why not.
 
     A waveform tensor that fits well stays, and so does any other mechanism that is better than the new one and was not
-    fitted to the same observations. Only a named `method` replaces those. Without `corrections`, the project's stored
-    ones apply.
+    fitted to the same observations. Without `corrections`, the project's stored ones apply.
     """
-    if method is None and keeps_its_place(solution):
+    if keeps_its_place(solution):
         return solution
     if (observations := event_observations(context, solution, picks, amplitudes)) is None:
         return solution
     if corrections is None:
         with Store(context.project.catalog_path) as store:
             corrections = stored_station_corrections(store)
-    return with_result(solution, best_mechanism(context, observations.corrected(corrections), method), bool(method))
+    return with_result(solution, best_mechanism(context, observations.corrected(corrections)), is_forced=False)
 
 
 def with_result(solution: Solution, result: Mechanism | QcFlag, is_forced: bool) -> Solution:

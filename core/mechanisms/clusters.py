@@ -14,9 +14,8 @@ from scipy.spatial import KDTree
 from focalis.core.catalog.event import Event
 from focalis.core.catalog.mechanism import Mechanism
 from focalis.core.context.processing_context import ProcessingContext
-from focalis.core.mechanisms.composite import composite_mechanism
+from focalis.core.mechanisms.best import from_cluster
 from focalis.core.mechanisms.source_observations import SourceObservations
-from focalis.core.mechanisms.trial_rays import further_models
 
 _RADIUS_SHARE = 0.1  # of the median distance to the receivers, which turns a ray by about 6°
 _MAX_MEMBERS = 30
@@ -33,11 +32,11 @@ def composite_mechanisms(
 ) -> dict[str, Mechanism]:
     """Return a composite mechanism for each of the `wanted` events that belongs to a group of them, by its name."""
     names = [event.name for event in events if event.name in wanted and event.name in observations]
-    models, found = further_models(context.project), dict[str, Mechanism]()
+    found: dict[str, Mechanism] = {}
     for group in _groups([observations[name] for name in names]):
         context.progress.check()
         members = [names[number] for number in group]
-        mechanism = composite_mechanism([observations[name] for name in members], context.settings.mechanisms, models)
+        mechanism = from_cluster(context, [observations[name] for name in members])
         if isinstance(mechanism, Mechanism):
             found |= dict.fromkeys(members, replace(mechanism, related_events=tuple(members)))
     return found

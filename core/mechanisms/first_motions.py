@@ -29,7 +29,7 @@ from focalis.core.mechanisms.double_couple_set import (
     planes_of,
 )
 from focalis.core.mechanisms.motion_likelihood import Motions, grid_weights, log_radiation_ratios, p_radiation, votes_of
-from focalis.core.mechanisms.source_observations import SourceObservations
+from focalis.core.mechanisms.source_observations import SourceObservations, azimuthal_gap_deg
 from focalis.core.mechanisms.trial_rays import trial_ratio_errors, trial_ratio_levels, trial_rays
 from focalis.core.project.settings import MechanismSettings
 from focalis.core.source.moment_tensor import Plane
@@ -109,7 +109,6 @@ def fit_double_couple(motions: Motions, survey: Survey, settings: MechanismSetti
     signs = [one for one in fitted if one.type == POLARITY]
     misfit = sum(one.weight for one in signs if one.observed * one.predicted < 0) / sum(one.weight for one in signs)
     residuals = [np.log10(one.observed / one.predicted) for one in fitted if one.type == S_OVER_P]
-    azimuths_deg = np.sort([one.azimuth_deg for one in fitted])
     return Mechanism(
         method=FROM_POLARITIES,
         plane=planes_of(centre)[0],
@@ -121,7 +120,7 @@ def fit_double_couple(motions: Motions, survey: Survey, settings: MechanismSetti
         polarity_count=len(signs),
         polarity_misfit=round(misfit, 4),
         amplitude_misfit=round(float(np.sqrt(np.mean(np.square(residuals)))), 4) if residuals else None,
-        azimuthal_gap_deg=round(float(np.diff(azimuths_deg, append=azimuths_deg[0] + 360).max()), 1),
+        azimuthal_gap_deg=azimuthal_gap_deg([one.azimuth_deg for one in fitted]),
         observations=fitted,
     )
 

@@ -192,3 +192,9 @@ def _covariance_m2(solution: Solution) -> np.ndarray | None:
         return np.array(solution.covariance)[:3, :3]
     sigmas_m = np.array([solution.sigma_north_m, solution.sigma_east_m, solution.sigma_depth_m], float)
     return None if np.isnan(sigmas_m).any() else np.diag(sigmas_m**2)
+
+
+def azimuthal_gap_deg(azimuths_deg: Sequence[float] | np.ndarray) -> float:
+    """Return the largest gap between the azimuths, to a tenth of a degree."""
+    ordered_deg = np.sort(azimuths_deg)
+    return round(float(np.diff(ordered_deg, append=ordered_deg[0] + 360).max()), 1)

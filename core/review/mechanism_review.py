@@ -7,10 +7,8 @@ from focalis.core.catalog.mechanism import COMPOSITE, Mechanism
 from focalis.core.catalog.mechanism_updates import with_fitted_mechanism, without_fitted_mechanism
 from focalis.core.catalog.review_store import ReviewStore
 from focalis.core.context.processing_context import ProcessingContext
-from focalis.core.mechanisms.best import event_observations, with_best_mechanism
-from focalis.core.mechanisms.composite import composite_mechanism
+from focalis.core.mechanisms.best import event_observations, from_cluster, with_best_mechanism
 from focalis.core.mechanisms.station_corrections import stored_station_corrections
-from focalis.core.mechanisms.trial_rays import further_models
 from focalis.core.review.first_motions import FirstMotion, first_motions_in
 
 
@@ -48,7 +46,7 @@ class MechanismReview:
             ]
         observed = (event_observations(context, one.solution, one.picks, one.amplitudes) for one in members)
         corrected = [one.corrected(self._corrections) for one in observed if one]
-        new = composite_mechanism(corrected, context.settings.mechanisms, further_models(context.project))
+        new = from_cluster(context, corrected)
         if not isinstance(new, Mechanism):
             return without_fitted_mechanism(event.solution, (COMPOSITE,))
         return with_fitted_mechanism(event.solution, replace(new, related_events=old.related_events), is_forced=True)
